@@ -1,0 +1,67 @@
+"""Telling host arrays from GPU and lazy ones, without importing the libraries behind them."""
+
+import contextlib
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any  # a NumPy or a CuPy array; CuPy ships no type information
+
+_DLPACK_GPU_KINDS = (2, 13)  # kDLCUDA, kDLCUDAManaged
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Test for a class of an optional library. Its instances exist only once it is imported."""
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def on_device(value: Any) -> bool:
+    """Tell whether `value` lives in GPU memory."""
+    if isinstance(value, np.ndarray):
+        return False
+    if hasattr(value, "__cuda_array_interface__"):
+        return True
+    return hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_GPU_KINDS
+
+
+def cupy() -> Any:
+    """Import CuPy, or say how to get it."""
+    try:
+        import cupy
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            "GPU arrays need CuPy: install gpucari's 'cuda12' or 'cuda13' extra"
+        ) from error
+    return cupy
+
+
+def as_cupy(value: Any) -> Array:
+    """View any GPU array as a CuPy array on the device where it lies."""
+    module = cupy()
+    if isinstance(value, module.ndarray):
+        return value
+    if hasattr(value, "__dlpack__"):
+        return module.from_dlpack(value)
+    return module.asarray(value)
+
+
+def to_host(array: Array) -> np.ndarray:
+    """Return `array` in host memory."""
+    return array.get() if hasattr(array, "get") else array
+
+
+def placed(array: Array, device: Any) -> Array:
+    """Return `array` on the host if `device` is None, and otherwise on the current GPU."""
+    return to_host(array) if device is None else cupy().asarray(array)
+
+
+def using(device: Any) -> contextlib.AbstractContextManager[Any]:
+    """Make `device` the current GPU. None, which stands for the host, changes nothing."""
+    return contextlib.nullcontext() if device is None else cupy().cuda.Device(device)
+
+
+def label_dtype(n_clusters: int) -> np.dtype:
+    """Return the smallest dtype that holds the labels 0 to `n_clusters` - 1."""
+    return np.min_scalar_type(max(int(n_clusters) - 1, 0))
