@@ -1,0 +1,175 @@
+"""Choosing a backend. Nothing heavy is imported, and no driver touched, before the first use."""
+
+import importlib
+import importlib.util
+import os
+import threading
+import warnings
+from typing import Any, Protocol, cast
+
+from gpucari._arrays import Array
+from gpucari._backends.tables import Tables
+from gpucari._summary import Needs
+
+
+class Backend(Protocol):
+    """What a backend's module provides. It turns labels into records and knows no index."""
+
+    NAME: str
+    ON_HOST: bool  # if so, it takes NumPy arrays only, and several threads may share a call
+    CHUNK_LABELS: int  # the labels, over both axes, to hand over at a time
+
+    def confirm(self) -> None:
+        """Raise if the backend cannot run here."""
+
+    def summarize(self, a: Array, b: Array, needs: Needs) -> Array:
+        """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
+
+    def summarize_tables(self, tables: Tables, needs: Needs) -> Array:
+        """Return the record of tables that are already counted."""
+
+    def prepare(self, codes: Array, clusters: Array) -> Any:
+        """Do, once, the work on a block of gapless partitions that all its pairs share."""
+
+    def summarize_grid(self, a: Any, b: Any, needs: Needs) -> Array:
+        """Return the record of all pairs of two prepared blocks, in row-major order."""
+
+
+# In order of preference: the module that each needs, and how to get it.
+_REQUIREMENTS = {
+    "cuda": ("cupy", "it needs an NVIDIA GPU and gpucari's 'cuda12' or 'cuda13' extra"),
+    "numba": ("numba", "it needs gpucari's 'fast' extra, or: pip install numba"),
+    "numpy": ("numpy", "it needs NumPy"),
+}
+NAMES = tuple(_REQUIREMENTS)
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return importlib.util.find_spec(module) is not None
+    except (ImportError, ValueError):
+        return False
+
+
+class _Selection:
+    """What this process has learnt about its backends."""
+
+    def __init__(self) -> None:
+        self.installed = [name for name in NAMES if _is_installed(_REQUIREMENTS[name][0])]
+        self.tried: dict[str, Backend | Exception] = {}
+        self.automatic: Backend | None = None
+        self.lock = threading.RLock()
+
+    def attempt(self, name: str) -> Backend | Exception:
+        if name not in self.tried:
+            with self.lock:
+                if name not in self.tried:
+                    self.tried[name] = _load(name)
+        return self.tried[name]
+
+    def choose(self) -> Backend:
+        with self.lock:
+            reasons = []
+            for name in self.installed:
+                if self.automatic is not None:
+                    break
+                outcome = self.attempt(name)
+                if isinstance(outcome, Exception):
+                    reasons.append(f"the {name} backend {problem_with(name)}")
+                else:
+                    self.automatic = outcome
+            assert self.automatic is not None  # numpy cannot fail
+            if reasons:
+                name = self.automatic.NAME
+                message = f"{'; '.join(reasons)}; using {name}. GPUCARI_BACKEND={name} skips this"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return self.automatic
+
+    def after_fork(self) -> None:
+        # A CUDA context does not survive a fork, so the child has to find out for itself.
+        self.lock = threading.RLock()
+        if not isinstance(self.tried.get("cuda"), Exception | None):
+            del self.tried["cuda"]
+            self.automatic = None
+
+
+def _load(name: str) -> Backend | Exception:
+    try:
+        backend = cast(Backend, importlib.import_module(f"gpucari._backends.{name}"))
+        backend.confirm()
+    except Exception as error:  # drivers and compilers fail in many ways, all with one remedy
+        return error
+    return backend
+
+
+_selection = _Selection()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _selection.after_fork())  # noqa: PLW0108
+
+
+def _describe(error: Exception) -> str:
+    """Put the reason why a backend cannot run on one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
+
+
+def check_backend_name(name: str | None) -> None:
+    """Refuse a name that is neither None nor a backend's."""
+    if name is not None and name not in NAMES:
+        raise ValueError(f"unknown backend {name!r}; the backends are {', '.join(NAMES)}")
+
+
+def select(name: str | None) -> Backend:
+    """Return the backend `name`, else the one in GPUCARI_BACKEND, else the best that runs."""
+    if name is None:
+        name = os.environ.get("GPUCARI_BACKEND", "").strip() or None
+    if name is None:
+        return _selection.automatic or _selection.choose()
+    check_backend_name(name)
+    outcome = _selection.attempt(name)
+    if isinstance(outcome, Exception):
+        reason = f"the {name} backend cannot run ({_describe(outcome)}); {_REQUIREMENTS[name][1]}"
+        raise RuntimeError(reason) from outcome
+    return outcome
+
+
+def problem_with(name: str) -> str | None:
+    """Say why a backend is not available, or return None if it is."""
+    if name not in _selection.installed:
+        return f"not installed; {_REQUIREMENTS[name][1]}"
+    outcome = _selection.attempt(name)
+    return f"cannot run ({_describe(outcome)})" if isinstance(outcome, Exception) else None
+
+
+def get_backend() -> str:
+    """Return the name of the backend that calls use unless they ask for another.
+
+    This counts as a first use: the choice made at import is confirmed, and if that backend cannot
+    run, the next one takes over with a warning.
+
+    Returns
+    -------
+    str
+        ``"cuda"``, ``"numba"`` or ``"numpy"``. ``GPUCARI_BACKEND`` forces one.
+
+    Examples
+    --------
+    >>> gpucari.get_backend() in gpucari.available_backends()
+    True
+    """
+    return select(None).NAME
+
+
+def available_backends() -> list[str]:
+    """Try every installed backend, and return the names of those that run, best first.
+
+    Returns
+    -------
+    list of str
+        Always ends with ``"numpy"``.
+
+    Examples
+    --------
+    >>> gpucari.available_backends()[-1]
+    'numpy'
+    """
+    return [name for name in NAMES if problem_with(name) is None]

@@ -1,0 +1,87 @@
+"""Expected mutual information under random shuffles."""
+
+import numpy as np
+from numba import int64
+
+from gpucari import _summary
+from gpucari._backends import tables as shared
+from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.tables import NEGLIGIBLE_WEIGHT, Tables
+
+_MEMO_BITS = 15
+
+_overlap_mode = helper(shared.overlap_mode)
+_overlap_ratio = helper(shared.overlap_ratio)
+_information_term = helper(shared.information_term)
+_to_fixed_point = helper(_summary.to_fixed_point)
+
+
+def sum_expectations(tables: Tables, sums: np.ndarray) -> None:
+    """Write each table's expected mutual information, in fixed point, to the two rows of `sums`."""
+    # The pairs of a batch have much the same cluster sizes, so evaluations are remembered.
+    slots = 2**_MEMO_BITS if len(tables.n) > 1 else 1
+    memo_keys, memo_values = np.zeros((slots, 2), np.int64), np.empty(slots)
+    largest = int(tables.n.max())
+    distinct = np.empty((4, int((2 * largest) ** 0.5) + 2), np.int64)  # 1 + 2 + ... <= n
+    _sum_expectations(tables, distinct, memo_keys, memo_values, sums)
+
+
+@helper
+def _expectation(a: int, b: int, n: int) -> float:
+    """Average the information term over the overlap, walking outward from its mode."""
+    mode = _overlap_mode(a, b, n)
+    weights, total = 1.0, _information_term(mode, a, b, n)
+    for step in (1, -1):
+        count, weight = mode, _overlap_ratio(mode, step, a, b, n)
+        while weight > NEGLIGIBLE_WEIGHT:
+            count += step
+            weights += weight
+            total += weight * _information_term(count, a, b, n)
+            weight *= _overlap_ratio(count, step, a, b, n)
+    return total / weights
+
+
+@helper
+def _tally(sizes: np.ndarray, values: np.ndarray, repeats: np.ndarray) -> int:
+    """List the distinct non-zero sizes in order, with their repeats; return how many there are."""
+    found = 0
+    for size in sizes:
+        if size == 0:
+            continue
+        low, high = 0, found
+        while low < high:
+            middle = (low + high) >> 1
+            if values[middle] < size:
+                low = middle + 1
+            else:
+                high = middle
+        if low == found or values[low] != size:
+            for i in range(found, low, -1):
+                values[i], repeats[i] = values[i - 1], repeats[i - 1]
+            values[low], repeats[low] = size, 0
+            found += 1
+        repeats[low] += 1
+    return found
+
+
+@kernel
+def _sum_expectations(
+    tables: Tables, distinct: np.ndarray, keys: np.ndarray, values: np.ndarray, sums: np.ndarray
+) -> None:
+    sizes_a, repeats_a, sizes_b, repeats_b = distinct[0], distinct[1], distinct[2], distinct[3]
+    for t in range(len(tables.n)):
+        n = tables.n[t]
+        k = _tally(tables.sizes_a[tables.a_starts[t] : tables.a_starts[t + 1]], sizes_a, repeats_a)
+        l = _tally(tables.sizes_b[tables.b_starts[t] : tables.b_starts[t + 1]], sizes_b, repeats_b)
+        high = low = 0
+        for i in range(k):
+            for j in range(l):
+                a, b = min(sizes_a[i], sizes_b[j]), max(sizes_a[i], sizes_b[j])
+                key = a << 32 | b
+                slot = (key * 0x2545F4914F6CDD1D >> 40) & (len(values) - 1)
+                if keys[slot, 0] != key or keys[slot, 1] != n:
+                    keys[slot, 0], keys[slot, 1], values[slot] = key, n, _expectation(a, b, n)
+                term = _to_fixed_point(values[slot] * (repeats_a[i] * repeats_b[j]))
+                high += int64(term[0])
+                low += int64(term[1])
+        sums[0, t], sums[1, t] = high, low

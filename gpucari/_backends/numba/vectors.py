@@ -1,0 +1,233 @@
+"""Vector instructions for the counting kernels, as portable LLVM IR.
+
+LLVM lowers each operation to what the CPU has: one AVX-512 instruction, or a few AVX2, SSE2 or
+NEON ones. Arrays must be contiguous, and positions count their elements. Nothing is bounds-checked:
+callers pad their scratch arrays to whole vectors.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LABEL_LANES = 64  # labels narrowed or compared at once: the bits of a mask word
+WORD_LANES = 8  # mask words intersected at once
+COUNT_LANES = 16  # counters added at once
+FETCH_PER_WORD = 16  # bytes prefetched while a mask word is intersected
+_CACHE_LINE = 64
+
+_I1, _I8, _I16, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 16, 32, 64))
+
+
+class _Emitter:
+    """An IR builder with the few vector idioms used below."""
+
+    def __init__(self, builder: Any) -> None:
+        self.ir = builder
+
+    def load(self, base: Any, position: Any, element: Any, lanes: int) -> Any:
+        return self.ir.load(self._pointer(base, position, ir.VectorType(element, lanes)), align=1)
+
+    def store(self, value: Any, base: Any, position: Any) -> None:
+        self.ir.store(value, self._pointer(base, position, value.type), align=1)
+
+    def _pointer(self, base: Any, position: Any, kind: Any) -> Any:
+        return self.ir.bitcast(self.ir.gep(base, [position]), kind.as_pointer())
+
+    def splat(self, scalar: Any, element: Any, lanes: int) -> Any:
+        empty = ir.Constant(ir.VectorType(element, lanes), None)
+        first = self.ir.insert_element(empty, self.ir.trunc(scalar, element), _I32(0))
+        return self.ir.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes), None))
+
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
+        vector = arguments[0].type
+        signature = ir.FunctionType(result, [argument.type for argument in arguments])
+        full_name = f"llvm.{name}.v{vector.count}i{vector.element.width}"
+        function = cgutils.get_or_insert_function(self.ir.module, signature, full_name)
+        return self.ir.call(function, arguments)
+
+    def reduce(self, operation: str, vector: Any) -> Any:
+        return self.ir.zext(
+            self.call(f"vector.reduce.{operation}", vector.type.element, vector), _I64
+        )
+
+    def variable(self, element: Any, lanes: int, start: int) -> Any:
+        return cgutils.alloca_once_value(self.ir, ir.VectorType(element, lanes)([start] * lanes))
+
+    def fold(self, variable: Any, operation: Callable[[Any], Any]) -> None:
+        self.ir.store(operation(self.ir.load(variable)), variable)
+
+    def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:
+        return self.ir.shuffle_vector(first, second, ir.VectorType(_I32, len(lanes))(lanes))
+
+    def prefetch(self, address: Any) -> None:
+        pointer = self.ir.inttoptr(address, _I8.as_pointer())
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(self.ir.module, signature, "llvm.prefetch.p0")
+        self.ir.call(function, [pointer, _I32(0), _I32(2), _I32(1)])  # read, second level, data
+
+    @contextlib.contextmanager
+    def steps(self, stop: Any, step: int) -> Iterator[Any]:
+        """Loop from 0 to `stop`. These loops are short, and unrolled they would start slowly."""
+        with cgutils.for_range_slice(self.ir, _I64(0), stop, _I64(step)) as (index, _):
+            yield index
+            last_block = self.ir.block
+        module = self.ir.module
+        hint = module.add_metadata(["llvm.loop.unroll.disable"])
+        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+        loop.operands = (loop, hint)  # LLVM wants a loop's node to name itself first
+        last_block.terminator.set_metadata("llvm.loop", loop)
+
+
+def _instruction(emit: Callable[..., Any]) -> Any:
+    """Make `emit` callable from kernels. It gets arrays as pointers and integers as int64."""
+
+    def typer(_: Any, *arguments: Any) -> Any:
+        def codegen(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            operands = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else context.cast(builder, value, kind, types.int64)
+                for kind, value in zip(
+                    signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
+                )
+            ]
+            result = emit(_Emitter(builder), *operands)
+            return _I64(0) if result is None else result
+
+        return types.int64(types.StarArgTuple.from_types(arguments)), codegen
+
+    typer.__name__ = emit.__name__
+    return intrinsic(typer)
+
+
+@_instruction
+def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, codes: Any) -> Any:
+    """Store `n` labels of `width` bytes, each plus 1, as bytes, so that -1 is a small label too.
+
+    Return ``lowest | highest << 8`` of the bytes, or -1 if some label does not fit one.
+    """
+    bounds = cgutils.alloca_once(e.ir, _I64)
+    long_enough = e.ir.icmp_signed(">=", n, _I64(LABEL_LANES))
+    for size in (1, 2, 4, 8):
+        with (
+            e.ir.if_then(e.ir.icmp_signed("==", width, _I64(size))),
+            e.ir.if_else(long_enough) as branches,
+        ):
+            for branch, lanes in zip(branches, (LABEL_LANES, 1), strict=True):
+                with branch:
+                    e.ir.store(_narrow_loop(e, source, start, size, n, codes, lanes), bounds)
+    return e.ir.load(bounds)
+
+
+def _narrow_loop(
+    e: _Emitter, source: Any, start: Any, size: int, n: Any, codes: Any, lanes: int
+) -> Any:
+    element, octets = ir.IntType(8 * size), ir.VectorType(_I8, lanes)
+    # Wide labels go a register at a time, so that the accumulator needs only one.
+    group = max(lanes // size, 1)
+    seen, low, high = (
+        e.variable(element, group, 0),
+        e.variable(_I8, lanes, 255),
+        e.variable(_I8, lanes, 0),
+    )
+    last = e.ir.sub(n, _I64(lanes))
+    with e.steps(n, lanes) as step:
+        item = e.ir.select(e.ir.icmp_signed("<", step, last), step, last)  # the last one overlaps
+        labels = e.load(source, e.ir.add(start, e.ir.mul(item, _I64(size))), element, lanes)
+        labels = e.ir.add(labels, labels.type([1] * lanes))
+        for first in range(0, lanes, group):
+            part = e.pick(labels, labels, list(range(first, first + group)))
+            e.ir.store(e.ir.or_(e.ir.load(seen), part), seen)
+        narrowed = labels if size == 1 else e.ir.trunc(labels, octets)
+        e.store(narrowed, codes, item)
+        e.fold(low, lambda old: e.call("umin", octets, old, narrowed))
+        e.fold(high, lambda old: e.call("umax", octets, old, narrowed))
+    highest = e.ir.shl(e.reduce("umax", e.ir.load(high)), _I64(8))
+    fits = e.ir.icmp_unsigned("<", e.reduce("or", e.ir.load(seen)), _I64(256))
+    return e.ir.select(fits, e.ir.or_(e.reduce("umin", e.ir.load(low)), highest), _I64(-1))
+
+
+@_instruction
+def equal_bits(e: _Emitter, codes: Any, start: Any, code: Any) -> Any:
+    """Return a word with one bit set for each of 64 bytes that equals `code`."""
+    labels = e.load(codes, start, _I8, LABEL_LANES)
+    return e.ir.bitcast(e.ir.icmp_unsigned("==", labels, e.splat(code, _I8, LABEL_LANES)), _I64)
+
+
+@_instruction
+def common_bits(
+    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, ahead: Any
+) -> Any:
+    """Count the bits set in both of two masks, while fetching memory from address `ahead` on."""
+    total = e.variable(_I64, WORD_LANES, 0)
+    with e.steps(words, WORD_LANES) as word:
+        address = e.ir.add(ahead, e.ir.mul(word, _I64(FETCH_PER_WORD)))
+        for offset in range(0, WORD_LANES * FETCH_PER_WORD, _CACHE_LINE):
+            e.prefetch(e.ir.add(address, _I64(offset)))
+        both = e.ir.and_(
+            e.load(a, e.ir.add(a_start, word), _I64, WORD_LANES),
+            e.load(b, e.ir.add(b_start, word), _I64, WORD_LANES),
+        )
+        e.fold(total, lambda old: e.ir.add(old, e.call("ctpop", both.type, both)))
+    return e.reduce("add", e.ir.load(total))
+
+
+@_instruction
+def number_cells(e: _Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, cells: Any) -> None:
+    """Store ``a * pitch + b - origin`` as uint16 for `n` bytes, rounded up to whole vectors.
+
+    Sorted labels would hit one counter again and again, each increment waiting for the last. So
+    short runs are taken in turns from the four quarters of the items.
+    """
+
+    def number(item: Any, lanes: int) -> Any:
+        factor, offset = e.splat(pitch, _I16, lanes), e.splat(origin, _I16, lanes)
+        x, y = (e.ir.zext(e.load(codes, item, _I8, lanes), factor.type) for codes in (a, b))
+        return e.ir.sub(e.ir.add(e.ir.mul(x, factor), y), offset)
+
+    lanes = LABEL_LANES // 4
+    quarter = e.ir.mul(e.ir.udiv(n, _I64(LABEL_LANES)), _I64(lanes))
+    with e.steps(quarter, lanes) as item:
+        for turn in range(4):
+            numbers = number(e.ir.add(item, e.ir.mul(quarter, _I64(turn))), lanes)
+            e.store(numbers, cells, e.ir.add(e.ir.mul(item, _I64(4)), _I64(turn * lanes)))
+    done = e.ir.mul(quarter, _I64(4))
+    with e.ir.if_then(e.ir.icmp_signed("<", done, n)):
+        e.store(number(done, LABEL_LANES), cells, done)
+
+
+@_instruction
+def sum_columns(e: _Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums: Any) -> Any:
+    """Store the sums of COUNT_LANES int32 columns from `start` on; return their sum of squares."""
+    total, squares = e.variable(_I32, COUNT_LANES, 0), e.variable(_I64, COUNT_LANES // 2, 0)
+    with e.steps(rows, 1) as row:
+        counts = e.load(table, e.ir.add(start, e.ir.mul(row, pitch)), _I32, COUNT_LANES)
+        e.fold(total, lambda old: e.ir.add(old, counts))
+        couples = e.ir.bitcast(counts, ir.VectorType(_I64, COUNT_LANES // 2))
+        even = e.ir.and_(couples, e.splat(_I64(2**32 - 1), _I64, COUNT_LANES // 2))
+        odd = e.ir.lshr(couples, e.splat(_I64(32), _I64, COUNT_LANES // 2))
+        both = e.ir.add(e.ir.mul(even, even), e.ir.mul(odd, odd))
+        e.fold(squares, lambda old: e.ir.add(old, both))
+    e.store(e.ir.load(total), sums, start)
+    return e.reduce("add", e.ir.load(squares))
+
+
+@_instruction
+def sum_row(e: _Emitter, table: Any, start: Any, pitch: Any) -> Any:
+    """Sum `pitch` int32 counters, a multiple of COUNT_LANES."""
+    total = e.variable(_I32, COUNT_LANES, 0)
+    with e.steps(pitch, COUNT_LANES) as column:
+        counts = e.load(table, e.ir.add(start, column), _I32, COUNT_LANES)
+        e.fold(total, lambda old: e.ir.add(old, counts))
+    return e.reduce("add", e.ir.load(total))
+
+
+@_instruction
+def prefetch(e: _Emitter, address: Any) -> None:
+    """Start to load a cache line. Any address is harmless: a prefetch never faults."""
+    e.prefetch(address)

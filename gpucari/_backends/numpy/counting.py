@@ -1,0 +1,108 @@
+"""Labels -> tables, with one ``bincount`` or one sort per cache-sized run of pairs."""
+
+import numpy as np
+
+from gpucari._backends.numpy.reducing import summarize_dense, summarize_tables
+from gpucari._backends.tables import Tables, dense_cells, tables_from_cells
+from gpucari._encoding import compact_codes
+from gpucari._summary import Needs
+
+_RUN_LABELS = 2**16  # the labels and their cell numbers stay in the second-level cache
+_HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced together
+
+
+def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
+    """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
+    pairs, n = max(len(a), len(b)), a.shape[1]
+    step = max(_RUN_LABELS // n, 1)
+    first, second = _Side(a), _Side(b)
+    records: list[np.ndarray] = []
+    held: list[np.ndarray] = []
+
+    def reduce_held() -> None:
+        if held:
+            records.append(summarize_dense(_joined(held, axis=0), needs))
+            held.clear()
+
+    for start in range(0, pairs, step):
+        run = slice(start, start + step)
+        table = _count(first, second, run, min(step, pairs - start))
+        if isinstance(table, Tables):
+            reduce_held()
+            records.append(summarize_tables(table, needs))
+            continue
+        if held and (held[0].shape[1:] != table.shape[1:] or len(held) * table.size > _HELD_CELLS):
+            reduce_held()
+        held.append(table)
+    reduce_held()
+    return _joined(records, axis=1)
+
+
+def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
+
+
+class _Side:
+    """One argument's labels, a run at a time. What is learnt of a lone partition is kept."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        self.lone = len(labels) == 1
+        self.codes, self.width = _from_zero(labels) if self.lone else (labels, 0)
+        self.gapless = False
+        self._scaled_for = (0, 0, 0)
+        self._scaled = labels
+
+    def move_to(self, run: slice) -> None:
+        if not self.lone:
+            self.codes, self.width = _from_zero(self.labels[run])
+            self.gapless = False
+
+    def close_gaps(self) -> None:
+        if not self.gapless:
+            self.codes, clusters = compact_codes(self.codes)
+            self.width, self.gapless = int(clusters.max()), True
+            self._scaled_for = (0, 0, 0)
+
+    def scaled(self, factor: int, pairs: int, cells: int) -> np.ndarray:
+        """Return the codes times `factor`, each pair moved to its own table of `cells`."""
+        if not self.lone or self._scaled_for != (factor, pairs, cells):
+            self._scaled = np.multiply(self.codes, factor, dtype=np.int64, casting="unsafe")
+            if pairs > 1:
+                self._scaled = self._scaled + np.arange(0, pairs * cells, cells)[:, None]
+            self._scaled_for = (factor, pairs, cells)
+        return self._scaled
+
+
+def _from_zero(labels: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return non-negative labels for the same clusters, and a bound on them."""
+    # Read as unsigned, negative labels are huge, so one pass checks both ends.
+    unsigned = np.dtype(f"u{labels.itemsize}")
+    high = int(labels.view(unsigned).max())
+    if high >> (8 * labels.itemsize - 1):
+        labels = (labels - labels.min()).view(unsigned)
+        high = int(labels.max())
+    return labels, high + 1
+
+
+def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
+    """Count a run of pairs into a dense stack or, with far more cells than items, sparse tables."""
+    n = a.labels.shape[1]
+    a.move_to(run)
+    b.move_to(run)
+    if a.width * b.width > dense_cells(n):
+        a.close_gaps()
+        b.close_gaps()
+    k, l = a.width, b.width
+    dense = k * l <= dense_cells(n)
+    flipped = dense and b.lone and not a.lone  # scaling a lone partition is paid only once
+    major, minor = (b, a) if flipped else (a, b)
+    scaled = major.scaled(minor.width, pairs, k * l)
+    cells = np.add(scaled, minor.codes, dtype=np.int64, casting="unsafe")
+    if dense:
+        table = np.bincount(cells.ravel(), minlength=pairs * k * l)
+        return table.reshape(pairs, l, k).swapaxes(1, 2) if flipped else table.reshape(pairs, k, l)
+    cells.sort(axis=1)
+    cells = cells.ravel()
+    edges = np.flatnonzero(np.concatenate(([True], cells[1:] != cells[:-1], [True])))
+    return tables_from_cells((pairs, k, l), cells[edges[:-1]], np.diff(edges))

@@ -1,0 +1,61 @@
+"""Expected mutual information under random shuffles, for all tables of a batch at once."""
+
+import numpy as np
+
+from gpucari._backends.tables import (
+    NEGLIGIBLE_WEIGHT,
+    Tables,
+    information_term,
+    overlap_mode,
+    overlap_ratio,
+)
+
+_STRIDE = 32  # steps taken per round; fixed, so that a value does not depend on its batch
+_GROUP = 2**11  # couples of sizes that walk together
+
+
+def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
+    """Return one term for each couple of distinct cluster sizes, and where each table's start."""
+    sizes_a, repeats_a, table_a = _distinct_sizes(tables.sizes_a, tables.a_starts)
+    sizes_b, repeats_b, table_b = _distinct_sizes(tables.sizes_b, tables.b_starts)
+    edges = np.arange(len(tables.n) + 1)
+    b_starts = np.searchsorted(table_b, edges)
+    partners = np.diff(b_starts)[table_a]
+    i = np.repeat(np.arange(len(sizes_a)), partners)
+    j = np.arange(len(i)) + (b_starts[table_a] - (np.cumsum(partners) - partners))[i]
+    a, b, table = sizes_a[i], sizes_b[j], table_a[i]
+    keys, totals = np.minimum(a, b) << 32 | np.maximum(a, b), tables.n[table]
+    terms = np.empty(len(keys))
+    for n in np.unique(tables.n).tolist():
+        chosen = totals == n
+        distinct, inverse = np.unique(keys[chosen], return_inverse=True)
+        groups = np.array_split(distinct, -(-len(distinct) // _GROUP))
+        values = [_expectations(group >> 32, group & 0xFFFFFFFF, n) for group in groups]
+        terms[chosen] = np.concatenate(values)[inverse]
+    return terms * (repeats_a[i] * repeats_b[j]), np.searchsorted(table, edges)
+
+
+def _distinct_sizes(sizes: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
+    table = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    keys, repeats = np.unique((table << 32 | sizes)[sizes > 0], return_counts=True)
+    return keys & 0xFFFFFFFF, repeats, keys >> 32
+
+
+def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
+    """Average the information term over the overlap, walking outward from its mode."""
+    mode = overlap_mode(a, b, n)
+    weights, total = np.ones(len(a)), information_term(mode, a, b, n)
+    lowest = np.maximum(a + b - n, 0)
+    for step in (1, -1):
+        live, weight = np.arange(len(a)), np.ones(len(a))
+        offsets = step * np.arange(_STRIDE + 1)
+        while len(live):
+            x, y = a[live, None], b[live, None]
+            # The ratio is 0 at either end, so the steps that the clip repeats weigh nothing.
+            counts = np.clip(mode[live, None] + offsets, lowest[live, None], x)
+            path = weight[:, None] * overlap_ratio(counts[:, :-1], step, x, y, n).cumprod(axis=1)
+            weights[live] += path.sum(axis=1)
+            total[live] += (path * information_term(counts[:, 1:], x, y, n)).sum(axis=1)
+            going = path[:, -1] > NEGLIGIBLE_WEIGHT
+            live, weight, offsets = live[going], path[going, -1], offsets + step * _STRIDE
+    return total / weights
