@@ -1,0 +1,59 @@
+"""Measure how well co-clusterings agree, for thousands of pairs in one call."""
+
+import importlib as _importlib
+import typing as _typing
+
+from gpucari._backends import available_backends, get_backend
+from gpucari._copartition_metrics import cari, ce, coami, conmi, enmi, nce
+from gpucari._inputs import CoPartition
+from gpucari._partition_metrics import (
+    ami,
+    ari,
+    completeness,
+    delta_mi,
+    fmi,
+    homogeneity,
+    mi,
+    misclassification,
+    nmi,
+    pami,
+    ri,
+    vi,
+)
+from gpucari._scoring import score
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CoPartition",
+    "ami",
+    "ari",
+    "available_backends",
+    "cari",
+    "ce",
+    "coami",
+    "completeness",
+    "conmi",
+    "delta_mi",
+    "enmi",
+    "fmi",
+    "get_backend",
+    "homogeneity",
+    "mi",
+    "misclassification",
+    "nce",
+    "nmi",
+    "pami",
+    "ri",
+    "score",
+    "vi",
+]
+
+# Imported on first use: some need an extra, and all would slow `import gpucari`.
+_SUBMODULES = ("io", "simulate")
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _SUBMODULES:
+        return _importlib.import_module(f"gpucari.{name}")
+    raise AttributeError(f"module 'gpucari' has no attribute {name!r}")

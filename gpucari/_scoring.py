@@ -1,0 +1,163 @@
+"""Which pairs are scored, in which chunks."""
+
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpucari._arrays import Array, cupy, placed, to_host, using
+from gpucari._backends import Backend, select
+from gpucari._docstrings import shares_parameters
+from gpucari._inputs import as_axes, batch_shape, check_same_items, device_of
+from gpucari._labels import Stack
+from gpucari._limits import require_room
+from gpucari._request import Request, as_request
+from gpucari._summary import Needs, Summary
+from gpucari._threads import progress_bar, run_tasks, thread_count
+
+_PAIR_OVERHEAD = 128  # a pair's record and temporaries take the room of this many labels
+_THREAD_WORTH = 2**18  # fewer labels than this are counted before another thread wakes
+
+
+def score_stacks(
+    a: tuple[Stack, ...], b: tuple[Stack, ...], request: Request, backend: Backend, progress: bool
+) -> dict[str, Any]:
+    """Score checked stacks, one per axis on each side."""
+    batch, device = batch_shape(a + b), device_of(a + b)
+    pairs = math.prod(batch)
+    with using(device):
+        if not batch and device is None and not progress:  # the chunking would cost a third more
+            values = request.evaluate(_summarize_chunk(a, b, batch, slice(0, 1), request, backend))
+            return {name: float(value) for name, value in values.items()}
+        results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
+        size, threads = plan_chunks(
+            pairs, sum(a[axis].n for axis in request.needs), backend, device
+        )
+        one_at_a_time = threading.Lock()
+        with progress_bar(progress, pairs, "pair") as advance:
+
+            def work(chunk: slice) -> None:
+                summaries = _summarize_chunk(a, b, batch, chunk, request, backend)
+                # Two threads of short array operations spend their time trading the GIL.
+                with one_at_a_time:
+                    values = request.evaluate(summaries)
+                for row, value in enumerate(values.values()):
+                    results[row, chunk] = placed(value, device)
+                advance(chunk.stop - chunk.start)
+
+            run_tasks(work, slices(pairs, size), threads)
+    if not batch and device is None:
+        return dict(zip(request.indices, results[:, 0].tolist(), strict=True))
+    return {name: results[row].reshape(batch) for row, name in enumerate(request.indices)}
+
+
+def _summarize_chunk(
+    a: tuple[Stack, ...],
+    b: tuple[Stack, ...],
+    batch: tuple[int, ...],
+    chunk: slice,
+    request: Request,
+    backend: Backend,
+) -> dict[int, Summary]:
+    summaries = {}
+    for axis, needs in request.needs.items():
+        labels = a[axis].read_broadcast(batch, chunk), b[axis].read_broadcast(batch, chunk)
+        summary = summarize(*labels, needs, backend)
+        # Arithmetic on NumPy scalars is ten times quicker than on arrays of one element.
+        summaries[axis] = summary if batch else Summary(summary.n, summary.record[:, 0])
+    return summaries
+
+
+def summarize(a: Array, b: Array, needs: Needs, backend: Backend) -> Summary:
+    """Summarise two blocks of integer labels, wherever they lie."""
+    if backend.ON_HOST:
+        a, b = to_host(a), to_host(b)
+    return Summary(a.shape[1], backend.summarize(a, b, needs))
+
+
+def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
+    """Return an empty float64 result on the host or the current GPU, if there is room for it."""
+    if device is None:
+        require_room("the result", shape, 8, hint)
+        return np.empty(shape)
+    require_room("the result", shape, 8, hint, memory=cupy().cuda.Device().mem_info[1])
+    return cupy().empty(shape, np.float64)
+
+
+def plan_chunks(pairs: int, items: int, backend: Backend, device: int | None) -> tuple[int, int]:
+    """Return the pairs in a chunk, and the threads that will share the chunks evenly."""
+    labels = pairs * (items + _PAIR_OVERHEAD)
+    threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
+    rounds = max(math.ceil(labels / (backend.CHUNK_LABELS * threads)), 1)
+    return max(math.ceil(pairs / (rounds * threads)), 1), threads
+
+
+def usable_threads(backend: Backend, device: int | None) -> int:
+    """Return the threads for a call: one if it touches a GPU, whose stream is per thread."""
+    return thread_count() if backend.ON_HOST and device is None else 1
+
+
+def slices(total: int, size: int) -> Iterator[slice]:
+    """Cut ``range(total)`` into runs of `size`."""
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def comparable_axes(a: Any, b: Any, request: Request) -> tuple[tuple[Stack, ...], ...]:
+    """Check the two arguments of a comparison against the request and each other."""
+    first = as_axes(a, "a", request.copartition, request.asker)
+    second = as_axes(b, "b", request.copartition, request.asker)
+    for couple in zip(first, second, strict=True):
+        check_same_items(*couple)
+    return first, second
+
+
+@shares_parameters
+def score(
+    a: Any,
+    b: Any,
+    metrics: str | Iterable[str] = ("cari", "enmi"),
+    *,
+    average_method: str = "arithmetic",
+    backend: str | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Compute several indices of agreement in one pass over the labels.
+
+    Parameters
+    ----------
+    a, b : co-partitions or partitions
+        The metrics say which. A partition is array-like, of shape (..., n), with labels of any
+        type. A co-partition is a tuple ``(rows, columns)`` of shapes (..., I) and (..., J), a
+        fitted biclustering estimator, or a list of those. Leading axes broadcast.
+    metrics : str or iterable of str, default ("cari", "enmi")
+        Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
+        an index of plain partitions to one axis of co-partitions.
+    {average_method}
+    {backend}
+    progress : bool, default False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    dict
+        For each metric, a float for one pair, and otherwise a float64 array of the broadcast
+        batch shape, empty for an empty batch. CuPy input gives CuPy arrays, and Dask input lazy
+        Dask arrays. Each index's function gives its range and limit cases.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the input is not a valid comparison. The message names the argument and the cause.
+
+    Examples
+    --------
+    >>> reference = ([0, 0, 1, 1], [0, 1, 1])
+    >>> runs = ([[1, 1, 0, 0], [0, 1, 0, 1]], [5, 7, 7])
+    >>> gpucari.score(reference, runs, ["enmi", "row_ari"])
+    {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
+    """
+    request = as_request(metrics, average_method)
+    first, second = comparable_axes(a, b, request)
+    return score_stacks(first, second, request, select(backend), progress)

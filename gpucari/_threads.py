@@ -1,0 +1,109 @@
+"""Running tasks on a pool of threads that survives forks and Ctrl-C."""
+
+import contextlib
+import contextvars
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Task = TypeVar("Task")
+
+_alone = contextvars.ContextVar("alone", default=False)
+
+
+def thread_count() -> int:
+    """Return the threads to use: GPUCARI_NUM_THREADS, else OMP_NUM_THREADS, else CPU affinity."""
+    if _alone.get():
+        return 1
+    if own := os.environ.get("GPUCARI_NUM_THREADS", "").strip():
+        if not own.isdecimal() or int(own) < 1:
+            raise ValueError(f"GPUCARI_NUM_THREADS must be a positive integer, not {own!r}")
+        return int(own)
+    # Other libraries own this one, so a value that means nothing here is no error.
+    shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if shared.isdecimal() and int(shared) > 0:
+        return int(shared)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep calls on the current thread, for use inside a scheduler that already fills the cores."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="gpucari")  # started on demand
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
+
+
+def run_tasks(work: Callable[[Task], None], tasks: Iterable[Task], threads: int) -> None:
+    """Call `work` on every task, on up to `threads` threads, the calling one among them.
+
+    After a failure or Ctrl-C no new task starts. Of several errors the earliest task's is raised,
+    so the message does not depend on timing.
+    """
+    if threads <= 1:
+        for task in tasks:
+            work(task)
+        return
+    queue = enumerate(tasks)
+    lock, stop = threading.Lock(), threading.Event()
+    errors: dict[int, Exception] = {}
+
+    def drain() -> None:
+        while not stop.is_set():
+            with lock:
+                numbered = next(queue, None)
+            if numbered is None:
+                return
+            try:
+                work(numbered[1])
+            except Exception as error:
+                errors[numbered[0]] = error
+                stop.set()
+
+    helpers = []
+    try:
+        with contextlib.suppress(RuntimeError):  # no thread starts during interpreter shutdown
+            for _ in range(threads - 1):
+                helpers.append(_pool().submit(drain))
+        drain()
+    finally:
+        stop.set()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]
+
+
+@contextlib.contextmanager
+def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+    """Yield a function, safe on any thread, that advances a tqdm bar if one is `shown`."""
+    if not shown:
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit=unit, unit_scale=total >= 10_000) as bar:
+        lock = threading.Lock()
+
+        def advance(count: int) -> None:
+            with lock:
+                bar.update(count)
+
+        yield advance
