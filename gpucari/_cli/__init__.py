@@ -1,0 +1,61 @@
+"""The ``gpucari`` command: its parser, and how every failure becomes one line and a status."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import gpucari
+from gpucari._cli import info, score, simulate
+from gpucari._cli.options import remark
+
+_COMMANDS = {"score": score, "simulate": simulate, "info": info}
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its beginning.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see '{self.prog} --help')")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="gpucari", description=gpucari.__doc__)
+    parser.add_argument("--version", action="version", version=f"gpucari {gpucari.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
+            arguments = _parser().parse_args(argv)
+            status: int | None = arguments.run(arguments)
+            sys.stdout.flush()
+            return status or 0
+    except BrokenPipeError:
+        # Python flushes again on exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except OSError as error:
+        remark(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
+        )
+    except MemoryError as error:
+        remark(f"error: out of memory. {error}")
+    except (ValueError, TypeError, ImportError, RuntimeError) as error:
+        remark(f"error: {error}")
+    return _BAD_INPUT

@@ -1,0 +1,70 @@
+"""Flags that several commands share, and their remarks on standard error."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from gpucari._backends import NAMES
+from gpucari._indices import MEANS
+from gpucari.io._writing import check_target
+
+
+def printable(text: str) -> str:
+    """Put text on one line, without the control characters that would steer a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def remark(text: str) -> None:
+    """Write one line to standard error."""
+    print(f"gpucari: {printable(text)}", file=sys.stderr)
+
+
+def at_least(minimum: int) -> Callable[[str], int]:
+    """Return a parser of integers from `minimum` on."""
+
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"{text!r} is not an integer of at least {minimum}")
+        return int(text)
+
+    return parse
+
+
+def comma_separated(text: str) -> list[str]:
+    """Parse a list of names."""
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def add_progress(parser: argparse.ArgumentParser) -> None:
+    """Add the flag for a progress bar."""
+    parser.add_argument("--progress", action="store_true", help="show a progress bar")
+
+
+def add_scoring_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of every command that scores."""
+    parser.add_argument(
+        "--average-method",
+        choices=MEANS,
+        default="arithmetic",
+        help="the mean of the entropies in nmi and ami (default: arithmetic)",
+    )
+    parser.add_argument("--backend", choices=NAMES, help="default: the best that runs")
+    parser.add_argument(
+        "--output", "-o", type=Path, metavar="FILE", help="write the results as CSV, or as .npz"
+    )
+    add_progress(parser)
+
+
+def check_results_target(target: Path | None) -> None:
+    """Refuse a name for the results that promises a format they will not have."""
+    if target and target.suffix.lower() in (".npy", ".xlsx", ".xls", ".gz", ".tsv", ".json"):
+        raise ValueError(f"--output writes CSV or .npz, not {target.suffix}")
+
+
+def check_targets(targets: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, targets that cannot be written or that are otherwise in use."""
+    used = list(inputs)
+    for target in filter(None, targets):
+        check_target(target, used)
+        used.append(target)

@@ -1,0 +1,92 @@
+"""Results, a stretch at a time -> CSV, an archive, or a short table on a terminal."""
+
+import csv
+import io
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from gpucari._cli.options import printable
+from gpucari.io._writing import as_text_cell, replacing, write_npz
+
+_SHOWN_LINES, _SHOWN_COLUMNS, _CSV_VALUES = 10, 8, 2**16
+
+
+class Stretch(NamedTuple):
+    """Consecutive lines of the results."""
+
+    names: Sequence[Any]  # text, or a range of numbers
+    values: np.ndarray  # (lines, columns)
+
+
+def write_results(
+    target: Path | None, key: str, columns: Sequence[str], stretches: Iterable[Stretch]
+) -> None:
+    """Write a column `key` that names the lines, then the `columns`, to a file or to stdout."""
+    if is_archive(target):
+        assert target is not None
+        names, values = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
+        write_npz(target, {key: names, **dict(zip(columns, values.T, strict=True))})
+    elif target is not None:
+        with replacing(target) as file:
+            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+            _write_csv(text, key, columns, stretches)
+            text.detach()
+    elif sys.stdout.isatty():
+        _show(key, columns, stretches)
+    else:
+        _write_csv(sys.stdout, key, columns, stretches)
+
+
+def is_archive(target: Path | None) -> bool:
+    """Tell whether results go to a ``.npz`` file."""
+    return target is not None and target.suffix.lower() == ".npz"
+
+
+def _write_csv(
+    file: IO[str], key: str, columns: Sequence[str], stretches: Iterable[Stretch]
+) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow([key, *map(_cell, columns)])
+    step = max(_CSV_VALUES // max(len(columns), 1), 1)
+    for names, values in stretches:
+        for start in range(0, len(values), step):
+            part = zip(
+                names[start : start + step], values[start : start + step].tolist(), strict=True
+            )
+            writer.writerows([_cell(name), *line] for name, line in part)
+
+
+def _cell(name: Any) -> Any:
+    # The csv module leaves a lone carriage return unquoted, where it would start a new line.
+    return as_text_cell(name.replace("\r", " ")) if isinstance(name, str) else name
+
+
+def _show(key: str, columns: Sequence[str], stretches: Iterable[Stretch]) -> None:
+    shown = list(columns[:_SHOWN_COLUMNS])
+    lines: list[tuple[Any, np.ndarray]] = []
+    count, total = 0, np.zeros(len(shown))
+    low, high = np.full(len(shown), np.inf), np.full(len(shown), -np.inf)
+    for names, all_values in stretches:
+        values, room = all_values[:, : len(shown)], _SHOWN_LINES - len(lines)
+        lines += zip(names[:room], values[:room], strict=True)
+        count, total = count + len(values), total + values.sum(axis=0)
+        low = np.minimum(low, values.min(axis=0, initial=np.inf))
+        high = np.maximum(high, values.max(axis=0, initial=-np.inf))
+
+    def cells(name: Any, line: np.ndarray) -> list[str]:
+        return [printable(str(name)), *(f"{value:.6f}" for value in line)]
+
+    table = [[key, *map(printable, shown)], *(cells(*line) for line in lines)]
+    if count > len(lines):
+        table.append(["...", *[""] * len(shown)])
+    if count > 1:
+        table += [cells("mean", total / count), cells("min", low), cells("max", high)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, *rest in table:
+        print(name.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+    if count > len(lines) or len(columns) > len(shown):
+        print(f"{count:,} lines of {len(columns):,} values; for all, use --output or a pipe")

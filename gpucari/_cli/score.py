@@ -1,0 +1,69 @@
+"""Compare the partitions or co-partitions in two files, pair by pair."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari._backends import select
+from gpucari._cli import options
+from gpucari._cli.results import Stretch, write_results
+from gpucari._cli.sources import Source, check_kind, load_sources
+from gpucari._inputs import batch_shape, check_same_items
+from gpucari._request import as_request
+from gpucari._scoring import score_stacks
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("a", type=Path, help="the reference: one partition, or a batch")
+    parser.add_argument("b", type=Path, help="the partitions to compare with it")
+    parser.add_argument(
+        "--columns",
+        nargs=2,
+        type=Path,
+        metavar=("A", "B"),
+        help="the columns' labels, if a and b hold those of the rows",
+    )
+    parser.add_argument(
+        "--metrics",
+        type=options.comma_separated,
+        metavar="NAME,...",
+        help="default: cari,enmi for co-partitions, and ari,nmi for plain partitions",
+    )
+    options.add_scoring_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    paths = [arguments.a, arguments.b]
+    options.check_results_target(arguments.output)
+    options.check_targets([arguments.output], paths + (arguments.columns or []))
+    request = None
+    if arguments.metrics is not None:  # a misspelt name should not wait for large files
+        request = as_request(arguments.metrics, arguments.average_method)
+    a, b = load_sources(paths, arguments.columns)
+    defaults = ("cari", "enmi") if len(a.stacks) == 2 else ("ari", "nmi")
+    request = request or as_request(defaults, arguments.average_method)
+    check_kind(request, a)
+    for couple in zip(a.stacks, b.stacks, strict=True):
+        check_same_items(*couple)
+    scores = score_stacks(
+        a.stacks, b.stacks, request, select(arguments.backend), arguments.progress
+    )
+    values = np.column_stack([np.ravel(column) for column in scores.values()])
+    write_results(arguments.output, "pair", list(scores), [Stretch(_pair_names(a, b), values)])
+
+
+def _pair_names(a: Source, b: Source) -> Sequence[Any]:
+    """Name each pair after the side or sides that vary, or else by its position."""
+    count = math.prod(batch_shape(a.stacks + b.stacks))
+    named = [side.names for side in (a, b) if side.names and len(side.names) == count]
+    if not named:
+        return range(count)
+    if count == 1 or named[0] == named[-1]:
+        return named[-1]
+    return [f"{first} vs {second}" for first, second in zip(*named, strict=True)]

@@ -1,0 +1,111 @@
+"""Walk away from a co-partition at random, and score every step against the start."""
+
+import argparse
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gpucari import simulate
+from gpucari._backends import select
+from gpucari._cli import options
+from gpucari._cli.results import Stretch, write_results
+from gpucari._indices import PLAIN_INDICES
+from gpucari._inputs import CoPartition
+from gpucari._request import as_request
+from gpucari._scoring import score, slices
+from gpucari._threads import progress_bar
+from gpucari._walk import AXES, Walk
+from gpucari.io._writing import stream_npz
+
+_STRETCH_LABELS = 2**24
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    count = options.at_least(1)
+    parser.add_argument(
+        "--shape", nargs=2, type=count, metavar=("I", "J"), help="default: 1000 1000"
+    )
+    parser.add_argument("--clusters", nargs=2, type=count, metavar=("H", "L"), help="default: 5 5")
+    for axis in ("row", "column"):
+        parser.add_argument(
+            f"--{axis}-sizes",
+            nargs="+",
+            type=count,
+            metavar="N",
+            help=f"the sizes of the {axis} clusters, for an unbalanced start",
+        )
+    parser.add_argument("--steps", type=count, default=10_000, help="default: 10000")
+    parser.add_argument("--axes", choices=AXES, default="both", help="what moves at each step")
+    parser.add_argument("--seed", type=options.at_least(0), help="default: a new one, reported")
+    parser.add_argument(
+        "--metrics",
+        type=options.comma_separated,
+        default=["cari", "enmi"],
+        metavar="NAME,...",
+        help="default: cari,enmi",
+    )
+    parser.add_argument("--save", type=Path, metavar="FILE", help="write the states as .npz")
+    options.add_scoring_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    metrics = list(as_request(arguments.metrics, arguments.average_method).indices)
+    if (name := metrics[0]) in PLAIN_INDICES:
+        raise ValueError(f"{name} is for plain partitions; ask for row_{name} or column_{name}")
+    options.check_results_target(arguments.output)
+    options.check_targets([arguments.output, arguments.save])
+    start, backend = _start(arguments), select(arguments.backend).NAME
+    if arguments.seed is None:
+        arguments.seed = secrets.randbelow(10**9)
+        options.remark(f"--seed {arguments.seed} repeats this walk")
+
+    def scored() -> Iterator[Stretch]:
+        with progress_bar(arguments.progress, arguments.steps, "step") as advance:
+            for steps, states in _stretches(start, arguments):
+                scores = score(
+                    start, states, metrics, average_method=arguments.average_method, backend=backend
+                )
+                advance(len(steps))
+                yield Stretch(steps, np.column_stack(list(scores.values())))
+
+    if arguments.save:
+        _save(start, arguments)
+    write_results(arguments.output, "step", metrics, scored())
+
+
+def _start(arguments: argparse.Namespace) -> CoPartition:
+    sizes = arguments.row_sizes, arguments.column_sizes
+    if not any(sizes):
+        return simulate.balanced(arguments.shape or (1000, 1000), arguments.clusters or (5, 5))
+    if not all(sizes) or arguments.shape or arguments.clusters:
+        raise ValueError(
+            "--row-sizes and --column-sizes go together, without --shape or --clusters"
+        )
+    return simulate.from_sizes(*sizes)
+
+
+def _stretches(
+    start: CoPartition, arguments: argparse.Namespace
+) -> Iterator[tuple[range, CoPartition]]:
+    walk = Walk(start, arguments.axes, arguments.seed)
+    length = max(_STRETCH_LABELS // (len(start.rows) + len(start.columns) + 256), 1)
+    for part in slices(arguments.steps, length):
+        yield range(part.start + 1, part.stop + 1), walk.advance(part.stop - part.start)
+
+
+def _save(start: CoPartition, arguments: argparse.Namespace) -> None:
+    # An archive takes one array at a time, so the seed replays the walk for each.
+    def states(axis: int) -> Iterator[np.ndarray]:
+        return (stretch[axis] for _, stretch in _stretches(start, arguments))
+
+    stream_npz(
+        arguments.save,
+        {
+            name: ((arguments.steps, len(start[axis])), states(axis))
+            for axis, name in enumerate(CoPartition._fields)
+        },
+    )

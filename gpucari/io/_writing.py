@@ -1,0 +1,96 @@
+"""Writing files so that a failure or Ctrl-C leaves what was there before."""
+
+import contextlib
+import os
+import shutil
+import uuid
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def check_target(target: Path, others: Iterable[Path]) -> None:
+    """Refuse a target that cannot be written, or that is one of the `others` in use."""
+    for other in others:
+        both_exist = target.exists() and other.exists()
+        if target.samefile(other) if both_exist else target.resolve() == other.resolve():
+            raise ValueError(f"cannot write {target}: this command already uses it, as {other}")
+    if target.is_dir():
+        raise ValueError(f"cannot write {target}: it is a folder")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise ValueError(f"cannot write {target}: it is read-only")
+    if _is_stream(target):
+        return
+    probe = _temporary_beside(target.resolve())
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        raise ValueError(f"cannot write {target}: {error.strerror}") from None
+    probe.unlink()
+
+
+def _is_stream(target: Path) -> bool:
+    return target.exists() and not target.is_file()
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{uuid.uuid4().hex[:12]}.part")
+
+
+@contextlib.contextmanager
+def replacing(target: Path) -> Iterator[IO[bytes]]:
+    """Yield a temporary file that takes the place of `target` once the block has succeeded."""
+    if _is_stream(target):  # a pipe or a device must not be renamed over
+        with target.open("wb") as file:
+            yield file
+        return
+    target = target.resolve()  # write through a link, and keep the link
+    temporary = _temporary_beside(target)
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_npz(target: Path, arrays: dict[str, Any]) -> None:
+    """Write a compressed archive of arrays."""
+    stretches = {name: (np.shape(array), [np.asarray(array)]) for name, array in arrays.items()}
+    stream_npz(target, stretches)
+
+
+def stream_npz(
+    target: Path, arrays: Mapping[str, tuple[tuple[int, ...], Iterable[np.ndarray]]]
+) -> None:
+    """Write arrays, each given as its shape and its stretches along the first axis."""
+    with (
+        replacing(target) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, (shape, stretches) in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                for position, stretch in enumerate(stretches):
+                    if stretch.dtype.hasobject:
+                        raise TypeError(f"{name} holds Python objects; use numbers or strings")
+                    if position == 0:
+                        descr = npy.dtype_to_descr(stretch.dtype)
+                        header = {"descr": descr, "fortran_order": False, "shape": shape}
+                        npy.write_array_header_1_0(entry, header)
+                    entry.write(stretch.tobytes())
+
+
+def as_text_cell(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    runs = name.lstrip().startswith(_FORMULA_STARTS) or name.startswith(("\t", "\r"))
+    return f"'{name}" if runs else name
