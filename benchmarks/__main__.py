@@ -1,0 +1,44 @@
+"""Run the benchmarks and print Markdown tables."""
+
+import argparse
+import importlib.metadata
+import platform
+import re
+from pathlib import Path
+
+from benchmarks import batches
+from benchmarks.measure import Settings
+from gpucari._threads import thread_count
+
+SECTIONS = {
+    section.__name__: section
+    for section in (batches.batches, batches.single, batches.walk, batches.memory)
+}
+_PACKAGES = ("gpucari", "numpy", "scipy", "numba", "genieclust", "sparsebm", "scikit-learn")
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor()
+
+
+def main() -> None:
+    """Run the chosen sections, or all."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--rounds", type=int, default=Settings.rounds, help="timings per median")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in _PACKAGES)
+    print(
+        f"{_processor()}, {thread_count()} threads; Python {platform.python_version()}, {versions}"
+    )
+    settings = Settings(arguments.rounds)
+    for name in arguments.sections or SECTIONS:
+        SECTIONS[name](settings)
+
+
+if __name__ == "__main__":
+    main()
