@@ -28,6 +28,11 @@ class LabelFile:
         One for each item, if the file has them.
     description : str
         How a text or Excel file was understood; empty for NumPy's files.
+
+    Examples
+    --------
+    >>> gpucari.ari(gpucari.io.LabelFile(numpy.array([0, 0, 1])), [1, 1, 0])
+    1.0
     """
 
     labels: np.ndarray

@@ -1,0 +1,45 @@
+"""Every example in the docstrings and the manual runs, and gives what it shows."""
+
+import doctest
+import importlib
+import inspect
+import re
+import shlex
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+
+import gpucari
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [gpucari, *(importlib.import_module(f"gpucari.{name}") for name in gpucari._SUBMODULES)]
+PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+
+
+def run_examples(text, name, names):
+    mpl.use("Agg")
+    test = doctest.DocTestParser().get_doctest(text, names, name, name, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    assert runner.run(test).failed == 0
+    return len(test.examples)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring_examples(cli, name):
+    assert run_examples(inspect.getdoc(PUBLIC[name]), name, {"gpucari": gpucari, "numpy": np}) > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_manual_examples(cli, page):
+    names = {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if language == "pycon":
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            names = test.globs
+        elif language == "sh":
+            for command in re.findall(r"^gpucari (.*)", code, re.M):
+                outcome = cli(*shlex.split(command, comments=True))
+                assert outcome.status == 0, outcome.err
