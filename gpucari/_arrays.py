@@ -44,7 +44,10 @@ def as_cupy(value: Any) -> Array:
         return value
     if hasattr(value, "__dlpack__"):
         return module.from_dlpack(value)
-    return module.asarray(value)
+    # On any other device, asarray would copy it. An empty array has no address.
+    address = value.__cuda_array_interface__["data"][0]
+    with using(module.cuda.runtime.pointerGetAttributes(address).device if address else None):
+        return module.asarray(value)
 
 
 def to_host(array: Array) -> np.ndarray:

@@ -1,14 +1,16 @@
 """Which pairs are scored, in which chunks."""
 
+import functools
 import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from gpucari._arrays import Array, cupy, placed, to_host, using
 from gpucari._backends import Backend, select
+from gpucari._chunks import in_halves_if_needed, slices
 from gpucari._docstrings import shares_parameters
 from gpucari._inputs import as_axes, batch_shape, check_same_items, device_of
 from gpucari._labels import Stack
@@ -47,7 +49,7 @@ def score_stacks(
                     results[row, chunk] = placed(value, device)
                 advance(chunk.stop - chunk.start)
 
-            run_tasks(work, slices(pairs, size), threads)
+            run_tasks(functools.partial(in_halves_if_needed, work), slices(pairs, size), threads)
     if not batch and device is None:
         return dict(zip(request.indices, results[:, 0].tolist(), strict=True))
     return {name: results[row].reshape(batch) for row, name in enumerate(request.indices)}
@@ -90,18 +92,13 @@ def plan_chunks(pairs: int, items: int, backend: Backend, device: int | None) ->
     """Return the pairs in a chunk, and the threads that will share the chunks evenly."""
     labels = pairs * (items + _PAIR_OVERHEAD)
     threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
-    rounds = max(math.ceil(labels / (backend.CHUNK_LABELS * threads)), 1)
+    rounds = max(math.ceil(labels / (backend.chunk_labels(device is not None) * threads)), 1)
     return max(math.ceil(pairs / (rounds * threads)), 1), threads
 
 
 def usable_threads(backend: Backend, device: int | None) -> int:
     """Return the threads for a call: one if it touches a GPU, whose stream is per thread."""
     return thread_count() if backend.ON_HOST and device is None else 1
-
-
-def slices(total: int, size: int) -> Iterator[slice]:
-    """Cut ``range(total)`` into runs of `size`."""
-    return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
 def comparable_axes(a: Any, b: Any, request: Request) -> tuple[tuple[Stack, ...], ...]:

@@ -50,7 +50,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
 
 
-def run_tasks(work: Callable[[Task], None], tasks: Iterable[Task], threads: int) -> None:
+def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: int) -> None:
     """Call `work` on every task, on up to `threads` threads, the calling one among them.
 
     After a failure or Ctrl-C no new task starts. Of several errors the earliest task's is raised,

@@ -17,7 +17,9 @@ class Backend(Protocol):
 
     NAME: str
     ON_HOST: bool  # if so, it takes NumPy arrays only, and several threads may share a call
-    CHUNK_LABELS: int  # the labels, over both axes, to hand over at a time
+
+    def chunk_labels(self, resident: bool) -> int:
+        """Return the labels, over both axes, to hand over at a time, from a GPU or the host."""
 
     def confirm(self) -> None:
         """Raise if the backend cannot run here."""

@@ -1,4 +1,4 @@
-"""Show versions and backends."""
+"""Show versions and backends, and check that the backends agree."""
 
 import argparse
 import importlib.metadata
@@ -6,7 +6,8 @@ import os
 import platform
 
 import gpucari
-from gpucari._backends import NAMES, problem_with
+from gpucari._arrays import cupy
+from gpucari._backends import NAMES, Backend, checks, problem_with, select
 from gpucari._threads import thread_count
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x")
@@ -15,6 +16,11 @@ _SETTINGS = ("GPUCARI_BACKEND", "GPUCARI_NUM_THREADS", "OMP_NUM_THREADS", "CUDA_
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="compare every available backend with NumPy in every regime; status 1 if one differs",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -30,8 +36,34 @@ def run(arguments: argparse.Namespace) -> int:
     _show("threads", thread_count())
     for name in NAMES:
         _show(f"backend {name}", problem_with(name) or "available")
+    if problem_with("cuda") is None:
+        _show_gpu()
     _show("in use", gpucari.get_backend())
-    return 0
+    if not arguments.check:
+        return 0
+    others = [select(name) for name in gpucari.available_backends() if name != "numpy"]
+    if not others:
+        _show("check", "only numpy runs here, so there is nothing to compare it with")
+    passed = [_check(backend, regime) for backend in others for regime in checks.REGIMES]
+    return 0 if all(passed) else 1
+
+
+def _show_gpu() -> None:
+    device, runtime = cupy().cuda.Device(), cupy().cuda.runtime
+    name = runtime.getDeviceProperties(device.id)["name"].decode()
+    _show("gpu", f"{name}, sm_{device.compute_capability}, {device.mem_info[1] / 1e9:.1f} GB")
+    _show("cuda", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")
+
+
+def _check(backend: Backend, regime: str) -> bool:
+    try:
+        fault = checks.disagreement(backend.summarize, regime)
+    except Exception as error:  # the report is most wanted when something is broken
+        fault = f"{type(error).__name__}: {error}"
+    _show(
+        f"check {backend.NAME}", f"{regime}: {f'FAILED: {fault}' if fault else 'agrees with numpy'}"
+    )
+    return fault is None
 
 
 def _show(key: str, value: object) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 
 from gpucari import simulate
 from gpucari._backends import select
+from gpucari._chunks import slices
 from gpucari._cli import options
 from gpucari._cli.results import Stretch, write_results
 from gpucari._indices import PLAIN_INDICES
 from gpucari._inputs import CoPartition
 from gpucari._request import as_request
-from gpucari._scoring import score, slices
+from gpucari._scoring import score
 from gpucari._threads import progress_bar
 from gpucari._walk import AXES, Walk
 from gpucari.io._writing import stream_npz

@@ -5,11 +5,15 @@ from numba.core import config
 from gpucari._backends.numba.counting import summarize
 from gpucari._backends.numba.reducing import summarize_tables
 
-__all__ = ["confirm", "summarize", "summarize_tables"]
+__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
 
 NAME = "numba"
 ON_HOST = True
-CHUNK_LABELS = 2**22
+
+
+def chunk_labels(resident: bool) -> int:
+    """Return the labels to hand over at a time: a few milliseconds of work."""
+    return 2**22
 
 
 def confirm() -> None:

@@ -3,11 +3,15 @@
 from gpucari._backends.numpy.counting import summarize
 from gpucari._backends.numpy.reducing import summarize_tables
 
-__all__ = ["confirm", "summarize", "summarize_tables"]
+__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
 
 NAME = "numpy"
 ON_HOST = True
-CHUNK_LABELS = 2**21
+
+
+def chunk_labels(resident: bool) -> int:
+    """Return the labels to hand over at a time: a few milliseconds of work."""
+    return 2**21
 
 
 def confirm() -> None:

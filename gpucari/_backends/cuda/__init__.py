@@ -1,0 +1,29 @@
+"""The GPU backend: scatter-add kernels, compiled and launched through CuPy."""
+
+from gpucari._arrays import cupy
+from gpucari._backends import checks
+from gpucari._backends.cuda.counting import summarize
+
+# Tables that users count are checked on the host, and are too small to be worth the trip back.
+from gpucari._backends.numpy import summarize_tables
+
+__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
+
+NAME = "cuda"
+ON_HOST = False
+
+_HOST_LABELS, _RESIDENT_LABELS = 2**25, 2**28
+_BYTES_PER_LABEL = 32  # both sides as int64, and as much again for what is made of them
+
+
+def chunk_labels(resident: bool) -> int:
+    """Return the labels to hand over at a time: many, if free device memory allows."""
+    free = cupy().cuda.Device().mem_info[0] + cupy().get_default_memory_pool().free_bytes()
+    return max(min(_RESIDENT_LABELS if resident else _HOST_LABELS, free // _BYTES_PER_LABEL), 1)
+
+
+def confirm() -> None:
+    """Compile the kernels, and raise unless they agree with NumPy on a few small batches."""
+    for regime in checks.QUICK:
+        if fault := checks.disagreement(summarize, regime):
+            raise RuntimeError(f"its self-check failed on {regime}: {fault}")

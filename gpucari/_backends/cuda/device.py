@@ -1,0 +1,82 @@
+"""Compiling the kernels once for each GPU, and launching them within its limits."""
+
+import functools
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from gpucari import _summary
+from gpucari._arrays import cupy
+from gpucari._backends.tables import NEGLIGIBLE_WEIGHT
+from gpucari._summary import Needs
+
+WARP, THREADS = 32, 128
+SCRATCH_PER_CLUSTER = 5  # words for the matching, which also hold the tally of cluster sizes
+TILE_A, TILE_B, TILE_PITCH = 32, 64, WARP + 1
+OFFERS = (Needs.NOTHING, Needs.ENTROPIES, ~Needs.NOTHING)  # the versions of the main kernel
+
+KERNELS = (
+    *(f"summarize_pairs<{offer.value}>" for offer in OFFERS),
+    *"find_bounds number_clusters spread_numbers count_dense count_sparse".split(),
+    *"sum_margins sum_tables expect_tables match_tables pack_masks intersect_masks".split(),
+)
+_FILES = ("teams", "labels", "tables", "expectation", "matching", "counting", "masks")
+_FROM_SUMMARY = """SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
+    ENTROPY_B EXPECTED_MI SWAP_LOSS HIGH_SCALE LOW_SCALE""".split()
+_CONSTANTS = {
+    **{name: getattr(_summary, name) for name in _FROM_SUMMARY},
+    **{f"NEEDS_{need.name}": need.value for need in Needs},
+    "NEGLIGIBLE_WEIGHT": NEGLIGIBLE_WEIGHT,
+    "THREADS": THREADS,
+    "SCRATCH_PER_CLUSTER": SCRATCH_PER_CLUSTER,
+    "TILE_A": TILE_A,
+    "TILE_B": TILE_B,
+    "TILE_PITCH": TILE_PITCH,
+}
+# With fused multiply-adds, a term could round differently in each kernel that it is inlined in.
+OPTIONS = ("--std=c++17", "--fmad=false", *(f"-D{k}={v!r}" for k, v in _CONSTANTS.items()))
+
+_BLOCKS_PER_PROCESSOR = 8  # about as many as are resident; each then takes many pairs
+_BLOCK_WORTH = 2**13  # a pair gets another block only for this many more items or cells
+
+
+def source() -> str:
+    """Return the kernels as one text."""
+    folder = resources.files(__package__) / "kernels"
+    return "".join(
+        f'#line 1 "{name}.cu"\n{(folder / f"{name}.cu").read_text("utf-8")}' for name in _FILES
+    )
+
+
+class Gpu:
+    """The kernels and the limits of one device."""
+
+    def __init__(self) -> None:
+        limits = cupy().cuda.Device().attributes
+        self.shared_words: int = limits["MaxSharedMemoryPerBlock"] // 4
+        self._blocks: int = min(
+            limits["MultiProcessorCount"] * _BLOCKS_PER_PROCESSOR, limits["MaxGridDimX"]
+        )
+        module = cupy().RawModule(code=source(), options=OPTIONS, name_expressions=KERNELS)
+        self._kernels = {name: module.get_function(name) for name in KERNELS}
+
+    def team_size(self, jobs: int, length: int) -> int:
+        """Return the threads for each job: a block, or several if few long jobs would idle it."""
+        return THREADS * max(min(length // _BLOCK_WORTH, self._blocks // jobs), 1)
+
+    def launch(self, name: str, jobs: int, team_size: int, *arguments: Any, words: int = 0) -> None:
+        """Start a kernel on the current stream, with so many `words` of shared memory."""
+        blocks = min(-(-jobs * team_size // THREADS), self._blocks)
+        typed = (np.int64(x) if isinstance(x, int) else x for x in (jobs, team_size, *arguments))
+        self._kernels[name]((blocks,), (THREADS,), tuple(typed), shared_mem=4 * words)
+
+
+def current_gpu() -> Gpu:
+    """Return the current device."""
+    return _gpu(cupy().cuda.Device().id)
+
+
+@functools.cache
+def _gpu(_number: int) -> Gpu:
+    return Gpu()

@@ -1,0 +1,58 @@
+// The optimal matching of a dense table, by one warp: the Hungarian method by shortest augmenting
+// paths, with a lane for every 32nd column. A row whose largest cell lies in a free column is done
+// after one step, so tables with an evident matching cost one pass.
+
+// Uses 5 words of scratch space for each cluster of the larger side.
+__device__ inline void match_table(const Table& t, int* scratch, Record record) {
+    const int lane = threadIdx.x % WARP;
+    const bool upright = t.k <= t.l;  // the shorter side plays the rows, so that all get a column
+    const int rows = lesser(t.k, t.l), columns = greater(t.k, t.l);
+    const int* row_sizes = upright ? t.sizes_a : t.sizes_b;
+    const int down = upright ? t.l : 1, along = upright ? 1 : t.l;
+    const auto count = [&](int i, int j) { return (i64)t.counts[i * down + j * along]; };
+    // A matched row's price is its cell less its column's price, so only columns keep one.
+    int *owner = scratch, *price = owner + columns, *distance = price + columns;
+    int *previous = distance + columns, *settled = previous + columns;
+
+    for (int j = lane; j < columns; j += WARP) owner[j] = -1, price[j] = 0;
+    for (int root = 0; root < rows; ++root) {
+        if (!row_sizes[root]) continue;
+        int row = root, column = -1, shortest;
+        i64 reach = row_sizes[root];  // keeps every distance within 0..n
+        while (true) {
+            i64 nearest = LARGEST;
+            for (int j = lane; j < columns; j += WARP) {
+                if (row == root || j == column) settled[j] = j == column;
+                if (settled[j]) continue;
+                const i64 length = reach + price[j] - count(row, j);
+                if (row == root || length < distance[j]) distance[j] = length, previous[j] = column;
+                // Among equally near columns, a free one ends the search.
+                nearest = lesser(nearest, (i64)distance[j] << 32 | (i64)(owner[j] >= 0) << 31 | j);
+            }
+            nearest = warp_min(nearest);
+            shortest = nearest >> 32, column = nearest & 0x7fffffff;
+            __syncwarp();
+            row = owner[column];
+            if (row < 0) break;
+            reach = shortest + count(row, column) - price[column];
+        }
+        __syncwarp();
+        for (int j = lane; j < columns; j += WARP)
+            if (settled[j]) price[j] += shortest - distance[j];
+        if (lane == 0)
+            for (; column >= 0; column = previous[column])
+                owner[column] = previous[column] < 0 ? root : owner[previous[column]];
+        __syncwarp();
+    }
+    i64 matched = 0;
+    for (int j = lane; j < columns; j += WARP)
+        if (owner[j] >= 0) matched += count(owner[j], j);
+    record.add(MATCHED, matched);
+}
+
+KERNEL match_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
+    for_each_team(pairs, team_size, [&](i64 pair, Team team) {
+        int* own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
+        match_table(TABLE(pair), own, Record{records + pair, pairs, team});
+    });
+}
