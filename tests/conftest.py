@@ -1,9 +1,17 @@
+import functools
+import importlib
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gpucari import _backends
+from gpucari._backends.cuda import device
 from gpucari._cli import main
-from tests.support import CLASSIC3, Outcome
+from tests.cuda.emulator import cupy as emulator
+from tests.cuda.emulator.kernels import missing_tool
+from tests.support import CLASSIC3, Outcome, require_cuda_tool
 
 settings.register_profile(
     "seeded",
@@ -28,11 +36,59 @@ def host_backend(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(params=["numpy", "numba"])
+@pytest.fixture(params=["numpy", "numba", "emulated_gpu", "real_gpu"])
 def backend(request, monkeypatch):
     """Make each backend in turn the one that calls use."""
-    monkeypatch.setenv("GPUCARI_BACKEND", request.param)
+    if request.param.endswith("gpu"):
+        request.getfixturevalue(request.param)
+    else:
+        monkeypatch.setenv("GPUCARI_BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture(params=["emulated_gpu", "real_gpu"])
+def cupy(request):
+    """Use the cuda backend, and return CuPy or its stand-in."""
+    request.getfixturevalue(request.param)
+    return sys.modules["cupy"]
+
+
+@functools.cache
+def _has_gpu():
+    # Asked of CuPy and not of the backend, whose failure on a real GPU must not become a skip.
+    try:
+        return importlib.import_module("cupy").cuda.runtime.getDeviceCount() > 0
+    except (ImportError, RuntimeError):
+        return False
+
+
+@pytest.fixture
+def real_gpu(monkeypatch):
+    if not _has_gpu():
+        pytest.skip("needs an NVIDIA GPU, and the cuda12 or cuda13 extra")
+    monkeypatch.setenv("GPUCARI_BACKEND", "cuda")
+
+
+@functools.cache
+def _selection_with_emulator():
+    selection = _backends._Selection()
+    selection.installed = list(_backends.NAMES)
+    return selection
+
+
+@pytest.fixture
+def emulated_gpu(monkeypatch):
+    """Use the cuda backend on the emulator, and return the pretend machine, as yet unused."""
+    require_cuda_tool(missing_tool())
+    monkeypatch.setitem(sys.modules, "cupy", emulator)
+    monkeypatch.setattr(_backends, "_selection", _selection_with_emulator())
+    monkeypatch.setenv("GPUCARI_BACKEND", "cuda")
+    device._gpu.cache_clear()
+    _backends.select("cuda")
+    device._gpu.cache_clear()
+    monkeypatch.setattr(emulator, "machine", emulator.Machine())
+    yield emulator.machine
+    device._gpu.cache_clear()
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -22,6 +23,13 @@ PLAIN = list(VECTORS["partitions"]["paper_rows"]["expected"])
 CO = list(VECTORS["co_partitions"][0]["expected"])
 MEANS = ["arithmetic", "geometric", "min", "max"]
 ASYMMETRIC = {"homogeneity": "completeness", "completeness": "homogeneity"}
+
+
+def require_cuda_tool(problem):
+    """Skip if a tool for testing CUDA without a GPU is missing. In CI, fail instead."""
+    if problem:
+        assert not os.environ.get("GPUCARI_REQUIRE_CUDA_TOOLS"), problem
+        pytest.skip(problem)
 
 
 def tolerance(metric):
