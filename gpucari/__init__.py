@@ -3,8 +3,10 @@
 import importlib as _importlib
 import typing as _typing
 
+from gpucari._align import align
 from gpucari._backends import available_backends, get_backend
 from gpucari._copartition_metrics import cari, ce, coami, conmi, enmi, nce
+from gpucari._entropy import adjusted_entropy, entropy
 from gpucari._inputs import CoPartition
 from gpucari._partition_metrics import (
     ami,
@@ -21,21 +23,27 @@ from gpucari._partition_metrics import (
     vi,
 )
 from gpucari._scoring import score
+from gpucari._tables import block_table, contingency_table, score_table
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CoPartition",
+    "adjusted_entropy",
+    "align",
     "ami",
     "ari",
     "available_backends",
+    "block_table",
     "cari",
     "ce",
     "coami",
     "completeness",
     "conmi",
+    "contingency_table",
     "delta_mi",
     "enmi",
+    "entropy",
     "fmi",
     "get_backend",
     "homogeneity",
@@ -46,6 +54,7 @@ __all__ = [
     "pami",
     "ri",
     "score",
+    "score_table",
     "vi",
 ]
 

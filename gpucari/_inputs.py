@@ -90,6 +90,14 @@ def check_same_items(a: Stack, b: Stack) -> None:
             )
 
 
+def comparable_axes(a: Any, b: Any, copartition: bool, asker: str) -> tuple[tuple[Stack, ...], ...]:
+    """Return the stacks of the two arguments of a comparison, checked against each other."""
+    first, second = as_axes(a, "a", copartition, asker), as_axes(b, "b", copartition, asker)
+    for couple in zip(first, second, strict=True):
+        check_same_items(*couple)
+    return first, second
+
+
 def batch_shape(stacks: tuple[Stack, ...]) -> tuple[int, ...]:
     """Broadcast the batch shapes of `stacks`."""
     shapes = {stack.batch for stack in stacks if stack.batch}

@@ -3,7 +3,7 @@
 import difflib
 import functools
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,12 @@ class Request(NamedTuple):
             mean = (self.mean,) if index.takes_mean else ()
             values[name] = index.formula(*[summaries[axis] for axis in index.axes], *mean)
         return values
+
+    def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:
+        """Return a row of results for each metric: in the batch's shape, or as a host float."""
+        if not batch and isinstance(results, np.ndarray):
+            return dict(zip(self.indices, results[:, 0].tolist(), strict=True))
+        return {name: results[row].reshape(batch) for row, name in enumerate(self.indices)}
 
 
 def as_request(metrics: str | Iterable[str], average_method: str = "arithmetic") -> Request:

@@ -12,7 +12,7 @@ from gpucari._arrays import Array, cupy, placed, to_host, using
 from gpucari._backends import Backend, select
 from gpucari._chunks import in_halves_if_needed, slices
 from gpucari._docstrings import shares_parameters
-from gpucari._inputs import as_axes, batch_shape, check_same_items, device_of
+from gpucari._inputs import batch_shape, comparable_axes, device_of
 from gpucari._labels import Stack
 from gpucari._limits import require_room
 from gpucari._request import Request, as_request
@@ -50,9 +50,7 @@ def score_stacks(
                 advance(chunk.stop - chunk.start)
 
             run_tasks(functools.partial(in_halves_if_needed, work), slices(pairs, size), threads)
-    if not batch and device is None:
-        return dict(zip(request.indices, results[:, 0].tolist(), strict=True))
-    return {name: results[row].reshape(batch) for row, name in enumerate(request.indices)}
+        return request.named(results, batch)
 
 
 def _summarize_chunk(
@@ -101,15 +99,6 @@ def usable_threads(backend: Backend, device: int | None) -> int:
     return thread_count() if backend.ON_HOST and device is None else 1
 
 
-def comparable_axes(a: Any, b: Any, request: Request) -> tuple[tuple[Stack, ...], ...]:
-    """Check the two arguments of a comparison against the request and each other."""
-    first = as_axes(a, "a", request.copartition, request.asker)
-    second = as_axes(b, "b", request.copartition, request.asker)
-    for couple in zip(first, second, strict=True):
-        check_same_items(*couple)
-    return first, second
-
-
 @shares_parameters
 def score(
     a: Any,
@@ -156,5 +145,5 @@ def score(
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
     request = as_request(metrics, average_method)
-    first, second = comparable_axes(a, b, request)
+    first, second = comparable_axes(a, b, request.copartition, request.asker)
     return score_stacks(first, second, request, select(backend), progress)

@@ -1,0 +1,64 @@
+"""Indices of a single partition: its information about itself."""
+
+from typing import Any
+
+from gpucari._backends import select
+from gpucari._docstrings import shares_parameters
+from gpucari._inputs import as_axes
+from gpucari._request import as_request
+from gpucari._scoring import score_stacks
+
+
+def _with_itself(a: Any, metric: str, asker: str, backend: str | None) -> Any:
+    stacks = as_axes(a, "a", False, asker)
+    return score_stacks(stacks, stacks, as_request(metric), select(backend), False)[metric]
+
+
+@shares_parameters
+def entropy(a: Any, *, backend: str | None = None) -> Any:
+    """Compute the entropy of the cluster sizes, in nats.
+
+    Parameters
+    ----------
+    a : array_like, shape (..., n)
+        Labels of any type.
+    {backend}
+
+    Returns
+    -------
+    float for one partition, otherwise float64 array of the batch shape
+        From 0, for a single cluster, to log n, for all singletons.
+
+    Examples
+    --------
+    >>> gpucari.entropy([[0, 0, 0, 0], [0, 0, 1, 1]]).round(4)
+    array([0.    , 0.6931])
+    """
+    return _with_itself(a, "mi", "entropy", backend)
+
+
+@shares_parameters
+def adjusted_entropy(a: Any, *, pairwise: bool = False, backend: str | None = None) -> Any:
+    """Compute the entropy less the part that chance explains, in nats.
+
+    This is `delta_mi` of a partition with itself.
+
+    Parameters
+    ----------
+    a : array_like, shape (..., n)
+        Labels of any type.
+    pairwise : bool, default False
+        Adjust for one random swap of two labels, as `pami` does, and not for a full shuffle.
+    {backend}
+
+    Returns
+    -------
+    float for one partition, otherwise float64 array of the batch shape
+        From 0 to the entropy: 0 for a single cluster, and also for all singletons.
+
+    Examples
+    --------
+    >>> gpucari.adjusted_entropy([[0, 1, 2, 3], [0, 0, 1, 1]]).round(4)
+    array([0.    , 0.4621])
+    """
+    return _with_itself(a, "pami" if pairwise else "delta_mi", "adjusted_entropy", backend)
