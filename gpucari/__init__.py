@@ -8,6 +8,7 @@ from gpucari._backends import available_backends, get_backend
 from gpucari._copartition_metrics import cari, ce, coami, conmi, enmi, nce
 from gpucari._entropy import adjusted_entropy, entropy
 from gpucari._inputs import CoPartition
+from gpucari._pairwise import pairwise
 from gpucari._partition_metrics import (
     ami,
     ari,
@@ -22,6 +23,7 @@ from gpucari._partition_metrics import (
     ri,
     vi,
 )
+from gpucari._permutation import permutation_test
 from gpucari._scoring import score
 from gpucari._tables import block_table, contingency_table, score_table
 
@@ -51,7 +53,9 @@ __all__ = [
     "misclassification",
     "nce",
     "nmi",
+    "pairwise",
     "pami",
+    "permutation_test",
     "ri",
     "score",
     "score_table",

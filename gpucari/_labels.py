@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._arrays import Array, as_cupy, is_instance, label_dtype, on_device, to_host, using
-from gpucari._encoding import as_integers, compact_codes
+from gpucari._arrays import Array, as_cupy, is_instance, on_device, to_host, using
+from gpucari._encoding import as_integers
 from gpucari._summary import MAX_ITEMS
 
 
@@ -161,17 +161,6 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     stack = _ListStack(name, shape[:-1], members, shape[-1])
     stack.indexes = indexes
     return stack
-
-
-def read_compact(stack: Stack, which: slice) -> tuple[np.ndarray, np.ndarray]:
-    """Read partitions to the host as gapless codes, with their cluster counts."""
-    step = max(2**18 // stack.n, 1)  # bounds the scratch space of the renumbering
-    parts = [
-        compact_codes(to_host(stack.read(slice(start, min(start + step, which.stop)))))
-        for start in range(which.start, which.stop, step)
-    ]
-    clusters = np.concatenate([part[1] for part in parts])
-    return np.concatenate([part[0] for part in parts], dtype=label_dtype(clusters.max())), clusters
 
 
 def is_nested(value: Any) -> bool:

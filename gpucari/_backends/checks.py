@@ -1,13 +1,13 @@
 """Built-in batches, one for each way of counting, on which a backend must agree with NumPy."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucari import _summary as field
 from gpucari._arrays import Array, to_host
 from gpucari._backends import numpy as reference
+from gpucari._encoding import compact_codes
 from gpucari._summary import Needs, Summary
 
 _TOLERANCE = 1e-11
@@ -27,6 +27,7 @@ class _Batch(NamedTuple):
     items: int
     clusters: int
     spacing: int = 1
+    all_pairs: bool = False
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
         rng, shape = np.random.default_rng(0), (self.pairs, self.items)
@@ -34,26 +35,36 @@ class _Batch(NamedTuple):
         b = np.where(rng.random(shape) < 0.5, rng.integers(self.clusters, size=shape), a)
         return a, (b - 2) * self.spacing
 
+    def record(self, backend: Any, needs: Needs) -> Array:
+        a, b = self.draw()
+        if not self.all_pairs:
+            return backend.summarize(a, b, needs)
+        return backend.summarize_grid(
+            *(backend.prepare(*compact_codes(x)) for x in (b[:3], b)), needs
+        )
+
 
 REGIMES = {
     "few clusters": _Batch(40, 700, 5),
     "huge labels with gaps": _Batch(3, 300, 7, spacing=2**59),
     "more cells than items": _Batch(2, 600, 300),
     "long axes": _Batch(1, 30_000, 4),
+    "all pairs": _Batch(15, 1100, 5, all_pairs=True),
+    "all pairs, many clusters": _Batch(5, 1100, 30, all_pairs=True),
     "many pairs": _Batch(5000, 50, 3),
     "dozens of clusters": _Batch(20, 1300, 50),
     "a hundred clusters": _Batch(4, 3000, 100),
     "tables past shared memory": _Batch(2, 40_000, 300),
 }
-QUICK = tuple(REGIMES)[:4]  # between them, these run every kernel that `summarize` has
+QUICK = tuple(REGIMES)[:5]  # between them, these run every CUDA kernel
 
 
-def disagreement(summarize: Callable[[Array, Array, Needs], Array], regime: str) -> str | None:
+def disagreement(backend: Any, regime: str) -> str | None:
     """Say where a backend's records differ from NumPy's on a built-in batch, if they do."""
-    a, b = REGIMES[regime].draw()
-    expected = reference.summarize(a, b, ~Needs.NOTHING)
+    batch = REGIMES[regime]
+    expected = batch.record(reference, ~Needs.NOTHING)
     for needs in (Needs.NOTHING, Needs.ENTROPIES, ~Needs.NOTHING):
-        record = summarize(a, b, needs)
+        record = batch.record(backend, needs)
         for name in (name for need, names in _FIELDS.items() if need in needs for name in names):
             theirs, ours = _values(expected, name), _values(record, name)
             for pair in np.flatnonzero(~(abs(ours - theirs) <= _TOLERANCE))[:1]:

@@ -57,7 +57,7 @@ def _show_gpu() -> None:
 
 def _check(backend: Backend, regime: str) -> bool:
     try:
-        fault = checks.disagreement(backend.summarize, regime)
+        fault = checks.disagreement(backend, regime)
     except Exception as error:  # the report is most wanted when something is broken
         fault = f"{type(error).__name__}: {error}"
     _show(

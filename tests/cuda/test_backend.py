@@ -66,7 +66,7 @@ def test_a_long_axis_is_shared_among_blocks_with_the_same_bits(emulated_gpu, rng
 def test_the_self_check_runs_every_kernel(emulated_gpu):
     _backends.select("cuda").confirm()
     ran = {launch.kernel for launch in emulated_gpu.launches}
-    assert set(device.KERNELS) - ran == {"pack_masks", "intersect_masks"}
+    assert ran == set(device.KERNELS)
 
 
 def test_one_launch_and_about_one_read_serve_a_chunk(emulated_gpu, rng):

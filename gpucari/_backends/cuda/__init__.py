@@ -1,13 +1,16 @@
 """The GPU backend: scatter-add kernels, compiled and launched through CuPy."""
 
+import sys
+
 from gpucari._arrays import cupy
 from gpucari._backends import checks
 from gpucari._backends.cuda.counting import summarize
+from gpucari._backends.cuda.grid import prepare, summarize_grid
 
 # Tables that users count are checked on the host, and are too small to be worth the trip back.
 from gpucari._backends.numpy import summarize_tables
 
-__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
+__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
 
 NAME = "cuda"
 ON_HOST = False
@@ -25,5 +28,5 @@ def chunk_labels(resident: bool) -> int:
 def confirm() -> None:
     """Compile the kernels, and raise unless they agree with NumPy on a few small batches."""
     for regime in checks.QUICK:
-        if fault := checks.disagreement(summarize, regime):
+        if fault := checks.disagreement(sys.modules[__name__], regime):
             raise RuntimeError(f"its self-check failed on {regime}: {fault}")

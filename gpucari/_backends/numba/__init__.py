@@ -3,9 +3,10 @@
 from numba.core import config
 
 from gpucari._backends.numba.counting import summarize
+from gpucari._backends.numba.grid import prepare, summarize_grid
 from gpucari._backends.numba.reducing import summarize_tables
 
-__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
+__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
 
 NAME = "numba"
 ON_HOST = True

@@ -161,14 +161,15 @@ def equal_bits(e: _Emitter, codes: Any, start: Any, code: Any) -> Any:
 
 @_instruction
 def common_bits(
-    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, ahead: Any
+    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, ahead: Any = None
 ) -> Any:
-    """Count the bits set in both of two masks, while fetching memory from address `ahead` on."""
+    """Count the bits set in both of two masks, while fetching any memory from `ahead` on."""
     total = e.variable(_I64, WORD_LANES, 0)
     with e.steps(words, WORD_LANES) as word:
-        address = e.ir.add(ahead, e.ir.mul(word, _I64(FETCH_PER_WORD)))
-        for offset in range(0, WORD_LANES * FETCH_PER_WORD, _CACHE_LINE):
-            e.prefetch(e.ir.add(address, _I64(offset)))
+        if ahead is not None:
+            address = e.ir.add(ahead, e.ir.mul(word, _I64(FETCH_PER_WORD)))
+            for offset in range(0, WORD_LANES * FETCH_PER_WORD, _CACHE_LINE):
+                e.prefetch(e.ir.add(address, _I64(offset)))
         both = e.ir.and_(
             e.load(a, e.ir.add(a_start, word), _I64, WORD_LANES),
             e.load(b, e.ir.add(b_start, word), _I64, WORD_LANES),

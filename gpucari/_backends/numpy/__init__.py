@@ -1,9 +1,10 @@
 """The fallback backend: NumPy alone, vectorised over the batch."""
 
 from gpucari._backends.numpy.counting import summarize
+from gpucari._backends.numpy.grid import prepare, summarize_grid
 from gpucari._backends.numpy.reducing import summarize_tables
 
-__all__ = ["chunk_labels", "confirm", "summarize", "summarize_tables"]
+__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
 
 NAME = "numpy"
 ON_HOST = True

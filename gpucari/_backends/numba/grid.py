@@ -1,0 +1,123 @@
+"""All pairs: with few clusters, each partition is packed into bit masks once."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from gpucari._backends.grids import row_by_row
+from gpucari._backends.numba import vectors
+from gpucari._backends.numba.counting import count_and_reduce, mask_cells, summarize
+from gpucari._backends.numba.jit import kernel
+from gpucari._backends.numba.small import (
+    describe_margin,
+    has_room,
+    keep_table,
+    mask_words,
+    pack_masks,
+)
+from gpucari._backends.numba.vectors import LABEL_LANES
+from gpucari._backends.tables import Tables
+from gpucari._summary import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B, Needs
+
+_MOST_CLUSTERS = 16  # the masks of more would take over twice the room of the codes
+
+
+class Masks(NamedTuple):
+    """Partitions as bit masks. The last cluster has none: the margins give its cells."""
+
+    bits: np.ndarray  # int64, (partitions, masks * words)
+    sizes: np.ndarray  # int32, (partitions, the most clusters)
+    clusters: np.ndarray
+    squares: np.ndarray  # of each partition's sizes
+
+
+class Prepared(NamedTuple):
+    """Gapless partitions, and their masks if all have few clusters."""
+
+    codes: np.ndarray
+    masks: Masks | None
+
+
+def prepare(codes: np.ndarray, clusters: np.ndarray) -> Prepared:
+    """Do, once, the work on a block of gapless partitions that all its pairs share."""
+    (rows, n), k = codes.shape, int(clusters.max())
+    if k > _MOST_CLUSTERS or not mask_cells(n):
+        return Prepared(codes, None)
+    words, padded = mask_words(n), np.pad(codes, ((0, 0), (0, -n % LABEL_LANES)))
+    bits, sizes = np.zeros((rows, (k - 1) * words), np.int64), np.zeros((rows, k), np.int32)
+    masks = Masks(bits, sizes, clusters, np.empty(rows, np.int64))
+    _pack(padded, n, words, masks)
+    return Prepared(codes, masks)
+
+
+def summarize_grid(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
+    """Return the record of all pairs of two prepared blocks, in row-major order."""
+    n = a.codes.shape[1]
+    if a.masks is not None and b.masks is not None:
+        k, l = a.masks.sizes.shape[1], b.masks.sizes.shape[1]
+        # Twice the limit for a batch: there is nothing to pack, but scattering would still read.
+        if (k - 1) * (l - 1) <= 2 * mask_cells(n):
+            table = np.empty(k * l, np.int32)
+            count = functools.partial(_intersect, a.masks, b.masks, n, mask_words(n), table)
+            return count_and_reduce(count, len(a.codes) * len(b.codes), n, needs)[0]
+    return row_by_row(summarize, a.codes, b.codes, needs)
+
+
+@kernel
+def _pack(codes: np.ndarray, n: int, words: int, masks: Masks) -> None:
+    for row in range(len(codes)):
+        bits, sizes, last = masks.bits[row], masks.sizes[row], masks.clusters[row] - 1
+        pack_masks(codes[row], n, 0, last, bits, words)
+        sizes[last] = n
+        for i in range(last):
+            sizes[i] = vectors.common_bits(bits, i * words, bits, i * words, words)
+            sizes[last] -= sizes[i]
+        masks.squares[row] = describe_margin(sizes, last + 1)[0]
+
+
+@kernel
+def _intersect(
+    a: Masks,
+    b: Masks,
+    n: int,
+    words: int,
+    table: np.ndarray,
+    record: np.ndarray,
+    kept: Tables | None,
+    first: int,
+) -> tuple[int, int]:
+    """Do for a grid of pairs what `count_small` does for a batch."""
+    bits_a, bits_b, sizes_a, sizes_b = a.bits, b.bits, a.sizes, b.sizes
+    x, y = divmod(first, len(bits_b))
+    for pair in range(first, record.shape[1]):
+        if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
+            if not has_room(kept, pair - first, n):
+                return pair, 0
+        k, l = a.clusters[x], b.clusters[y]
+        last_row, squares = (k - 1) * l, 0
+        for j in range(l):
+            table[uint64(last_row + j)] = sizes_b[uint64(y), uint64(j)]
+        for i in range(k - 1):
+            rest = int64(sizes_a[uint64(x), uint64(i)])
+            for j in range(l):
+                count = rest
+                if j < l - 1:
+                    start_a, start_b = x * bits_a.shape[1], y * bits_b.shape[1]
+                    count = vectors.common_bits(
+                        bits_a, start_a + i * words, bits_b, start_b + j * words, words
+                    )
+                table[uint64(i * l + j)] = count
+                table[uint64(last_row + j)] -= count
+                rest -= count
+                squares += count * count
+        for j in range(l):
+            squares += int64(table[uint64(last_row + j)]) ** 2
+        record[SQUARES, pair] = squares
+        record[SQUARES_A, pair], record[CLUSTERS_A, pair] = a.squares[x], k
+        record[SQUARES_B, pair], record[CLUSTERS_B, pair] = b.squares[y], l
+        if kept is not None:
+            keep_table(table, k, l, l, sizes_a[x], sizes_b[y], kept, pair - first)
+        x, y = (x, y + 1) if y + 1 < len(bits_b) else (x + 1, 0)
+    return record.shape[1], 0

@@ -1,0 +1,130 @@
+"""Whether two partitions agree more than chance would have them."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from gpucari._arguments import as_count
+from gpucari._arrays import placed, to_host, using
+from gpucari._backends import Backend, select
+from gpucari._chunks import slices
+from gpucari._docstrings import shares_parameters
+from gpucari._encoding import compact_codes
+from gpucari._inputs import batch_shape, comparable_axes, device_of
+from gpucari._request import Request, as_request
+from gpucari._scoring import allocate, score_stacks, summarize, usable_threads
+from gpucari._summary import Needs
+from gpucari._threads import progress_bar, run_tasks
+
+_SHUFFLED_LABELS = 2**20  # fixed, so that a seed means the same on any backend and thread count
+_ROUNDING = 1e-13
+
+
+@dataclasses.dataclass(frozen=True)
+class PermutationTestResult:
+    """What `permutation_test` returns."""
+
+    statistic: Any
+    pvalue: Any
+    null_distribution: Any
+
+
+@shares_parameters
+def permutation_test(
+    a: Any,
+    b: Any,
+    metric: str = "cari",
+    *,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    average_method: str = "arithmetic",
+    backend: str | None = None,
+    progress: bool = False,
+) -> PermutationTestResult:
+    """Test whether `a` and `b` agree more than independent partitions with their cluster sizes.
+
+    Each resample shuffles the items of `b`; for co-partitions, the rows and the columns
+    independently. The test is one-sided, in the direction in which the metric is better.
+
+    Parameters
+    ----------
+    a, b : co-partitions or partitions
+        The metric says which; see `score`. In a batch, each pair has its own resamples.
+    metric : str, default "cari"
+        Any one name that `score` takes.
+    n_resamples : int, default 9999
+        The number of shuffles. They are scored a chunk at a time.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+    {average_method}
+    {backend}
+    progress : bool, default False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    result
+        ``statistic``: the metric, a float or an array of the batch shape.
+        ``pvalue``: ``(1 + hits) / (1 + n_resamples)``, in (0, 1], where a hit is a resample that
+        is as good up to rounding. It is 1 if no shuffle changes the metric.
+        ``null_distribution``: the metric of each resample, shape (..., n_resamples).
+
+    Examples
+    --------
+    >>> z = [0] * 10 + [1] * 10
+    >>> gpucari.permutation_test(z, z, "ari", n_resamples=99, rng=0).pvalue
+    0.01
+    """
+    request, chosen = as_request([metric], average_method), select(backend)
+    resamples = as_count(n_resamples, "n_resamples")
+    first, second = comparable_axes(a, b, request.copartition, request.asker)
+    batch, device = batch_shape(first + second), device_of(first + second)
+    null = allocate(None, (math.prod(batch), resamples), "use fewer resamples")
+    statistic = score_stacks(first, second, request, chosen, False)[metric]
+    seeds = np.random.default_rng(rng).integers(2**63, size=len(null)).tolist()
+    with using(device), progress_bar(progress, null.size, "resample") as advance:
+        for pair, seed in enumerate(seeds):
+            run = slice(pair, pair + 1)
+            codes = {
+                axis: [
+                    compact_codes(to_host(side[axis].read_broadcast(batch, run)))[0]
+                    for side in (first, second)
+                ]
+                for axis in request.needs
+            }
+            _fill_null(null[pair], codes, request, chosen, device, seed, advance)
+        index = request.indices[metric]
+        # Only pami is no difference of numbers near 1: its terms shrink as 1 / n.
+        slack = _ROUNDING / (max(first[index.axes[0]].n, 1) if Needs.SWAPS in index.needs else 1)
+        observed = np.reshape(to_host(statistic), (-1, 1))
+        hits = null >= observed - slack if index.higher_is_better else null <= observed + slack
+        pvalue = placed((1 + hits.sum(axis=1)[None]) / (1 + resamples), device)
+        null = placed(null.reshape(*batch, resamples), device)
+        return PermutationTestResult(statistic, request.named(pvalue, batch)[metric], null)
+
+
+def _fill_null(
+    null: np.ndarray,
+    codes: dict[int, list[np.ndarray]],
+    request: Request,
+    backend: Backend,
+    device: int | None,
+    seed: int,
+    advance: Any,
+) -> None:
+    step = max(_SHUFFLED_LABELS // sum(a.size + 64 for a, _ in codes.values()), 1)
+
+    def work(chunk: slice) -> None:
+        summaries, size = {}, chunk.stop - chunk.start
+        for axis, (a, b) in codes.items():
+            rng = np.random.default_rng([seed, chunk.start, axis])
+            shuffled = b.astype(np.intp).repeat(size, axis=0)  # the width that NumPy swaps fastest
+            rng.permuted(shuffled, axis=1, out=shuffled)
+            summaries[axis] = summarize(a, shuffled, request.needs[axis], backend)
+        (null[chunk],) = map(to_host, request.evaluate(summaries).values())
+        advance(size)
+
+    threads = min(usable_threads(backend, device), -(-len(null) // step))
+    run_tasks(work, slices(len(null), step), threads)
