@@ -6,13 +6,21 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import batches
+from benchmarks import all_pairs, batches, indices
 from benchmarks.measure import Settings
 from gpucari._threads import thread_count
 
 SECTIONS = {
     section.__name__: section
-    for section in (batches.batches, batches.single, batches.walk, batches.memory)
+    for section in (
+        batches.batches,
+        batches.single,
+        batches.walk,
+        batches.memory,
+        all_pairs.all_pairs,
+        indices.ami,
+        indices.indices,
+    )
 }
 _PACKAGES = ("gpucari", "numpy", "scipy", "numba", "genieclust", "sparsebm", "scikit-learn")
 

@@ -35,10 +35,12 @@ def ours(function: Callable[..., Any], *arguments: Any) -> dict[str, Call]:
 def _on_device(call: Callable[..., Any], arguments: tuple[Any, ...]) -> Call:
     import cupy
 
-    resident = [
-        tuple(map(cupy.asarray, value)) if isinstance(value, tuple) else cupy.asarray(value)
-        for value in arguments
-    ]
+    def moved(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(moved, value))
+        return cupy.asarray(value) if isinstance(value, np.ndarray) else value
+
+    resident = moved(arguments)
 
     def synchronised() -> Any:
         result = call(*resident)

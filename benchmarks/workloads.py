@@ -39,3 +39,4 @@ WORKLOADS = {
     "wide": Workload(2000, 2000, 20),
     "many": Workload(2000, 1300, 50),
 }
+ALL_PAIRS = Workload(1000, 1000, 5)

@@ -1,0 +1,41 @@
+"""CARI of all pairs of a batch."""
+
+import numpy as np
+from genieclust.compare_partitions import adjusted_rand_score as genieclust_ari
+
+import gpucari
+from benchmarks.contenders import on_both_axes, ours
+from benchmarks.measure import Settings, check_agreement, duration, print_table, race, ratio
+from benchmarks.workloads import ALL_PAIRS
+
+_SAMPLE = 10_000  # genieclust scores this many pairs, and its time is scaled to half the square
+
+
+def _one_hot_product(labels: np.ndarray) -> np.ndarray:
+    """Count every table, and nothing more. NumPy computes half of such a product and mirrors it."""
+    members = labels[:, None] == np.arange(ALL_PAIRS.clusters)[:, None]
+    lines = members.reshape(-1, ALL_PAIRS.items).astype(np.float32)
+    return lines @ lines.T
+
+
+def all_pairs(settings: Settings) -> None:
+    """Time `pairwise` beside a loop over genieclust and a one-hot matrix product."""
+    _, batch = ALL_PAIRS.draw()
+    i, j = (axis[:_SAMPLE] for axis in np.triu_indices(ALL_PAIRS.pairs, 1))
+    backends = ours(gpucari.pairwise, batch)
+    peers = {
+        "genieclust": on_both_axes(genieclust_ari, *([x[rows] for x in batch] for rows in (i, j))),
+        "product": lambda: [_one_hot_product(axis) for axis in batch],
+    }
+    times, results = race(backends | peers, max(settings.rounds // 2, 1))
+    for name, call in ours(gpucari.pairwise, batch.rows, None, "ari").items():
+        check_agreement(f"{name} and genieclust", call()[i, j], results["genieclust"][:, 0])
+    looped = times["genieclust"] * ALL_PAIRS.pairs * (ALL_PAIRS.pairs - 1) / 2 / _SAMPLE
+    print_table(
+        "CARI of all pairs of 1,000 co-partitions: times faster than each peer",
+        ["Backend", "Time", "genieclust", "One-hot product (counting only)"],
+        (
+            [b, duration(times[b]), ratio(looped / times[b]), ratio(times["product"] / times[b])]
+            for b in backends
+        ),
+    )
