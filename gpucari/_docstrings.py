@@ -19,6 +19,51 @@ _PARTS = {
     "backend": """backend : {"cuda", "numba", "numpy"}, optional
     By default, the one that `get_backend` names.""",
     "result": "float for one pair, otherwise float64 array of the broadcast batch shape",
+    "table": """x : array_like, DataFrame or SciPy sparse array, shape (I, J)
+    Counts, or other non-negative weights. All-zero lines are ignored.""",
+    "tables": """x : array_like, DataFrame or SciPy sparse array, shape (I, J), or array (..., I, J)
+    Counts, or other non-negative weights; or a stack of tables. All-zero lines are ignored.""",
+    "copartition": """copartition : tuple (rows, columns) of shapes (..., I) and (..., J)
+    One co-partition of the table, a fitted estimator, or a batch. Clusters are in the sorted order
+    of the labels of the whole batch.""",
+    "file_hints": """header, ids : bool, optional
+    Whether the first line, and the first column, hold names. Like the following, these are for
+    text and Excel files, and by default are detected.
+delimiter : {"comma", "semicolon", "tab", "pipe", "space", "none"}, optional
+decimal : {"point", "comma"}, optional
+encoding, sheet : str, optional""",
+    "one_copartition": """copartition : tuple (rows, columns) of shapes (I,) and (J,)
+    Or a fitted estimator. Clusters are in the sorted order of their labels.""",
+    "line_names": """row_names, column_names : sequence, lengths I and J, optional
+    Shown as far as there is room; by default those of a DataFrame.""",
+    "rng": """rng : int or numpy.random.Generator, optional
+    The source of randomness.""",
+    "ax": """ax : matplotlib.axes.Axes, optional
+    Where to draw; by default a new figure.""",
+    "estimator_parameters": """n_row_clusters, n_column_clusters : int, default 2
+    H and L: at most the numbers of rows and of columns that are not all zero.
+n_init : int, default 10
+    The number of random starts. They run in parallel, and the best is kept.
+init : co-partition, optional
+    Run once, from here.
+max_iter : int, default 100
+    The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
+tol : float, default 1e-5
+    Stop when an axis gains less than this share of the association that the blocks keep.
+random_state : int, numpy.random.Generator or RandomState, optional
+    An int gives the same result for any number of threads.
+progress : bool, default False
+    Show a progress bar on standard error.""",
+    "estimator_attributes": """row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
+    Labels from 0. An all-zero line takes no part in the fit, and joins the cluster with most lines.
+criterion_, criterion_history_ : float, and ndarray
+    The best start's criterion, and its value before the first step and after each. It never falls.
+delta_ : ndarray, shape (H, L)
+    Each block's sum divided by the sum expected under independence.
+runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
+    Where every start ended.
+n_iter_, converged_ : int, and bool
+    The best start's sweeps, and whether they were enough.""",
 }
 
 

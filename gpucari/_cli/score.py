@@ -10,9 +10,10 @@ import numpy as np
 
 from gpucari._backends import select
 from gpucari._cli import options
+from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
-from gpucari._cli.sources import Source, check_kind, load_sources
-from gpucari._inputs import batch_shape, check_same_items
+from gpucari._cli.sources import Side, check_kind, load_sides
+from gpucari._inputs import batch_shape
 from gpucari._request import as_request
 from gpucari._scoring import score_stacks
 
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: cari,enmi for co-partitions, and ari,nmi for plain partitions",
     )
     options.add_scoring_options(parser)
+    add_hints(parser, labels=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -45,12 +47,10 @@ def run(arguments: argparse.Namespace) -> None:
     request = None
     if arguments.metrics is not None:  # a misspelt name should not wait for large files
         request = as_request(arguments.metrics, arguments.average_method)
-    a, b = load_sources(paths, arguments.columns)
+    a, b = load_sides(paths, arguments)
     defaults = ("cari", "enmi") if len(a.stacks) == 2 else ("ari", "nmi")
     request = request or as_request(defaults, arguments.average_method)
     check_kind(request, a)
-    for couple in zip(a.stacks, b.stacks, strict=True):
-        check_same_items(*couple)
     scores = score_stacks(
         a.stacks, b.stacks, request, select(arguments.backend), arguments.progress
     )
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     write_results(arguments.output, "pair", list(scores), [Stretch(_pair_names(a, b), values)])
 
 
-def _pair_names(a: Source, b: Source) -> Sequence[Any]:
+def _pair_names(a: Side, b: Side) -> Sequence[Any]:
     """Name each pair after the side or sides that vary, or else by its position."""
     count = math.prod(batch_shape(a.stacks + b.stacks))
     named = [side.names for side in (a, b) if side.names and len(side.names) == count]

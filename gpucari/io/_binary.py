@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from gpucari._limits import require_room
 
-NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK"
+NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\3\4", b"PK\5\6")
 _BEST_DEFLATION = 1040  # no deflate stream shrinks its data more
 
 
@@ -31,6 +31,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:  # zipfile, zlib, ast and XML parsers each have their own kinds
         raise ValueError(f"{path} is damaged or is not {kind} ({error})") from error
+
+
+def leading_bytes(path: Path) -> bytes:
+    """Return the first bytes of a file."""
+    with path.open("rb") as file:
+        return file.read(16)
 
 
 def map_npy(path: Path) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._inputs import split_copartition
-from gpucari.io._binary import NPY_MAGIC, ZIP_MAGIC, map_npy, read_npz
+from gpucari.io._binary import NPY_MAGIC, ZIP_MAGIC, leading_bytes, map_npy, read_npz
 from gpucari.io._writing import write_npz
 
 _ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids")
@@ -40,14 +40,13 @@ class LabelFile:
     ids: np.ndarray | None = None
     description: str = ""
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the labels."""
+        return self.labels.shape
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.labels, dtype=dtype, copy=copy)
-
-
-def leading_bytes(path: Path) -> bytes:
-    """Return the first bytes of a file, which tell its format better than its name does."""
-    with path.open("rb") as file:
-        return file.read(16)
 
 
 def read_binary(path: Path) -> tuple[LabelFile, ...]:

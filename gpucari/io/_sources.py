@@ -1,0 +1,203 @@
+"""Opening files of any format, and reading several so that their items agree."""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari._docstrings import shares_parameters
+from gpucari._inputs import CoPartition
+from gpucari.io._formats import open_grid
+from gpucari.io._grid import Grid
+from gpucari.io._hints import Hints, ambiguity, quoted
+from gpucari.io._labels import LabelFile, read_binary
+from gpucari.io._readings import Reading, readings
+
+
+@dataclasses.dataclass
+class Source:
+    """One axis of a file: labels as they were saved, or a grid that has yet to be understood."""
+
+    path: Path
+    title: str  # names it in messages
+    content: LabelFile | Grid
+    hints: Hints
+
+    def options(self, layout: str) -> list[Any]:
+        """Return its readings in this layout. NumPy's files have one, which counts as the usual."""
+        if isinstance(self.content, LabelFile):
+            return [self.content] * (layout == "columns")
+        return readings(self.content, self.hints, layout)
+
+
+def open_sources(path: Path, hints: Hints) -> list[Source]:
+    """Return the one axis of a file, or the two of an archive of rows and columns."""
+    if (grid := open_grid(path, hints)) is not None:
+        return [Source(path, str(path), grid, hints)]
+    files = read_binary(path)
+    titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
+    return [Source(path, title, file, hints) for title, file in zip(titles, files, strict=True)]
+
+
+def understand(sources: Sequence[Source]) -> list[tuple[LabelFile, np.ndarray | None]]:
+    """Read sources of the same items in the one way that fits; with their row numbers, if any."""
+    usual = [source.options("columns") or source.options("lines") for source in sources]
+    fitting = _fitting(itertools.product(*usual))
+    if not fitting or not any(map(_is_tall, fitting[0])):
+        both = (source.options("columns") + source.options("lines") for source in sources)
+        others = [c for c in _fitting(itertools.product(*both)) if any(map(_is_tall, c))]
+        fitting += others
+    if len(fitting) > 1:
+        raise _question(*fitting[:2])
+    chosen = fitting[0] if fitting else [options[0] for options in usual]
+    return [(x, None) if isinstance(x, LabelFile) else x.labels() for x in chosen]
+
+
+def _items(option: LabelFile | Reading) -> int:
+    return option.labels.shape[-1] if isinstance(option, LabelFile) else option.items
+
+
+def _is_tall(option: LabelFile | Reading) -> bool:
+    return isinstance(option, LabelFile) or option.tall
+
+
+def _fitting(combinations: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [options for options in combinations if len(set(map(_items, options))) == 1]
+
+
+def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
+    couples = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Reading)]
+    for x, y in couples:
+        if x.grid.transposed != y.grid.transposed:
+            question = "is each partition a column, or a line?"
+            return ambiguity(x.grid.path, question, "layout", "columns", "lines")
+    grid = next(x.grid for x, y in couples if x.top != y.top)
+    part, flag = ("column", "ids") if grid.transposed else ("line", "header")
+    shown = quoted(" ".join(map(grid.text, grid.cells[0, :9].tolist())))
+    return ambiguity(
+        grid.path, f"is the first {part}, {shown}, names or labels?", flag, "yes", "no"
+    )
+
+
+def order_by_ids(titles: Sequence[str], wanted: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return where each id of the first file is in the second."""
+    for title, ids in zip(titles, (wanted, found), strict=True):
+        distinct, counts = np.unique(ids, return_counts=True)
+        if len(distinct) < len(ids):
+            raise ValueError(f"{title} repeats the id {quoted(str(distinct[counts.argmax()]))}")
+    for (owner, other), lacking in (
+        (titles, np.setdiff1d(wanted, found, assume_unique=True)),
+        (titles[::-1], np.setdiff1d(found, wanted, assume_unique=True)),
+    ):
+        if len(lacking):
+            raise ValueError(
+                f"{other} lacks {len(lacking):,} id(s) of {owner}, "
+                f"such as {quoted(str(lacking[0]))}"
+            )
+    order = found.argsort()
+    return order[np.searchsorted(found, wanted, sorter=order)]
+
+
+@shares_parameters
+def read_labels(
+    path: str | os.PathLike[str],
+    *,
+    header: bool | None = None,
+    ids: bool | None = None,
+    layout: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing: Collection[str] | None = None,
+) -> LabelFile:
+    """Read one or several partitions of the same items.
+
+    Parameters
+    ----------
+    path : path
+        Delimited text, gzipped or not; ``.xlsx``; ``.npy``, which is memory-mapped; or ``.npz``.
+    {file_hints}
+    layout : {"columns", "lines"}, optional
+        What each partition is. By default a column, unless the file has a single line.
+    missing : list of str, optional
+        The spellings of a missing label, besides an empty cell; by default NA, NaN and the like.
+
+    Returns
+    -------
+    LabelFile
+        The index functions take it as they take its labels, by position. To pair two files by
+        their ids, use `match_ids`.
+
+    Raises
+    ------
+    ValueError
+        If a label is missing, or the file is ambiguous. The message names the place or the keyword.
+
+    Examples
+    --------
+    >>> numpy.savetxt("runs.txt", [[1, 5], [1, 5], [2, 7]], header="first second")
+    >>> runs = gpucari.io.read_labels("runs.txt")
+    >>> runs.names, runs.labels.tolist()
+    (['first', 'second'], [[1, 1, 2], [5, 5, 7]])
+    """
+    hints = Hints(header, ids, layout, delimiter, decimal, encoding, sheet, missing)
+    sources = open_sources(Path(path), hints)
+    if len(sources) == 2:
+        raise ValueError(f"{path} holds rows and columns; use read_copartition")
+    return understand(sources)[0][0]
+
+
+def read_copartition(path: str | os.PathLike[str]) -> CoPartition:
+    """Read an archive of rows and columns, as `write_copartition` and ``gpucari fit`` save it.
+
+    Parameters
+    ----------
+    path : path
+        A ``.npz`` file.
+
+    Returns
+    -------
+    CoPartition
+        Of two `LabelFile`, with labels of shapes (..., I) and (..., J).
+
+    Examples
+    --------
+    >>> gpucari.io.write_copartition("fit.npz", ([0, 0, 1], [1, 0]))
+    >>> gpucari.cari(gpucari.io.read_copartition("fit.npz"), ([5, 5, 6], [0, 1]))
+    1.0
+    """
+    sources = open_sources(Path(path), Hints())
+    if len(sources) != 2:
+        raise ValueError(f"{path} is no archive of 'rows' and 'columns'; use read_labels")
+    return CoPartition(*(source.content for source in sources))
+
+
+def match_ids(reference: LabelFile, other: LabelFile) -> LabelFile:
+    """Put the items of one file in the order of another's, by their ids.
+
+    Parameters
+    ----------
+    reference, other : LabelFile
+        With the same ids, each once. Anything else is a ``ValueError``.
+
+    Returns
+    -------
+    LabelFile
+        `other`, reordered.
+
+    Examples
+    --------
+    >>> truth = gpucari.io.LabelFile(numpy.array([0, 0, 1]), ids=numpy.array(["a", "b", "c"]))
+    >>> run = gpucari.io.LabelFile(numpy.array([7, 4, 4]), ids=numpy.array(["c", "a", "b"]))
+    >>> gpucari.io.match_ids(truth, run).labels
+    array([4, 4, 7])
+    """
+    if reference.ids is None or other.ids is None:
+        raise ValueError("both files must have ids")
+    order = order_by_ids(("reference", "other"), reference.ids, other.ids)
+    return dataclasses.replace(other, labels=other.labels[..., order], ids=reference.ids)
