@@ -5,10 +5,10 @@ import typing as _typing
 
 from gpucari._align import align
 from gpucari._backends import available_backends, get_backend
+from gpucari._compare import pairwise, score
 from gpucari._copartition_metrics import cari, ce, coami, conmi, enmi, nce
 from gpucari._entropy import adjusted_entropy, entropy
 from gpucari._inputs import CoPartition
-from gpucari._pairwise import pairwise
 from gpucari._partition_metrics import (
     ami,
     ari,
@@ -24,7 +24,6 @@ from gpucari._partition_metrics import (
     vi,
 )
 from gpucari._permutation import permutation_test
-from gpucari._scoring import score
 from gpucari._tables import block_table, contingency_table, score_table
 
 __version__ = "0.1.0"
@@ -63,7 +62,7 @@ __all__ = [
 ]
 
 # Imported on first use: some need an extra, and all would slow `import gpucari`.
-_SUBMODULES = ("io", "simulate")
+_SUBMODULES = ("association", "cluster", "datasets", "io", "plot", "simulate")
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from gpucari._compare import score
 from gpucari._docstrings import shares_parameters
-from gpucari._scoring import score
 
 
 @shares_parameters

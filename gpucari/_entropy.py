@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from gpucari._backends import select
+from gpucari._compare import score
 from gpucari._docstrings import shares_parameters
-from gpucari._inputs import as_axes
-from gpucari._request import as_request
-from gpucari._scoring import score_stacks
+from gpucari._inputs import is_copartition
 
 
 def _with_itself(a: Any, metric: str, asker: str, backend: str | None) -> Any:
-    stacks = as_axes(a, "a", False, asker)
-    return score_stacks(stacks, stacks, as_request(metric), select(backend), False)[metric]
+    if is_copartition(a):
+        raise TypeError(f"{asker} takes plain partitions; pass the rows or the columns of a")
+    return score(a, a, metric, backend=backend)[metric]
 
 
 @shares_parameters

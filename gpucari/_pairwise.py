@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from gpucari._arrays import Array, placed, to_host, using
-from gpucari._backends import Backend, select
+from gpucari._backends import Backend
 from gpucari._chunks import slices
-from gpucari._docstrings import shares_parameters
 from gpucari._encoding import compact_codes
-from gpucari._inputs import as_axes, batch_shape, check_same_items, comparable_axes, device_of
+from gpucari._inputs import batch_shape, device_of
 from gpucari._labels import Stack
-from gpucari._request import Request, as_request
+from gpucari._request import Request
 from gpucari._scoring import allocate, usable_threads
 from gpucari._summary import Summary
 from gpucari._threads import progress_bar, run_tasks
@@ -102,56 +101,3 @@ def _checked(out: Any, shape: tuple[int, ...], device: int | None) -> Array:
     if not resident and not out.flags.writeable:
         raise ValueError("out is read-only; open a memory map with mode 'w+' or 'r+'")
     return out
-
-
-@shares_parameters
-def pairwise(
-    a: Any,
-    b: Any = None,
-    metric: str = "cari",
-    *,
-    average_method: str = "arithmetic",
-    backend: str | None = None,
-    progress: bool = False,
-    out: Any = None,
-) -> Any:
-    """Score every member of one batch against every member of another, or of itself.
-
-    Parameters
-    ----------
-    a, b : batches of co-partitions or of partitions
-        The metric says which; see `score`. Without `b`, `a` is compared with itself, and for a
-        symmetric metric only half the square is computed.
-    metric : str, default "cari"
-        Any one name that `score` takes.
-    {average_method}
-    {backend}
-    progress : bool, default False
-        Show a progress bar on standard error.
-    out : float array, optional
-        Where to write the result, such as a memory map for one that is larger than memory.
-
-    Returns
-    -------
-    float64 array, shape (len(a), len(b))
-        Entry ``[i, j]`` is what `score` gives for ``a[i]`` and ``b[j]``. In general the shape is
-        that of `a`'s batch followed by that of `b`'s. CuPy input gives a CuPy array, and Dask
-        input a lazy one.
-
-    Examples
-    --------
-    >>> gpucari.pairwise([[0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 0, 1]], metric="ari")
-    array([[ 1. ,  1. , -0.5],
-           [ 1. ,  1. , -0.5],
-           [-0.5, -0.5,  1. ]])
-    """
-    if isinstance(b, str):
-        raise TypeError(f"b must be a batch or None; write metric={b!r}")
-    request = as_request([metric], average_method)
-    if b is None:
-        first = second = as_axes(a, "a", request.copartition, request.asker)
-        for stack in first:
-            check_same_items(stack, stack)
-    else:
-        first, second = comparable_axes(a, b, request.copartition, request.asker)
-    return pairwise_stacks(first, second, request, select(backend), progress, out)

@@ -3,19 +3,17 @@
 import functools
 import math
 import threading
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from gpucari._arrays import Array, cupy, placed, to_host, using
-from gpucari._backends import Backend, select
+from gpucari._backends import Backend
 from gpucari._chunks import in_halves_if_needed, slices
-from gpucari._docstrings import shares_parameters
-from gpucari._inputs import batch_shape, comparable_axes, device_of
+from gpucari._inputs import batch_shape, device_of
 from gpucari._labels import Stack
 from gpucari._limits import require_room
-from gpucari._request import Request, as_request
+from gpucari._request import Request
 from gpucari._summary import Needs, Summary
 from gpucari._threads import progress_bar, run_tasks, thread_count
 
@@ -97,53 +95,3 @@ def plan_chunks(pairs: int, items: int, backend: Backend, device: int | None) ->
 def usable_threads(backend: Backend, device: int | None) -> int:
     """Return the threads for a call: one if it touches a GPU, whose stream is per thread."""
     return thread_count() if backend.ON_HOST and device is None else 1
-
-
-@shares_parameters
-def score(
-    a: Any,
-    b: Any,
-    metrics: str | Iterable[str] = ("cari", "enmi"),
-    *,
-    average_method: str = "arithmetic",
-    backend: str | None = None,
-    progress: bool = False,
-) -> dict[str, Any]:
-    """Compute several indices of agreement in one pass over the labels.
-
-    Parameters
-    ----------
-    a, b : co-partitions or partitions
-        The metrics say which. A partition is array-like, of shape (..., n), with labels of any
-        type. A co-partition is a tuple ``(rows, columns)`` of shapes (..., I) and (..., J), a
-        fitted biclustering estimator, or a list of those. Leading axes broadcast.
-    metrics : str or iterable of str, default ("cari", "enmi")
-        Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
-        an index of plain partitions to one axis of co-partitions.
-    {average_method}
-    {backend}
-    progress : bool, default False
-        Show a progress bar on standard error.
-
-    Returns
-    -------
-    dict
-        For each metric, a float for one pair, and otherwise a float64 array of the broadcast
-        batch shape, empty for an empty batch. CuPy input gives CuPy arrays, and Dask input lazy
-        Dask arrays. Each index's function gives its range and limit cases.
-
-    Raises
-    ------
-    ValueError, TypeError
-        If the input is not a valid comparison. The message names the argument and the cause.
-
-    Examples
-    --------
-    >>> reference = ([0, 0, 1, 1], [0, 1, 1])
-    >>> runs = ([[1, 1, 0, 0], [0, 1, 0, 1]], [5, 7, 7])
-    >>> gpucari.score(reference, runs, ["enmi", "row_ari"])
-    {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
-    """
-    request = as_request(metrics, average_method)
-    first, second = comparable_axes(a, b, request.copartition, request.asker)
-    return score_stacks(first, second, request, select(backend), progress)
