@@ -56,8 +56,7 @@ def permutation_test(
         Any one name that `score` takes.
     n_resamples : int, default 9999
         The number of shuffles. They are scored a chunk at a time.
-    rng : int or numpy.random.Generator, optional
-        The source of randomness.
+    {rng}
     {average_method}
     {backend}
     progress : bool, default False

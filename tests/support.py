@@ -24,6 +24,17 @@ CO = list(VECTORS["co_partitions"][0]["expected"])
 MEANS = ["arithmetic", "geometric", "min", "max"]
 ASYMMETRIC = {"homogeneity": "completeness", "completeness": "homogeneity"}
 
+# From Govaert and Nadif, Co-Clustering: Table 4.1, and the groups of Table 4.4.
+TABLE_4_1 = [
+    [5, 4, 6, 1, 0],
+    [6, 5, 4, 0, 1],
+    [1, 0, 1, 7, 5],
+    [1, 1, 0, 6, 5],
+    [4, 5, 3, 4, 5],
+    [5, 4, 4, 3, 4],
+]
+BUDGET_GROUPS = np.repeat(range(5), [6, 3, 3, 4, 12]), np.repeat(range(3), [2, 2, 6])
+
 
 def require_cuda_tool(problem):
     """Skip if a tool for testing CUDA without a GPU is missing. In CI, fail instead."""

@@ -69,3 +69,54 @@ def test_walks_repeat_and_keep_label_names():
 def test_refusals(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_perturb_redraws_the_share_it_is_given():
+    start = (
+        np.arange(2000) * 3,
+        np.array(["u", "v"] * 50),
+    )  # a redrawn row hardly ever keeps its label
+    rows, columns = simulate.perturb(start, ([0, 0.25, 1], 0.5), (400, 3), rng=0)
+    assert (rows.shape, rows.dtype) == ((400, 3, 2000), np.uint16)
+    assert (rows != start[0]).sum(axis=2).max(axis=0).tolist() == [0, 500, 2000]
+    assert (columns != start[1]).mean() == pytest.approx(0.25, abs=0.01)
+    assert (rows[:, 1] != start[0]).mean(axis=0).std() < 0.03  # every row has its turn
+    assert np.array_equal(simulate.perturb(start, ([0, 0.25, 1], 0.5), (400, 3), rng=0).rows, rows)
+
+
+def test_random_partitions():
+    rows, columns = simulate.random_partitions(
+        (500, 400), (4, 3), 100, proportions=(None, [1, 0, 3]), rng=0
+    )
+    assert (rows.shape, columns.shape, columns.dtype) == ((100, 500), (100, 400), np.uint8)
+    assert np.bincount(rows.ravel()) / rows.size == pytest.approx([0.25] * 4, abs=0.01)
+    assert np.bincount(columns.ravel()) / columns.size == pytest.approx([0.25, 0, 0.75], abs=0.01)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_poisson_lbm_has_the_models_means_and_variances(rng, sparse):
+    gamma, mu, nu = np.array([[4, 0, 1], [1, 2, 3]]), rng.random(400) + 0.5, rng.random(300) + 0.5
+    settings = {"proportions": ([1, 4], None), "row_effects": mu, "column_effects": nu}
+    x, (z, w) = simulate.poisson_lbm((400, 300), gamma, **settings, sparse=sparse, rng=0)
+    x, means = x.toarray() if sparse else x, np.outer(mu, nu) * gamma[np.ix_(z, w)]
+    assert z.mean() == pytest.approx(0.8, abs=0.06)
+    assert not x[means == 0].any()
+    residuals = (x - means)[means > 0] / np.sqrt(means[means > 0])
+    assert (residuals.mean(), residuals.var()) == pytest.approx((0, 1), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: simulate.perturb(([0], [0]), 30), "between 0 and 1"),
+        (lambda: simulate.perturb(([0], [0]), [0.1, 0.2], 3), "does not fit the batch"),
+        (lambda: simulate.random_partitions(5, 3, proportions=[1, 1]), "must be 3 numbers"),
+        (lambda: simulate.random_partitions(10**9, 3, 10**9), "needs [0-9,.]+ GB"),
+        (lambda: simulate.poisson_lbm((10**6, 10**6), [[1]]), "pass sparse=True"),
+        (lambda: simulate.poisson_lbm((5, 5), [1, 2]), r"shape \(H, L\)"),
+        (lambda: simulate.poisson_lbm((5, 5), [[-1]]), r"gamma\[0, 0\] is -1"),
+    ],
+)
+def test_refusals_of_the_samplers(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
