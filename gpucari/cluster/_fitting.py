@@ -1,0 +1,216 @@
+"""What the estimators share: checking the table, running the starts, and keeping the best."""
+
+import functools
+import numbers
+import os
+import threading
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, BiclusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_random_state, validate_data
+from threadpoolctl import ThreadpoolController
+
+from gpucari._arguments import as_count
+from gpucari._arrays import is_instance, label_dtype
+from gpucari._backends import problem_with
+from gpucari._inputs import CoPartition
+from gpucari._limits import require_room
+from gpucari._measures import CountTable
+from gpucari._named_labels import one_copartition
+from gpucari._threads import progress_bar, run_tasks, thread_count
+from gpucari.cluster._alternation import Run, alternate
+from gpucari.cluster._members import Hard, Members
+from gpucari.cluster._steps import Model
+
+_COMPILED_ENTRIES = 2**15
+_thread_pools = functools.cache(ThreadpoolController)
+
+
+class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
+    """An estimator that maximises a criterion by alternating between rows and columns."""
+
+    def __init__(
+        self,
+        n_row_clusters: int = 2,
+        n_column_clusters: int = 2,
+        *,
+        n_init: int = 10,
+        init: Any = None,
+        max_iter: int = 100,
+        tol: float = 1e-5,
+        random_state: Any = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_row_clusters = n_row_clusters
+        self.n_column_clusters = n_column_clusters
+        self.n_init = n_init
+        self.init = init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.progress = progress
+
+    def _model(self) -> Model:
+        raise NotImplementedError
+
+    def _criterion(self, per_count: np.ndarray, table: CountTable) -> np.ndarray:
+        return per_count
+
+    def _describe(self, best: Run, table: CountTable) -> None:
+        self.delta_ = best.lift
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Co-cluster a table.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame or SciPy sparse array, shape (I, J)
+            Counts, or other non-negative weights.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        model, table = self._model(), self._table(X)
+        occupied = [table.row_sums > 0, table.column_sums > 0]
+        best, labels, criteria, unsettled = self._run_starts(model, table, occupied)
+        if unsettled:
+            warnings.warn(
+                f"{unsettled} of {len(criteria)} starts had not converged after "
+                f"max_iter={self.max_iter} sweeps; raise max_iter or tol",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        self.runs_, self.run_criteria_ = CoPartition(*labels), self._criterion(criteria, table)
+        winner = criteria.argmax()
+        self.row_labels_, self.column_labels_ = (axis[winner].astype(np.intp) for axis in labels)
+        self.criterion_history_ = self._criterion(np.array(best.history), table)
+        self.criterion_ = float(self.criterion_history_[-1])
+        self.n_iter_, self.converged_ = best.sweeps, best.converged
+        self._describe(best, table)
+        return self
+
+    def _table(self, X: Any) -> CountTable:
+        # Missing entries are left to CountTable, which says where they are.
+        keeps_missing = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
+        options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
+        checked = validate_data(self, X, skip_check_array=keeps_missing, **options)
+        table = CountTable.of(checked, "X")
+        for axis, name, lines, size in zip(
+            ("row", "column"),
+            ("n_samples", "n_features"),
+            table.occupied_shape(),
+            table.cells.shape,
+            strict=True,
+        ):
+            clusters = as_count(getattr(self, f"n_{axis}_clusters"), f"n_{axis}_clusters")
+            if clusters > lines:
+                raise ValueError(
+                    f"n_{axis}_clusters is {clusters}, but the table has only {lines} "
+                    f"{axis}(s) that are not all zero ({name} = {size})"
+                )
+        if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
+            raise ValueError(f"tol must be a number of at least 0, not {self.tol!r}")
+        widest = max(self.n_row_clusters, self.n_column_clusters), max(table.cells.shape)
+        require_room("a start's working space", widest, 48, "ask for fewer clusters")
+        return table
+
+    def _run_starts(
+        self, model: Model, table: CountTable, occupied: list[np.ndarray]
+    ) -> tuple[Run, list[np.ndarray], np.ndarray, int]:
+        """Return the best run, every run's labels and criterion, and how many did not converge."""
+        clusters = self.n_row_clusters, self.n_column_clusters
+        cells = table.cells
+        if not all(axis.all() for axis in occupied):
+            cells = cells[occupied[0]][:, occupied[1]]
+        improve = functools.partial(
+            alternate,
+            (cells, cells.T.tocsr()),
+            max_iter=as_count(self.max_iter, "max_iter"),
+            tol=self.tol,
+        )
+        given, seeds, hard = self._given_start(occupied), self._seeds(), _hard_kind(table)
+        labels = [
+            np.empty((len(seeds), len(lines)), label_dtype(k))
+            for lines, k in zip(occupied, clusters, strict=True)
+        ]
+        criteria, converged = np.full(len(seeds), -np.inf), np.zeros(len(seeds), bool)
+        best: list[Run] = []
+        lock = threading.Lock()
+
+        def work(number: int) -> None:
+            rng = np.random.default_rng(seeds[number])
+            drawn = (rng.permutation(n) % k for n, k in zip(cells.shape, clusters, strict=True))
+            start: list[Members] = list(map(hard, given or drawn, clusters))
+            for stage in () if given else model.warm_ups():
+                labelled = [members.labels for members in improve(start, stage).members]
+                start = list(map(hard, labelled, clusters))
+            run = improve(start, model)
+            for axis, lines, members in zip(labels, occupied, run.members, strict=True):
+                axis[number] = members.sizes.argmax()
+                axis[number, lines] = members.labels
+            with lock:  # only the best run is held; of equal ones, the first
+                criteria[number], converged[number] = run.history[-1], run.converged
+                if criteria.argmax() == number:
+                    best[:] = [run]
+            advance(1)
+
+        with (
+            _thread_pools().limit(limits=1, user_api="blas"),
+            progress_bar(self.progress, len(seeds), "start") as advance,
+        ):
+            run_tasks(work, range(len(seeds)), min(thread_count(), len(seeds)))
+        return best[0], labels, criteria, int((~converged).sum())
+
+    def _seeds(self) -> np.ndarray:
+        starts = as_count(self.n_init, "n_init") if self.init is None else 1
+        if isinstance(self.random_state, np.random.Generator):
+            return self.random_state.integers(2**31 - 1, size=starts)
+        return check_random_state(self.random_state).randint(2**31 - 1, size=starts)
+
+    def _given_start(self, occupied: list[np.ndarray]) -> list[np.ndarray] | None:
+        if self.init is None:
+            return None
+        start = []
+        coded = one_copartition(self.init, "init", type(self).__name__)
+        for axis, (names, codes), lines in zip(("row", "column"), coded, occupied, strict=True):
+            clusters = getattr(self, f"n_{axis}_clusters")
+            if len(codes) != len(lines):
+                raise ValueError(f"init labels {len(codes)} {axis}s, and X has {len(lines)}")
+            if len(names) > clusters:
+                raise ValueError(
+                    f"init has {len(names)} {axis} clusters, and n_{axis}_clusters is {clusters}"
+                )
+            start.append(codes[lines])
+        return start
+
+    @property
+    def rows_(self) -> np.ndarray:
+        """Which rows lie in each block, as scikit-learn's biclustering tools expect."""
+        clusters = np.arange(self.delta_.size) // self.delta_.shape[1]
+        return self.row_labels_ == clusters[:, None]
+
+    @property
+    def columns_(self) -> np.ndarray:
+        """Which columns lie in each block."""
+        clusters = np.arange(self.delta_.size) % self.delta_.shape[1]
+        return self.column_labels_ == clusters[:, None]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+
+def _hard_kind(table: CountTable) -> type[Hard]:
+    """Use Numba if it is allowed, and the table is worth the time that it takes to load."""
+    allowed = os.environ.get("GPUCARI_BACKEND", "").strip() != "numpy"
+    if table.cells.nnz < _COMPILED_ENTRIES or not allowed or problem_with("numba"):
+        return Hard
+    from gpucari.cluster._compiled import CompiledHard
+
+    return CompiledHard
