@@ -9,6 +9,7 @@ import shlex
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import gpucari
 from tests.support import ROOT
@@ -23,6 +24,7 @@ def run_examples(text, name, names):
     test = doctest.DocTestParser().get_doctest(text, names, name, name, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     assert runner.run(test).failed == 0
+    pyplot.close("all")
     return len(test.examples)
 
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import gpucari
-from gpucari._cli import info, score, simulate
+from gpucari._cli import fit, info, pairwise, score, simulate
 from gpucari._cli.options import remark
 
-_COMMANDS = {"score": score, "simulate": simulate, "info": info}
+_COMMANDS = {"score": score, "pairwise": pairwise, "fit": fit, "simulate": simulate, "info": info}
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 

@@ -1,6 +1,7 @@
 """Flags that several commands share, and their remarks on standard error."""
 
 import argparse
+import secrets
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -41,6 +42,19 @@ def add_progress(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--progress", action="store_true", help="show a progress bar")
 
 
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add the flag for a seed."""
+    parser.add_argument("--seed", type=at_least(0), help="default: a new one, reported")
+
+
+def seed(arguments: argparse.Namespace) -> int:
+    """Return the seed that was given, or else draw one and report it."""
+    if arguments.seed is None:
+        arguments.seed = secrets.randbelow(10**9)
+        remark(f"--seed {arguments.seed} repeats this run")
+    return int(arguments.seed)
+
+
 def add_scoring_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that scores."""
     parser.add_argument(
@@ -60,6 +74,12 @@ def check_results_target(target: Path | None) -> None:
     """Refuse a name for the results that promises a format they will not have."""
     if target and target.suffix.lower() in (".npy", ".xlsx", ".xls", ".gz", ".tsv", ".json"):
         raise ValueError(f"--output writes CSV or .npz, not {target.suffix}")
+
+
+def check_archive_target(flag: str, target: Path | None) -> None:
+    """Refuse a name for an archive that promises another format."""
+    if target and target.suffix.lower() != ".npz":
+        raise ValueError(f"{flag} writes a .npz archive, not {target}")
 
 
 def check_targets(targets: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:

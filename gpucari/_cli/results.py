@@ -1,14 +1,16 @@
 """Results, a stretch at a time -> CSV, an archive, or a short table on a terminal."""
 
+import codecs
+import contextlib
 import csv
-import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._chunks import slices
 from gpucari._cli.options import printable
 from gpucari.io._writing import as_text_cell, replacing, write_npz
 
@@ -28,17 +30,24 @@ def write_results(
     """Write a column `key` that names the lines, then the `columns`, to a file or to stdout."""
     if is_archive(target):
         assert target is not None
-        names, values = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
-        write_npz(target, {key: names, **dict(zip(columns, values.T, strict=True))})
-    elif target is not None:
-        with replacing(target) as file:
-            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-            _write_csv(text, key, columns, stretches)
-            text.detach()
-    elif sys.stdout.isatty():
+        keys, values = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
+        write_npz(target, {key: keys, **dict(zip(columns, values.T, strict=True))})
+    elif target is None and sys.stdout.isatty():
         _show(key, columns, stretches)
     else:
-        _write_csv(sys.stdout, key, columns, stretches)
+        with _csv_writer(target) as writer:
+            writer.writerow([key, *map(_cell, columns)])
+            for names, values in stretches:
+                for part in slices(len(values), max(_CSV_VALUES // max(len(columns), 1), 1)):
+                    lines = zip(names[part], values[part].tolist(), strict=True)
+                    writer.writerows([_cell(name), *line] for name, line in lines)
+
+
+def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:
+    """Write rows of text and numbers as CSV, to a file or to stdout."""
+    with _csv_writer(target) as writer:
+        shown = printable if target is None and sys.stdout.isatty() else str
+        writer.writerows([_cell(shown(cell)) for cell in map(str, row)] for row in rows)
 
 
 def is_archive(target: Path | None) -> bool:
@@ -46,18 +55,13 @@ def is_archive(target: Path | None) -> bool:
     return target is not None and target.suffix.lower() == ".npz"
 
 
-def _write_csv(
-    file: IO[str], key: str, columns: Sequence[str], stretches: Iterable[Stretch]
-) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([key, *map(_cell, columns)])
-    step = max(_CSV_VALUES // max(len(columns), 1), 1)
-    for names, values in stretches:
-        for start in range(0, len(values), step):
-            part = zip(
-                names[start : start + step], values[start : start + step].tolist(), strict=True
-            )
-            writer.writerows([_cell(name), *line] for name, line in part)
+@contextlib.contextmanager
+def _csv_writer(target: Path | None) -> Iterator[Any]:
+    if target is None:
+        yield csv.writer(sys.stdout, lineterminator="\n")
+        return
+    with replacing(target) as file:
+        yield csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
 
 
 def _cell(name: Any) -> Any:

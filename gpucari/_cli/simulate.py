@@ -1,7 +1,6 @@
 """Walk away from a co-partition at random, and score every step against the start."""
 
 import argparse
-import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,11 +10,12 @@ from gpucari import simulate
 from gpucari._backends import select
 from gpucari._chunks import slices
 from gpucari._cli import options
+from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, write_results
+from gpucari._compare import score
 from gpucari._indices import PLAIN_INDICES
 from gpucari._inputs import CoPartition
 from gpucari._request import as_request
-from gpucari._scoring import score
 from gpucari._threads import progress_bar
 from gpucari._walk import AXES, Walk
 from gpucari.io._writing import stream_npz
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     parser.add_argument("--steps", type=count, default=10_000, help="default: 10000")
     parser.add_argument("--axes", choices=AXES, default="both", help="what moves at each step")
-    parser.add_argument("--seed", type=options.at_least(0), help="default: a new one, reported")
+    options.add_seed(parser)
     parser.add_argument(
         "--metrics",
         type=options.comma_separated,
@@ -49,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: cari,enmi",
     )
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the states as .npz")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the scores as .png, .pdf or .svg"
+    )
     options.add_scoring_options(parser)
 
 
@@ -58,11 +61,11 @@ def run(arguments: argparse.Namespace) -> None:
     if (name := metrics[0]) in PLAIN_INDICES:
         raise ValueError(f"{name} is for plain partitions; ask for row_{name} or column_{name}")
     options.check_results_target(arguments.output)
-    options.check_targets([arguments.output, arguments.save])
+    options.check_archive_target("--save", arguments.save)
+    options.check_targets([arguments.output, arguments.save, arguments.plot])
     start, backend = _start(arguments), select(arguments.backend).NAME
-    if arguments.seed is None:
-        arguments.seed = secrets.randbelow(10**9)
-        options.remark(f"--seed {arguments.seed} repeats this walk")
+    options.seed(arguments)
+    chart = WalkChart(arguments.plot, metrics, arguments.steps) if arguments.plot else None
 
     def scored() -> Iterator[Stretch]:
         with progress_bar(arguments.progress, arguments.steps, "step") as advance:
@@ -71,11 +74,16 @@ def run(arguments: argparse.Namespace) -> None:
                     start, states, metrics, average_method=arguments.average_method, backend=backend
                 )
                 advance(len(steps))
-                yield Stretch(steps, np.column_stack(list(scores.values())))
+                stretch = Stretch(steps, np.column_stack(list(scores.values())))
+                if chart:
+                    chart.add(stretch)
+                yield stretch
 
     if arguments.save:
         _save(start, arguments)
     write_results(arguments.output, "step", metrics, scored())
+    if chart:
+        chart.save()
 
 
 def _start(arguments: argparse.Namespace) -> CoPartition:

@@ -1,0 +1,52 @@
+"""Compare every partition or co-partition in a file with every other, or with a second file's."""
+
+import argparse
+from pathlib import Path
+
+from gpucari._backends import select
+from gpucari._cli import options
+from gpucari._cli.hints import add_hints
+from gpucari._cli.results import Stretch, is_archive, write_results
+from gpucari._cli.sources import check_kind, load_sides
+from gpucari._pairwise import pairwise_stacks
+from gpucari._request import as_request
+from gpucari.io._writing import write_npz
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("a", type=Path, help="a batch")
+    parser.add_argument("b", type=Path, nargs="?", help="another batch; by default the same")
+    parser.add_argument(
+        "--columns",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="the columns' labels, if a and b hold those of the rows",
+    )
+    parser.add_argument(
+        "--metric", help="default: cari for co-partitions, and ari for plain partitions"
+    )
+    options.add_scoring_options(parser)
+    add_hints(parser, labels=True)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    paths = [arguments.a, arguments.b] if arguments.b else [arguments.a]
+    options.check_results_target(arguments.output)
+    options.check_targets([arguments.output], paths + (arguments.columns or []))
+    as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
+    sides = load_sides(paths, arguments)
+    a, b = sides[0], sides[-1]
+    metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
+    request = as_request(metric, arguments.average_method)
+    check_kind(request, a)
+    down, along = a.line_names(), b.line_names()
+    backend = select(arguments.backend)
+    square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
+    square = square.reshape(len(down), len(along))
+    if is_archive(arguments.output):
+        write_npz(arguments.output, {metric: square, "a": down, "b": along})
+    else:
+        write_results(arguments.output, metric, list(map(str, along)), [Stretch(down, square)])

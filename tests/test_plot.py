@@ -1,0 +1,78 @@
+"""The figures show the right numbers, on labelled axes, with names as plain text."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import gpucari
+from gpucari import plot
+from tests.support import TABLE_4_1, peak_bytes
+
+GROUPS = [2, 0, 1, 0, 2, 1], [1, 0, 1, 0, 0]
+HOSTILE = [r"$\nosuchcommand$", "_hidden", "a", "b", "c", "d"]
+
+
+@pytest.fixture
+def ax():
+    axes = Figure().add_subplot()
+    yield axes
+    if axes.has_data():
+        axes.figure.draw_without_rendering()  # mathematics would fail to parse here
+        assert axes.get_xlabel()
+        assert axes.get_ylabel()
+
+
+def texts(artists):
+    return [artist.get_text() for artist in artists]
+
+
+def test_trace(ax):
+    assert plot.trace(pd.DataFrame({HOSTILE[0]: [1, 0.5], HOSTILE[1]: [2, 1]}), ax=ax) is ax
+    assert ax.lines[1].get_xydata().tolist() == [[1, 2], [2, 1]]
+    assert texts(ax.get_legend().get_texts()) == HOSTILE[:2]
+
+
+def test_scatter(ax):
+    plot.scatter({HOSTILE[0]: [1, 0.5], "enmi": [2, 1]}, HOSTILE[0], "enmi", ax=ax)
+    assert ax.collections[0].get_offsets().tolist() == [[1, 2], [0.5, 1]]
+    with pytest.raises(ValueError, match="no 'nce'; it has 'cari'"):
+        plot.scatter({"cari": [1]}, "cari", "nce")
+
+
+def test_heatmap_brings_like_partitions_together(ax):
+    kinds = np.array([0, 1, 0, 1, 1, 0])
+    plot.heatmap(kinds[:, None] == kinds, names=HOSTILE, label=HOSTILE[0], reorder=True, ax=ax)
+    shown = kinds[[HOSTILE.index(name) for name in texts(ax.get_xticklabels())]]
+    assert np.count_nonzero(np.diff(shown)) == 1
+    assert np.array_equal(ax.images[0].get_array(), shown[:, None] == shown)
+
+
+def test_reordered(ax):
+    plot.reordered(pd.DataFrame(TABLE_4_1, index=HOSTILE), GROUPS, ax=ax)
+    rows, columns = [1, 3, 2, 5, 0, 4], [1, 3, 4, 0, 2]
+    assert np.array_equal(ax.images[0].get_array(), np.array(TABLE_4_1)[rows][:, columns])
+    assert texts(ax.get_yticklabels()) == [HOSTILE[row] for row in rows]
+
+
+def test_a_large_sparse_table_is_pooled(ax):
+    x, truth = gpucari.simulate.poisson_lbm((40_000, 20_000), 2e-4 * np.eye(2), sparse=True, rng=0)
+    assert peak_bytes(lambda: plot.reordered(x, truth, ax=ax)) < 30e6
+    pixels = ax.images[0].get_array()
+    assert pixels.mean() == pytest.approx(x.mean())
+    assert pixels[:95, 105:].max() == 0
+
+
+def test_blocks(ax):
+    plot.blocks(TABLE_4_1, ([1, 1, 2, 2, 3, 3], [HOSTILE[0]] * 3 + ["z"] * 2), ax=ax)
+    assert texts(ax.texts)[:2] == [f"{30 / 32 / 0.59:.2f}", f"{2 / 32 / 0.41:.2f}"]
+    with pytest.raises(ValueError, match="one co-partition"):
+        plot.blocks(TABLE_4_1, [GROUPS, GROUPS])
+
+
+def test_correspondence_map(ax):
+    plot.correspondence_map(TABLE_4_1, GROUPS, row_names=HOSTILE, ax=ax)
+    rows = gpucari.association.correspondence_analysis(TABLE_4_1).row_coordinates
+    assert np.array_equal(ax.collections[0].get_offsets(), rows[[1, 3]])
+    assert set(texts(ax.texts)) <= set(HOSTILE)
+    assert len(ax.texts) >= 3
