@@ -33,6 +33,7 @@ BODY = PLAIN.partition("\n")[2]
 @pytest.fixture(params=["by cell", "in bulk"])
 def parser(request, monkeypatch):
     monkeypatch.setattr("gpucari.io._bulk._WORTH_IT", 0 if request.param == "in bulk" else np.inf)
+    monkeypatch.setattr("gpucari.io._bulk._PIECE", 10)
 
 
 def write(name, content):
@@ -86,6 +87,7 @@ FORMS = {
     "1 beside 1.0": PLAIN.replace("2,1\n", "2.0,+1e0\n", 1),
     "decimal commas and blanks": savetxt(RUNS, fmt="%.3f").replace(".", ","),
     "a letter among numbers": PLAIN.replace("\n3,", "\n\u2332,"),
+    "full-width digits": PLAIN.replace("2,1\n", "\uff12,1\n", 1),
     "huge numbers": (RUNS + 2**60).to_csv(index=False),
     "text": RUNS.map(lambda label: f'T cell, "{label}"').to_csv(index=False),
     "text with no header": RUNS.map(lambda label: f"c{label}").to_csv(index=False, header=False),
@@ -200,6 +202,10 @@ WITH_IDS = (SAVED / "runs_shuffled_ids.csv").read_text()
         (WITH_IDS.replace("g04", "g44"), "b.csv lacks 1 id(s) of"),
         (WITH_IDS + "g13,1,1\n", "lacks 1 id(s) of b.csv, such as 'g13'"),
         (WITH_IDS.replace("g04", ""), "line 3, column 'id': the id is missing"),
+        (PLAIN.replace("\n", "\n-,kg\n", 1), "has 12 items and b.csv has 13"),
+        ("run1,run2\n", "b.csv has a header and no labels"),
+        ("a,b,c\n" + "1,2\n" * 12, "b.csv, line 2, column 'c': the label is missing"),
+        ("id\n" + "\n".join(IDS), "has ids and no labels"),
         ("\n# nothing\n", "b.csv is empty"),
         (b"\xd0\xcf\x11\xe0\0", "old or encrypted Excel"),
         (b"\1\0\0\0\0\0\0\0", "neither text nor"),

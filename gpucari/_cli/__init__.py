@@ -1,6 +1,7 @@
 """The ``gpucari`` command: its parser, and how every failure becomes one line and a status."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -37,6 +38,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not lose the results
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")

@@ -210,7 +210,7 @@ def _header_rows(grid: Grid, hints: Hints) -> int:
     if hints.header is False:
         return 0
     first = grid.cells[0]
-    if rows := words_above_numbers(grid.cells) or hints.header or np.isnan(first[0]):
+    if rows := words_above_numbers(grid) or hints.header or np.isnan(first[0]):
         return int(rows)
     # Numbers can be names too: years, or the defaults of pandas.
     steps = np.diff(first[int(is_word(first[0])) :])

@@ -19,7 +19,7 @@ from gpucari.io._numbers import NUMBER, decimal_marks, parse_number
 from gpucari.io._splitting import COMMENT, Record, find_delimiter, first_lines, split_records
 
 _MISSING = """na n/a nan -nan <na> nat null none missing #n/a #nv #null! #value! #ref! #div/0! #num!
-    #name?""".split()
+    #name? inf -inf infinity -infinity""".split()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,10 +33,11 @@ class Grid:
     cells: np.ndarray
     words: list[str]
     spellings: dict[tuple[int, float], str]  # of names that read as numbers: by axis and value
-    lines: np.ndarray  # where each row is in the file
+    lines: list[int]  # where each row is in the file; any further rows follow on from the last
     first_row: list[str]  # as written
     notes: list[str]
     comment: list[str]  # the cells of a comment just above the first row
+    delimiter: str
     transposed: bool = False
 
     def text(self, cell: float, axis: int | None = None) -> str:
@@ -76,7 +77,8 @@ class Grid:
         names = None if self.transposed else self.names(top)
         row, column = (column, row) if self.transposed else (row, column)
         name = quoted(names[column]) if names and names[column] else column + 1
-        return f"{self.path}, line {self.lines[row]}, column {name}"
+        known = min(row, len(self.lines) - 1)
+        return f"{self.path}, line {self.lines[known] + row - known}, column {name}"
 
     def flipped(self) -> "Grid":
         """Return the grid with its lines as columns."""
@@ -103,7 +105,11 @@ def grid_of_text(path: Path, content: bytes, hints: Hints) -> Grid:
     above = text[start:end].replace('"', "") if COMMENT.match(text[start:end]) else ""
     comment = split_records(path, above.lstrip("# \t"), delimiter)[0].cells
     kind = next(name for name, mark in DELIMITERS.items() if mark == delimiter)
-    notes = [encoding, f"{kind}-separated" if delimiter else "one column"]
+    guessed = encoding in ("cp1252", "latin-1") and not hints.encoding
+    notes = [
+        f"{encoding} (a guess; see --encoding)" if guessed else encoding,
+        f"{kind}-separated" if delimiter else "one column",
+    ]
     return _Builder(path, hints, delimiter, notes).build(records, bulk, comment)
 
 
@@ -113,38 +119,36 @@ class _Builder:
         self.words: dict[str, int] = {}
 
     def build(self, records: list[Record], bulk: Bulk | None, comment: list[str]) -> Grid:
-        bulk_line = records[-1].line if bulk else 0
         kept = self._without_blanks(records, bulk)
-        sizes = collections.Counter(_filled_width(record.cells) for record in kept[::-1])
         if not bulk and not kept:
             raise ValueError(f"{self.path} is empty")
-        width = bulk.numbers.shape[1] if bulk else max(sizes.most_common(1)[0][0], 1)
+        sizes = collections.Counter(_filled_width(record.cells) for record in kept[::-1])
+        width = bulk.width if bulk else max(sizes.most_common(1)[0][0], 1)
         kept = self._without_titles(kept, width, bulk)
-        if not bulk:  # a column may be mostly empty, and its header says that it is there
+        if kept:  # a column may be empty, and its header says that it is there
             width = max(width, _filled_width(kept[0].cells))
         rows = [self._fitted(record, width) for record in kept]
-        margin = 0 if bulk else min(_leading_blanks(row) for row in rows) % width
-        rows = [row[margin:] for row in rows] if margin else rows
-        names = (bulk and bulk.names) or []
+        if margin := 0 if bulk else min(map(_leading_blanks, rows)) % width:
+            rows = [row[margin:] for row in rows]
+        names = bulk.names if bulk else []
         code_of = self._codes(dict.fromkeys(itertools.chain(names, *rows)))
-        cells = np.empty((len(rows) + (len(bulk.numbers) if bulk else 0), width - margin))
+        cells = np.empty((len(rows) + sum(map(len, bulk.pieces if bulk else [])), width - margin))
         cells[: len(rows)].ravel()[:] = list(map(code_of.__getitem__, itertools.chain(*rows)))
-        lines = np.arange(len(cells)) + (bulk_line - len(rows))
-        lines[: len(rows)] = [record.line for record in kept]
         if bulk:
-            cells[len(rows) :] = bulk.numbers
+            np.concatenate(bulk.pieces, out=cells[len(rows) :, : bulk.width])
+            cells[len(rows) :, bulk.width :] = np.nan
         if names:
             cells[len(rows) :, 0] = list(map(code_of.__getitem__, names))
         first_row = rows[0] if rows else []
-        edges = enumerate((first_row, [*(row[0] for row in rows), *names]))
         spellings = {
-            (axis, code_of[x]): x
-            for axis, edge in edges
-            for x in edge
-            if x[:1] == "0" and x.isdigit()
+            (axis, code_of[name]): name
+            for axis, edge in enumerate((first_row, [*(row[0] for row in rows), *names]))
+            for name in edge
+            if name[:1] == "0" and name.isdigit()
         }
-        words = list(self.words)
-        return Grid(self.path, cells, words, spellings, lines, first_row, self.notes, comment)
+        lines = [record.line for record in (*kept, records[-1])]
+        told = first_row, self.notes, comment, self.delimiter
+        return Grid(self.path, cells, list(self.words), spellings, lines, *told)
 
     def _without_blanks(self, records: list[Record], bulk: Bulk | None) -> list[Record]:
         filled = [i for i, record in enumerate(records) if any(record.cells)]
@@ -171,13 +175,17 @@ class _Builder:
         for position, (line, cells) in enumerate(records[: None if bulk else -1]):
             size, below = _filled_width(cells), records[position + 1 :]
             if len(cells) == width - 1 and self.hints.header is not False:
-                firsts = [record.cells[0] for record in below]
-                firsts += (bulk.names or bulk.numbers[:, 0].tolist()) if bulk else []
+                firsts: list[object] = [record.cells[0] for record in below]
+                firsts += bulk.first_column() if bulk else []
                 lone = width == 2 and below and not NUMBER.fullmatch(below[0].cells[-1])
                 if len(set(firsts)) == len(firsts) and not (lone and _ends_in_numbers(below[1:])):
                     return [Record(line, ["", *cells]), *below]
             filled = [cell for cell in cells if cell]
             longer = size > width and all(len(record.cells) < size for record in below)
+            # Directly above the numbers, it is rather the header of a column with no values.
+            longer &= self.delimiter == " " or any(
+                not NUMBER.fullmatch(r.cells[-1]) for r in below[:1]
+            )
             shorter = size < width and (len(filled) == 1 or len(cells) < width)
             if not filled or NUMBER.fullmatch(filled[0]) or not (longer or shorter):
                 return records[position:]

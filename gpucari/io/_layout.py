@@ -38,26 +38,30 @@ def headings(grid: Grid, hints: Hints) -> list[int]:
     cells = grid.cells
     if hints.header is False or len(cells) == 1:
         return [int(bool(hints.header))]
-    if rows := words_above_numbers(cells):
+    if rows := words_above_numbers(grid):
         return [rows]
     first, body = cells[0], cells[1:]
     # A title above a single column of text: a phrase, or a line that a blank one follows.
     if not grid.transposed and cells.shape[1] == 1 and len(body) > 2 and is_word(cells[:2]).all():
-        apart = " " in grid.text(first[0]) or grid.lines[1] > grid.lines[0] + 1
+        apart = " " in grid.text(first[0]) or grid.lines[:2] != [grid.lines[0], grid.lines[0] + 1]
         if apart and not np.isin(cells[:2], cells[2:]).any():
             return [2] if _all_repeat(cells[2:, 0]) else [1, 0]
     header = hints.header or _has_header(grid, first, body)
     return [1, 0] if header is None else [int(header)]
 
 
-def words_above_numbers(cells: np.ndarray) -> int:
-    """Count the leading rows with text in some column that has only numbers below."""
+def words_above_numbers(grid: Grid) -> int:
+    """Count the rows of title and header: those with text in a column that has numbers below."""
+    cells = grid.cells
     if not is_word(cells[0]).any():
         return 0
     words = is_word(cells)
     leading = words[: _MOST_TITLES + 1].argmin(axis=0)  # 0 if they are all text
     above = (words.sum(axis=0) == leading) & (leading > 0) & (len(cells) > 2 * leading - 2)
-    return int(leading[above].min()) if above.any() else 0
+    rows = int(leading[above].min()) if above.any() else 0
+    # A title fills a row only by chance: in a single column, or with as many words.
+    by_chance = cells.shape[1] == 1 or grid.delimiter == " " or np.isnan(cells[0, 1:]).any()
+    return rows if by_chance else min(rows, 1)
 
 
 def _has_header(grid: Grid, first: np.ndarray, body: np.ndarray) -> bool | None:
@@ -104,8 +108,10 @@ class Margin(NamedTuple):
 def margin(grid: Grid, body: np.ndarray, names: list[str] | None, hints: Hints) -> Margin:
     """Find the columns of row numbers and of ids."""
     n, width = body.shape
-    if hints.ids is not None or width == 1:
+    if hints.ids is not None:
         return Margin(ids=0 if hints.ids else None)
+    if width == 1:
+        return Margin(ids=0 if names and _ID.fullmatch(names[0]) else None)
     unnamed = names is None or bool(_UNNAMED.fullmatch(names[0]))
     index = names is not None and unnamed and (not names[0] or _is_distinct(body[:, 0]))
     numbered = unnamed and (index or n > 2) and counts_rows(grid, body[:, 0])

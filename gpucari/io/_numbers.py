@@ -16,6 +16,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _THREE_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
+_PLAIN_DIGITS = {0x2212: "-", **{0xFF10 + digit: str(digit) for digit in range(10)}}  # full-width
 
 
 def decimal_marks(path: Path, tokens: Collection[str], delimiter: str, hint: str | None) -> str:
@@ -37,7 +38,7 @@ def decimal_marks(path: Path, tokens: Collection[str], delimiter: str, hint: str
 
 def parse_number(token: str, marks: str) -> Decimal | None:
     """Return the exact value of a token, or None if it is no number."""
-    token = token.replace("\N{MINUS SIGN}", "-")
+    token = token.translate(_PLAIN_DIGITS)
     if NUMBER.fullmatch(token) and all(mark in marks for mark in ".," if mark in token):
         return Decimal(token.replace(",", "."))
     if len(marks) == 1 and _GROUPED[marks].fullmatch(token):

@@ -1,5 +1,6 @@
 """The ways in which a grid can be read as partitions, and the labels under each."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -91,14 +92,10 @@ class Reading(NamedTuple):
 def readings(grid: Grid, hints: Hints, layout: str) -> list[Reading]:
     """Return the one or two readings with a partition in each of the "columns" or "lines"."""
     rows, width = grid.cells.shape
-    only = hints.layout or (
-        "columns"
-        if width == 1 or (hints.header and rows == 1)
-        else "lines"
-        if rows == 1
-        else layout
-    )
-    if only != layout:
+    if rows == 1 and is_word(grid.cells).all() and len(np.unique(grid.cells)) == width:
+        hints = dataclasses.replace(hints, header=hints.header is not False)  # names, and no more
+    evident = "columns" if width == 1 or (rows == 1 and hints.header) else "lines" * (rows == 1)
+    if (hints.layout or evident or layout) != layout:
         return []
     if layout == "lines":
         # The flags speak of the file as it is written: its header then holds the items' ids.

@@ -49,7 +49,11 @@ def understand(sources: Sequence[Source]) -> list[tuple[LabelFile, np.ndarray | 
     fitting = _fitting(itertools.product(*usual))
     if not fitting or not any(map(_is_tall, fitting[0])):
         both = (source.options("columns") + source.options("lines") for source in sources)
-        others = [c for c in _fitting(itertools.product(*both)) if any(map(_is_tall, c))]
+        others = [
+            c
+            for c in _fitting(itertools.product(*both))
+            if any(map(_is_tall, c)) and _items(c[0]) > 1
+        ]
         fitting += others
     if len(fitting) > 1:
         raise _question(*fitting[:2])

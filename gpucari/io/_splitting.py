@@ -45,7 +45,7 @@ def split_records(path: Path, text: str, delimiter: str) -> list[Record]:
     try:
         for cells in reader:
             if reader.line_num > line and any(record.cells for record in records):
-                raise csv.Error("a quote is not closed")  # only a header may wrap
+                raise csv.Error("a quote is not closed on its line")  # only a header may wrap
             records.append(Record(line, [cell.strip() for cell in cells]))
             line = reader.line_num + 1
         if len(records) < len(lines) and sum(bool(record.cells) for record in records) == 1:
