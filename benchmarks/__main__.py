@@ -6,7 +6,7 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import all_pairs, batches, indices
+from benchmarks import all_pairs, batches, coclustering, files, indices, kernels, scale, startup
 from benchmarks.measure import Settings
 from gpucari._threads import thread_count
 
@@ -20,6 +20,12 @@ SECTIONS = {
         all_pairs.all_pairs,
         indices.ami,
         indices.indices,
+        startup.startup,
+        files.files,
+        scale.scale,
+        coclustering.classic3,
+        coclustering.large_table,
+        kernels.kernels,
     )
 }
 _PACKAGES = ("gpucari", "numpy", "scipy", "numba", "genieclust", "sparsebm", "scikit-learn")
@@ -36,6 +42,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--rounds", type=int, default=Settings.rounds, help="timings per median")
+    parser.add_argument(
+        "--classic3",
+        type=Path,
+        metavar="FOLDER",
+        help="with classic3.mtx.gz and classic3_documents.csv",
+    )
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the section 'batches'")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
@@ -43,7 +56,7 @@ def main() -> None:
     print(
         f"{_processor()}, {thread_count()} threads; Python {platform.python_version()}, {versions}"
     )
-    settings = Settings(arguments.rounds)
+    settings = Settings(arguments.rounds, arguments.classic3, arguments.chart)
     for name in arguments.sections or SECTIONS:
         SECTIONS[name](settings)
 

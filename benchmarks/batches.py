@@ -7,6 +7,7 @@ from genieclust.compare_partitions import adjusted_rand_score as genieclust_ari
 from sklearn.metrics import adjusted_rand_score as sklearn_ari
 
 import gpucari
+from benchmarks.chart import draw_ratios
 from benchmarks.contenders import loop, on_both_axes, ours, read_floor, sparsebm_cari
 from benchmarks.measure import (
     Settings,
@@ -60,6 +61,8 @@ def _compare(name: str, a: CoPartition, b: CoPartition, rounds: int) -> dict[str
 def batches(settings: Settings) -> None:
     """Time the workloads beside every peer and the read floor."""
     measured = {name: _compare(name, a, b, settings.rounds) for name, a, b in _cases()}
+    if settings.chart:
+        draw_ratios(measured, "genieclust", _PEERS, settings.chart)
     print_table(
         "CARI of a batch: times faster than each peer",
         ["Workload", "Backend", "Time", *_PEERS, "Time / read floor"],

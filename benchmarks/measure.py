@@ -4,6 +4,7 @@ import dataclasses
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ class Settings:
     """What the command line sets."""
 
     rounds: int = 15
-    classic3: Any = None
-    chart: Any = None
+    classic3: Path | None = None
+    chart: Path | None = None
 
 
 def race(calls: dict[str, Call], rounds: int) -> tuple[dict[str, float], dict[str, Any]]:
