@@ -65,7 +65,9 @@ def find_delimiter(path: Path, text: str, hints: Hints) -> str:
     # Quoted text becomes one word, and blanks beside a delimiter go.
     lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[\s,;|]", "_", m[0]), line) for line in lines]
     lines = [
-        re.sub(r"\s*([,;|])\s*", r"\1", line) for line in lines if line and not COMMENT.match(line)
+        re.sub(r"\s+(?=[,;|])|(?<=[,;|])\s+", "", line)
+        for line in lines
+        if line and not COMMENT.match(line)
     ]
     if not lines:
         return ""
