@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import codegen, config
 
+from gpucari._backends.numba.masks import mask_words
 from gpucari._backends.numba.reducing import requested_fields, summarize_tables
-from gpucari._backends.numba.small import MASK_CLUSTERS, MAX_CLUSTERS, count_small, mask_words
+from gpucari._backends.numba.small import MASK_CLUSTERS, MAX_CLUSTERS, count_small
 from gpucari._backends.numba.sparse import count_sparse
 from gpucari._backends.numba.vectors import COUNT_LANES, LABEL_LANES
 from gpucari._backends.tables import Tables, dense_cells
@@ -58,7 +59,8 @@ def _summarize_small(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.nda
         np.empty((2, padded), np.uint8),
         np.zeros((2, MASK_CLUSTERS * mask_words(n) if cells else 0), np.int64),
         np.empty(padded, np.uint16),
-        np.zeros(2 * MAX_CLUSTERS + table, np.int32),
+        np.empty((2, MAX_CLUSTERS), np.int32),
+        np.zeros(table, np.int32),
     )
     count = functools.partial(count_small, _raw_bytes(a), _raw_bytes(b), n, cells, *scratch)
     return count_and_reduce(count, pairs, n, needs)
@@ -106,7 +108,7 @@ def empty_tables(pairs: int, n: int, cells: int, rows: int, columns: int) -> Tab
 
 @functools.lru_cache(maxsize=64)
 def mask_cells(n: int) -> int:
-    """Return the most cells for which bit masks count `n` items sooner than scattering does."""
+    """Return how many intersections of masks take as long as scattering `n` items."""
     if n > _MASK_ITEMS:
         return 0
     # Costs in units of one scattered item. A cell also pays for summing its vector's lanes.

@@ -4,19 +4,12 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
 
 from gpucari._backends.grids import row_by_row
-from gpucari._backends.numba import vectors
 from gpucari._backends.numba.counting import count_and_reduce, mask_cells, summarize
 from gpucari._backends.numba.jit import kernel
-from gpucari._backends.numba.small import (
-    describe_margin,
-    has_room,
-    keep_table,
-    mask_words,
-    pack_masks,
-)
+from gpucari._backends.numba.masks import intersect_masks, mask_words, pack_masks
+from gpucari._backends.numba.small import describe_margin, has_room, keep_table
 from gpucari._backends.numba.vectors import LABEL_LANES
 from gpucari._backends.tables import Tables
 from gpucari._summary import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B, Needs
@@ -25,7 +18,7 @@ _MOST_CLUSTERS = 16  # the masks of more would take over twice the room of the c
 
 
 class Masks(NamedTuple):
-    """Partitions as bit masks. The last cluster has none: the margins give its cells."""
+    """Partitions as bit masks."""
 
     bits: np.ndarray  # int64, (partitions, masks * words)
     sizes: np.ndarray  # int32, (partitions, the most clusters)
@@ -68,13 +61,9 @@ def summarize_grid(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
 @kernel
 def _pack(codes: np.ndarray, n: int, words: int, masks: Masks) -> None:
     for row in range(len(codes)):
-        bits, sizes, last = masks.bits[row], masks.sizes[row], masks.clusters[row] - 1
-        pack_masks(codes[row], n, 0, last, bits, words)
-        sizes[last] = n
-        for i in range(last):
-            sizes[i] = vectors.common_bits(bits, i * words, bits, i * words, words)
-            sizes[last] -= sizes[i]
-        masks.squares[row] = describe_margin(sizes, last + 1)[0]
+        k, sizes = masks.clusters[row], masks.sizes[row]
+        pack_masks(codes, n, 0, k, words, masks.bits, masks.sizes, row)
+        masks.squares[row] = describe_margin(sizes, k)[0]
 
 
 @kernel
@@ -96,25 +85,9 @@ def _intersect(
             if not has_room(kept, pair - first, n):
                 return pair, 0
         k, l = a.clusters[x], b.clusters[y]
-        last_row, squares = (k - 1) * l, 0
-        for j in range(l):
-            table[uint64(last_row + j)] = sizes_b[uint64(y), uint64(j)]
-        for i in range(k - 1):
-            rest = int64(sizes_a[uint64(x), uint64(i)])
-            for j in range(l):
-                count = rest
-                if j < l - 1:
-                    start_a, start_b = x * bits_a.shape[1], y * bits_b.shape[1]
-                    count = vectors.common_bits(
-                        bits_a, start_a + i * words, bits_b, start_b + j * words, words
-                    )
-                table[uint64(i * l + j)] = count
-                table[uint64(last_row + j)] -= count
-                rest -= count
-                squares += count * count
-        for j in range(l):
-            squares += int64(table[uint64(last_row + j)]) ** 2
-        record[SQUARES, pair] = squares
+        record[SQUARES, pair] = intersect_masks(
+            (bits_a, sizes_a, x, k), (bits_b, sizes_b, y, l), words, table, (0, 0, 0, 0)
+        )
         record[SQUARES_A, pair], record[CLUSTERS_A, pair] = a.squares[x], k
         record[SQUARES_B, pair], record[CLUSTERS_B, pair] = b.squares[y], l
         if kept is not None:

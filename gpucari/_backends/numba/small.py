@@ -6,63 +6,31 @@ from numba import int64, uint64
 from gpucari._backends import tables as shared
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.numba.vectors import COUNT_LANES, FETCH_PER_WORD, LABEL_LANES, WORD_LANES
+from gpucari._backends.numba.masks import Ahead, intersect_masks, pack_masks
+from gpucari._backends.numba.vectors import COUNT_LANES
 from gpucari._backends.tables import Tables
 from gpucari._summary import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B
 
 MAX_CLUSTERS = 256
 MASK_CLUSTERS = 32  # the most clusters on a side for which there is room as bit masks
-_GROUP = 8  # items counted per prefetch: a cache line of int64 labels
+_GROUP = 16  # items counted per prefetch: half of so many int64 labels are a cache line
+_FARTHEST = 2**17  # bytes; a longer row, fetched ahead, would leave the cache before its turn
 
 _dense_cells = helper(shared.dense_cells)
 
 
-def mask_words(n: int) -> int:
-    """Return the words in the bit mask of a cluster among `n` items."""
-    return -(-n // (LABEL_LANES * WORD_LANES)) * WORD_LANES
-
-
 @helper
-def pack_masks(codes: np.ndarray, n: int, low: int, k: int, masks: np.ndarray, words: int) -> None:
-    """Write one bit mask for each of the codes from `low` on. Words past the items stay 0."""
-    last = (n - 1) // LABEL_LANES
-    for cluster in range(k):
-        for word in range(last + 1):
-            bits = vectors.equal_bits(codes, word * LABEL_LANES, low + cluster)
-            masks[uint64(cluster * words + word)] = bits
-        masks[uint64(cluster * words + last)] &= uint64(-1) >> uint64(-n % LABEL_LANES)
-
-
-@helper
-def _scatter(cells: np.ndarray, n: int, table: np.ndarray, ahead: int, width: int) -> None:
-    """Count the cells into `table`, while fetching labels of `width` bytes from address `ahead`."""
+def _scatter(cells: np.ndarray, n: int, table: np.ndarray, ahead: Ahead) -> None:
+    """Count the cells into `table`."""
+    next_a, bytes_a, next_b, bytes_b = ahead
+    step_a, step_b = bytes_a * _GROUP // n, bytes_b * _GROUP // n
     for group in range(n // _GROUP):
-        vectors.prefetch(ahead + group * _GROUP * width)
+        vectors.prefetch(next_a + group * step_a)
+        vectors.prefetch(next_b + group * step_b)
         for member in range(_GROUP):
             table[cells[uint64(group * _GROUP + member)]] += 1
     for item in range(n - n % _GROUP, n):
         table[cells[uint64(item)]] += 1
-
-
-@helper
-def intersect_masks(
-    a: np.ndarray, k: int, b: np.ndarray, l: int, words: int, table: np.ndarray, ahead: int
-) -> int:
-    """Count two partitions' masks into `table` and return its sum of squares."""
-    squares, pitch = 0, table_pitch(l)
-    for i in range(k):
-        for j in range(l):
-            count = vectors.common_bits(a, i * words, b, j * words, words, ahead)
-            table[uint64(i * pitch + j)] = count
-            squares += count * count
-            ahead += words * FETCH_PER_WORD
-    return squares
-
-
-@helper
-def table_pitch(l: int) -> int:
-    """Return the distance between a table's rows, which are padded to whole vectors."""
-    return (l + COUNT_LANES - 1) & -COUNT_LANES
 
 
 @helper
@@ -125,7 +93,8 @@ def count_small(
     codes: np.ndarray,
     masks: np.ndarray,
     cells: np.ndarray,
-    counters: np.ndarray,
+    sizes: np.ndarray,
+    table: np.ndarray,
     record: np.ndarray,
     kept: Tables | None,
     first: int,
@@ -134,57 +103,59 @@ def count_small(
 
     Return the pair at which `kept` was full, or else the end, and how many were passed over.
     `a` and `b` hold the labels' raw bytes, so one compiled kernel serves all dtypes. A pair that is
-    passed over keeps a record of zeros and gets an empty table. Tables of up to `mask_cells` cells
-    are counted from bit masks. The other arrays are scratch space; `masks` and `counters` are 0.
+    passed over keeps a record of zeros and gets an empty table. Tables that take under `mask_cells`
+    intersections are counted from bit masks. The other arrays are scratch space, of which `masks`
+    and `table` start as zeros.
     """
     a_width, b_width = a.shape[1] // n, b.shape[1] // n
     a_step, b_step = a.shape[1] * (a.shape[0] > 1), b.shape[1] * (b.shape[0] > 1)
-    codes_a, codes_b, masks_a, masks_b = codes[0], codes[1], masks[0], masks[1]
-    sizes_a, sizes_b = counters[:MAX_CLUSTERS], counters[MAX_CLUSTERS : 2 * MAX_CLUSTERS]
-    table = counters[2 * MAX_CLUSTERS :]
+    codes_a, codes_b, sizes_a, sizes_b = codes[0], codes[1], sizes[0], sizes[1]
     words = masks.shape[1] // MASK_CLUSTERS
-    ahead, moving_width = (
-        (np.int64(b.ctypes.data), b_width) if b_step else (np.int64(a.ctypes.data), a_width)
-    )
+    # Memory must never idle, so the next pair's labels are fetched all along: one half while this
+    # pair's are narrowed, and the other while they are counted.
+    fetch_a, fetch_b = a_step * (a_step <= _FARTHEST), b_step * (b_step <= _FARTHEST)
     bounds_a = bounds_b = squares_a = clusters_a = passed_over = 0
     packed_a = packed_b = summed_a = False
-    ahead += first * moving_width * n
     for pair in range(first, record.shape[1]):
         if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
             if not has_room(kept, pair - first, n):
                 return pair, passed_over
+        next_a = int64(a.ctypes.data) + pair * a_step + fetch_a
+        next_b = int64(b.ctypes.data) + pair * b_step + fetch_b
+        ahead = next_a + fetch_a // 2, fetch_a // 2, next_b + fetch_b // 2, fetch_b // 2
         if pair == first or a_step:
-            bounds_a = vectors.narrow(a, pair * a_step, a_width, n, codes_a)
+            bounds_a = vectors.narrow(a, pair * a_step, a_width, n, next_a, codes_a)
             packed_a = summed_a = False
         if pair == first or b_step:
-            bounds_b = vectors.narrow(b, pair * b_step, b_width, n, codes_b)
+            bounds_b = vectors.narrow(b, pair * b_step, b_width, n, next_b, codes_b)
             packed_b = False
         low_a, low_b = bounds_a & 255, bounds_b & 255
         k, l = (bounds_a >> 8) - low_a + 1, (bounds_b >> 8) - low_b + 1
-        pitch = table_pitch(l)
-        ahead += moving_width * n
+        pitch = l
         if (bounds_a | bounds_b) < 0 or k > n or l > n or k * l > _dense_cells(n):
             passed_over += 1
             k = l = 0
         else:
-            if k * l <= mask_cells and k <= MASK_CLUSTERS and l <= MASK_CLUSTERS:
-                if not packed_a:
-                    pack_masks(codes_a, n, low_a, k, masks_a, words)
-                if not packed_b:
-                    pack_masks(codes_b, n, low_b, l, masks_b, words)
-                packed_a = packed_b = True
-                intersect_masks(masks_a, k, masks_b, l, words, table, ahead)
-            else:
+            if (k - 1) * (l - 1) >= mask_cells or max(k, l) > MASK_CLUSTERS:
+                pitch, squares = (l + COUNT_LANES - 1) & -COUNT_LANES, 0  # rows of whole vectors
                 vectors.number_cells(codes_a, codes_b, pitch, low_a * pitch + low_b, n, cells)
-                _scatter(cells, n, table, ahead, moving_width)
-            if not summed_a:
-                for i in range(k):
+                _scatter(cells, n, table, ahead)
+                for i in range(0 if summed_a else k):
                     sizes_a[uint64(i)] = vectors.sum_row(table, i * pitch, pitch)
+                for strip in range(pitch // COUNT_LANES):
+                    squares += vectors.sum_columns(table, strip * COUNT_LANES, pitch, k, sizes_b)
+            else:
+                if not packed_a:
+                    pack_masks(codes, n, low_a, k, words, masks, sizes, 0)
+                if not packed_b:
+                    pack_masks(codes, n, low_b, l, words, masks, sizes, 1)
+                packed_a = packed_b = True
+                squares = intersect_masks(
+                    (masks, sizes, 0, k), (masks, sizes, 1, l), words, table, ahead
+                )
+            if not summed_a:
                 squares_a, clusters_a = describe_margin(sizes_a, k)
                 summed_a = True
-            squares = 0
-            for strip in range(pitch // COUNT_LANES):
-                squares += vectors.sum_columns(table, strip * COUNT_LANES, pitch, k, sizes_b)
             record[SQUARES, pair] = squares
             record[SQUARES_A, pair], record[CLUSTERS_A, pair] = squares_a, clusters_a
             record[SQUARES_B, pair], record[CLUSTERS_B, pair] = describe_margin(sizes_b, l)

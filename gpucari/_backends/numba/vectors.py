@@ -17,8 +17,7 @@ from numba.extending import intrinsic
 LABEL_LANES = 64  # labels narrowed or compared at once: the bits of a mask word
 WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
-FETCH_PER_WORD = 16  # bytes prefetched while a mask word is intersected
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 _I1, _I8, _I16, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 16, 32, 64))
 
@@ -106,10 +105,11 @@ def _instruction(emit: Callable[..., Any]) -> Any:
 
 
 @_instruction
-def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, codes: Any) -> Any:
+def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, ahead: Any, codes: Any) -> Any:
     """Store `n` labels of `width` bytes, each plus 1, as bytes, so that -1 is a small label too.
 
-    Return ``lowest | highest << 8`` of the bytes, or -1 if some label does not fit one.
+    Return ``lowest | highest << 8`` of the bytes, or -1 if some label does not fit one. Half as
+    many bytes are fetched meanwhile, from the address `ahead` on.
     """
     bounds = cgutils.alloca_once(e.ir, _I64)
     long_enough = e.ir.icmp_signed(">=", n, _I64(LABEL_LANES))
@@ -120,12 +120,12 @@ def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, codes: Any)
         ):
             for branch, lanes in zip(branches, (LABEL_LANES, 1), strict=True):
                 with branch:
-                    e.ir.store(_narrow_loop(e, source, start, size, n, codes, lanes), bounds)
+                    e.ir.store(_narrow_loop(e, source, start, size, n, ahead, codes, lanes), bounds)
     return e.ir.load(bounds)
 
 
 def _narrow_loop(
-    e: _Emitter, source: Any, start: Any, size: int, n: Any, codes: Any, lanes: int
+    e: _Emitter, source: Any, start: Any, size: int, n: Any, ahead: Any, codes: Any, lanes: int
 ) -> Any:
     element, octets = ir.IntType(8 * size), ir.VectorType(_I8, lanes)
     # Wide labels go a register at a time, so that the accumulator needs only one.
@@ -138,7 +138,10 @@ def _narrow_loop(
     last = e.ir.sub(n, _I64(lanes))
     with e.steps(n, lanes) as step:
         item = e.ir.select(e.ir.icmp_signed("<", step, last), step, last)  # the last one overlaps
-        labels = e.load(source, e.ir.add(start, e.ir.mul(item, _I64(size))), element, lanes)
+        done = e.ir.mul(item, _I64(size))
+        labels = e.load(source, e.ir.add(start, done), element, lanes)
+        for offset in range(0, lanes * size // 2, CACHE_LINE):
+            e.prefetch(e.ir.add(e.ir.add(ahead, e.ir.lshr(done, _I64(1))), _I64(offset)))
         labels = e.ir.add(labels, labels.type([1] * lanes))
         for first in range(0, lanes, group):
             part = e.pick(labels, labels, list(range(first, first + group)))
@@ -160,16 +163,16 @@ def equal_bits(e: _Emitter, codes: Any, start: Any, code: Any) -> Any:
 
 
 @_instruction
-def common_bits(
-    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, ahead: Any = None
-) -> Any:
-    """Count the bits set in both of two masks, while fetching any memory from `ahead` on."""
+def count_bits(e: _Emitter, word: Any) -> Any:
+    """Count the bits set in a word."""
+    return e.ir.ctpop(word)
+
+
+@_instruction
+def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any) -> Any:
+    """Count the bits set in both of two masks."""
     total = e.variable(_I64, WORD_LANES, 0)
     with e.steps(words, WORD_LANES) as word:
-        if ahead is not None:
-            address = e.ir.add(ahead, e.ir.mul(word, _I64(FETCH_PER_WORD)))
-            for offset in range(0, WORD_LANES * FETCH_PER_WORD, _CACHE_LINE):
-                e.prefetch(e.ir.add(address, _I64(offset)))
         both = e.ir.and_(
             e.load(a, e.ir.add(a_start, word), _I64, WORD_LANES),
             e.load(b, e.ir.add(b_start, word), _I64, WORD_LANES),
