@@ -27,7 +27,7 @@ def all_pairs(settings: Settings) -> None:
         "genieclust": on_both_axes(genieclust_ari, *([x[rows] for x in batch] for rows in (i, j))),
         "product": lambda: [_one_hot_product(axis) for axis in batch],
     }
-    times, results = race(backends | peers, max(settings.rounds // 2, 1))
+    times, results = race(backends | peers, max(settings.rounds // 2, 1), pause=0.3)
     for name, call in ours(gpucari.pairwise, batch.rows, None, "ari").items():
         check_agreement(f"{name} and genieclust", call()[i, j], results["genieclust"][:, 0])
     looped = times["genieclust"] * ALL_PAIRS.pairs * (ALL_PAIRS.pairs - 1) / 2 / _SAMPLE

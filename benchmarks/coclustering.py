@@ -82,7 +82,7 @@ def classic3(settings: Settings) -> None:
     }
     seeds = itertools.count()
     peer = {"peer": lambda: SpectralCoclustering(3, random_state=next(seeds)).fit(x)}
-    times, _ = race(peer | calls, settings.rounds)
+    times, _ = race(peer | calls, settings.rounds, pause=0.3)
     print_table(
         "Ten CROINFO starts at 3 x 10 on Classic3",
         ["Loops", "Time", "Time / one SpectralCoclustering fit"],

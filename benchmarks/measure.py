@@ -21,15 +21,19 @@ class Settings:
     chart: Path | None = None
 
 
-def race(calls: dict[str, Call], rounds: int) -> tuple[dict[str, float], dict[str, Any]]:
+def race(
+    calls: dict[str, Call], rounds: int, pause: float = 0.0
+) -> tuple[dict[str, float], dict[str, Any]]:
     """Return each call's median time after a warm-up, and its result.
 
-    The calls take turns, so that a slow spell of the machine falls on all of them.
+    The calls take turns, so that a slow spell of the machine falls on all of them. A `pause`
+    before each lets the threads of BLAS and OpenMP stop spinning after the last.
     """
     results = {name: call() for name, call in calls.items()}
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
+            time.sleep(pause)
             start = time.perf_counter()
             call()
             times[name].append(time.perf_counter() - start)
