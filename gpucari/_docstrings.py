@@ -48,7 +48,7 @@ init : co-partition, optional
     Run once, from here.
 max_iter : int, default 100
     The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
-tol : float, default 1e-5
+tol : float, default 5e-5
     Stop when an axis gains less than this share of the association that the blocks keep.
 random_state : int, numpy.random.Generator or RandomState, optional
     An int gives the same result for any number of threads.

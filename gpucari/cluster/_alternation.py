@@ -7,7 +7,7 @@ import numpy as np
 from gpucari.cluster._members import Members
 from gpucari.cluster._steps import Axis, Model, State
 
-_STEPS = 6  # before the other axis gets its turn; settling fully against its errors is wasted
+_STEPS = 5  # before the other axis gets its turn; settling fully against its errors is wasted
 _NOISE = 1e-14
 
 

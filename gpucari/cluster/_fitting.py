@@ -40,7 +40,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         n_init: int = 10,
         init: Any = None,
         max_iter: int = 100,
-        tol: float = 1e-5,
+        tol: float = 5e-5,
         random_state: Any = None,
         progress: bool = False,
     ) -> None:

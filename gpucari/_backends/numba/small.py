@@ -145,10 +145,10 @@ def count_small(
                 for strip in range(pitch // COUNT_LANES):
                     squares += vectors.sum_columns(table, strip * COUNT_LANES, pitch, k, sizes_b)
             else:
-                if not packed_a:
-                    pack_masks(codes, n, low_a, k, words, masks, sizes, 0)
+                if not packed_a:  # each literal row would have its own compilation
+                    pack_masks(codes, n, low_a, k, words, masks, sizes, int64(0))
                 if not packed_b:
-                    pack_masks(codes, n, low_b, l, words, masks, sizes, 1)
+                    pack_masks(codes, n, low_b, l, words, masks, sizes, int64(1))
                 packed_a = packed_b = True
                 squares = intersect_masks(
                     (masks, sizes, 0, k), (masks, sizes, 1, l), words, table, ahead
