@@ -55,6 +55,7 @@ def points(ax: Any, x: Any, y: Any, colour: int | None, marker: int, crowd: int 
         s=np.clip(400 / crowd**0.5, 4, 40),
         alpha=float(np.clip(30 / crowd**0.5, 0.3, 0.9)),
         marker=_MARKERS[marker % len(_MARKERS)],
+        zorder=1 if colour is None else 2,
         rasterized=crowd > 2000,
         **paint,
     )

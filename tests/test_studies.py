@@ -91,3 +91,27 @@ def test_resamples_are_streamed(rng):
     assert peak < 10e6 * gpucari._threads.thread_count()
     with pytest.raises(ValueError, match="n_resamples must be at least 1"):
         gpucari.permutation_test(a, b, "ari", n_resamples=0)
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "published"),
+    [
+        (100, 2, 0.972),
+        (100, 5, 0.952),
+        (100, 10, 0.943),
+        (100, 20, 0.955),
+        (500, 20, 0.936),
+        (1000, 20, 0.933),
+        (1000, 50, 0.949),
+    ],
+)
+def test_the_pairwise_ami_papers_table(rng, n, k, published):
+    """The share of random triples that pami and delta_mi put in the same order."""
+    draws = [
+        gpucari.simulate.random_partitions(n, k, proportions=rng.random(k), rng=rng)
+        for _ in range(3 * 4000)
+    ]
+    triples = np.reshape(draws, (3, 4000, n))
+    scores = gpucari.score(triples[0], triples[1:], ["delta_mi", "pami"])
+    full, pairwise = (np.diff(values, axis=0) for values in scores.values())
+    assert np.mean(full * pairwise >= 0) == pytest.approx(published, abs=0.015)
