@@ -20,7 +20,7 @@ def draw_ratios(
         ratios = [times[base] / times[backend] for times in measured.values()]
         offset = (number - (len(backends) - 1) / 2) * height
         bars = ax.barh(places + offset, ratios, height, color=COLOURS[number], label=backend)
-        ax.bar_label(bars, fmt="%.1f", padding=2, size="small")
+        ax.bar_label(bars, fmt="%.1f", padding=-24, size="small", color="white")
     floors = [times[base] / times["floor"] for times in measured.values()]
     ax.plot(floors, places, "k|", markersize=20, label="only reading the labels")
     ax.set_xscale("log")
@@ -29,5 +29,5 @@ def draw_ratios(
     ax.set(xlabel=f"times faster than a loop over {base}", xlim=(1, 1.3 * max(floors)))
     ax.invert_yaxis()
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="upper right")
+    ax.figure.legend(frameon=False, loc="outside upper center", ncols=3, markerscale=0.6)
     ax.figure.savefig(target, dpi=130)

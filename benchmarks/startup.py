@@ -13,6 +13,7 @@ _CALL = "import gpucari; gpucari.score(([0, 1], [0]), ([1, 0], [0]), {}, backend
 def _seconds(code: str, cache: str) -> float:
     timed = f"import time; start = time.perf_counter(); {code}; print(time.perf_counter() - start)"
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return float(subprocess.check_output([sys.executable, "-c", timed], env=environment))
 
 
