@@ -8,7 +8,7 @@ from gpucari._docstrings import shares_parameters
 from gpucari._inputs import as_axes, check_same_items, comparable_axes
 from gpucari._lazy import is_lazy, lazy_pairwise, lazy_score
 from gpucari._pairwise import pairwise_stacks
-from gpucari._request import as_request
+from gpucari._request import as_request, one_metric
 from gpucari._scoring import score_stacks
 
 
@@ -107,7 +107,7 @@ def pairwise(
     """
     if isinstance(b, str):
         raise TypeError(f"b must be a batch or None; write metric={b!r}")
-    request = as_request([metric], average_method)
+    request = one_metric(metric, average_method)
     if is_lazy(a, b):
         if out is not None:
             raise ValueError("out does not go with Dask arrays; call store(out) on the result")

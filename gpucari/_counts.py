@@ -15,6 +15,8 @@ def is_sparse(table: Any) -> bool:
 
 def as_dense(table: Any, name: str) -> np.ndarray:
     """Return an array-like of finite, non-negative numbers as a host array."""
+    if hasattr(table, "row_ids"):
+        raise TypeError(f"{name} is a {type(table).__name__}; pass its counts attribute")
     if is_instance(table, "pandas", "DataFrame") and table.isna().to_numpy().any():
         table = table.astype(object).where(table.notna(), np.nan)  # pandas.NA is no float
     if is_instance(table, "numpy.ma", "MaskedArray"):

@@ -62,17 +62,22 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> tuple[Stack
     rows, columns = [], []
     for i, member in enumerate(value):
         if (axes := split_copartition(member)) is None:
-            raise _not_a_copartition(member, f"{name}[{i}]", asker)
+            if is_nested(member) or hasattr(member, "fit"):
+                raise _not_a_copartition(member, f"{name}[{i}]", asker)
+            raise _not_a_copartition(value, name, asker)
         rows.append(axes[0])
         columns.append(axes[1])
     return stack_of(rows, f"{name}.rows"), stack_of(columns, f"{name}.columns")
 
 
 def _not_a_copartition(value: Any, name: str, asker: str) -> TypeError:
+    if hasattr(value, "fit"):
+        return TypeError(f"{name} ({type(value).__name__}) has no row_labels_; has it been fitted?")
+    # A metric's name comes in quotes; other askers have no form for plain partitions.
+    other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * asker.startswith("'")
     return TypeError(
         f"{asker} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
-        "tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those. "
-        "For plain partitions use a metric such as 'ari' or 'nmi'"
+        f"tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those{other}"
     )
 
 

@@ -13,7 +13,7 @@ from gpucari._chunks import slices
 from gpucari._docstrings import shares_parameters
 from gpucari._encoding import compact_codes
 from gpucari._inputs import batch_shape, comparable_axes, device_of
-from gpucari._request import Request, as_request
+from gpucari._request import Request, one_metric
 from gpucari._scoring import allocate, score_stacks, summarize, usable_threads
 from gpucari._summary import Needs
 from gpucari._threads import progress_bar, run_tasks
@@ -76,7 +76,7 @@ def permutation_test(
     >>> gpucari.permutation_test(z, z, "ari", n_resamples=99, rng=0).pvalue
     0.01
     """
-    request, chosen = as_request([metric], average_method), select(backend)
+    request, chosen = one_metric(metric, average_method), select(backend)
     resamples = as_count(n_resamples, "n_resamples")
     first, second = comparable_axes(a, b, request.copartition, request.asker)
     batch, device = batch_shape(first + second), device_of(first + second)

@@ -45,6 +45,13 @@ def as_request(metrics: str | Iterable[str], average_method: str = "arithmetic")
     return _request(names, average_method)
 
 
+def one_metric(metric: str, average_method: str) -> Request:
+    """Check the name of a single metric."""
+    if not isinstance(metric, str):
+        raise TypeError(f"metric must be one name, such as 'cari', not {metric!r}")
+    return as_request(metric, average_method)
+
+
 @functools.lru_cache(maxsize=256)
 def _request(names: tuple[str, ...], average_method: str) -> Request:
     if average_method not in MEANS:
@@ -69,6 +76,10 @@ def _request(names: tuple[str, ...], average_method: str) -> Request:
 def _look_up(name: str) -> Index:
     if name in INDICES:
         return INDICES[name]
+    if "," in name:
+        raise ValueError(
+            f"unknown metric {name!r}; write a list, {name.replace(' ', '').split(',')}"
+        )
     close = difflib.get_close_matches(name.lower(), INDICES, n=1)
     guess = f" (did you mean {close[0]!r}?)" if close else ""
     raise ValueError(

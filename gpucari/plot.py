@@ -20,8 +20,14 @@ from gpucari._measures import block_lift
 __all__ = ["blocks", "correspondence_map", "heatmap", "reordered", "scatter", "trace"]
 
 
+def _names(scores: Mapping[str, Any]) -> list[str]:
+    if not hasattr(scores, "keys"):
+        raise TypeError(f"scores must map names to arrays, not be a {type(scores).__name__}")
+    return list(scores)
+
+
 def _series(scores: Mapping[str, Any], name: str) -> np.ndarray:
-    if name not in scores:
+    if name not in _names(scores):
         raise ValueError(f"scores has no {name!r}; it has {', '.join(map(repr, scores))}")
     return np.ravel(_drawing.on_host(scores[name]))
 
@@ -61,16 +67,16 @@ def trace(scores: Mapping[str, Any], *, steps: Any = None, ax: Any = None) -> An
     >>> len(gpucari.plot.trace(scores).lines)
     2
     """
-    ax, lines = _drawing.axes(ax), []
+    names, ax, lines = _names(scores), _drawing.axes(ax), []
     styles = zip(
         itertools.cycle(_drawing.COLOURS), itertools.cycle(("-", "--", "-.", ":", (0, (6, 1))))
     )
-    for name, (colour, style) in zip(scores, styles, strict=False):
+    for name, (colour, style) in zip(names, styles, strict=False):
         values = _series(scores, name)
         along = np.arange(1, len(values) + 1) if steps is None else steps
         lines += ax.plot(along, values, color=colour, linestyle=style)
     ax.set(xlabel="step", ylabel="agreement with the start")
-    _drawing.legend(ax, lines, list(scores))
+    _drawing.legend(ax, lines, names)
     return ax
 
 

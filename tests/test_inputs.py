@@ -178,3 +178,20 @@ def test_the_first_fault_of_a_long_batch_is_named(monkeypatch):
     batch[[5000, 8000], 7] = np.nan
     with pytest.raises(ValueError, match=r"b\[5000, 7\] is missing"):
         gpucari.ari(batch[0], batch)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: gpucari.cari(gpucari.cluster.CroInfo(), ([0], [0])), "has it been fitted"),
+        (lambda: gpucari.score([0], [0], "ari, nmi"), r"write a list, \['ari', 'nmi'\]"),
+        (lambda: gpucari.simulate.random_walk([0, 1], 5), r"start \(list\) is not one.*those$"),
+        (lambda: gpucari.cluster.CroInfo().fit(gpucari.datasets.load_time_budget()), "its counts"),
+        (lambda: gpucari.cluster.CroInfo(init="random").fit(np.eye(2)), "None for random starts"),
+        (lambda: gpucari.plot.trace(np.arange(3)), "must map names to arrays"),
+        (lambda: gpucari.entropy(([0], [0])), "entropy takes plain partitions"),
+    ],
+)
+def test_a_newcomers_mistakes(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()

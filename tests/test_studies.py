@@ -16,7 +16,7 @@ BATCH = [[0, 1, 1], [0, 0, 1]]
         ({"a": np.broadcast_to([0, 1], (10**7, 2))}, r"needs 800,000.0 GB.*memory map"),
         ({"b": "ari"}, "write metric='ari'"),
         ({"b": [[0, 1]]}, "a has 3 items and b has 2"),
-        ({"metric": ["ari", "nmi"]}, "named by strings"),
+        ({"metric": ["ari", "nmi"]}, "one name"),
         ({"metric": "cari"}, "takes co-partitions"),
         ({"a": [[0, 1], [1, np.nan]]}, r"a\[1, 1\] is missing"),
         ({"a": [pd.Series([0, 1]), pd.Series([0, 1], [1, 0])]}, "different orders"),

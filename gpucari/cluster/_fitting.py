@@ -95,10 +95,12 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _table(self, X: Any) -> CountTable:
-        # Missing entries are left to CountTable, which says where they are.
-        keeps_missing = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
+        # These are left to CountTable, whose messages say more: where an entry is missing, say.
+        ours = (
+            is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X) or hasattr(X, "row_ids")
+        )
         options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
-        checked = validate_data(self, X, skip_check_array=keeps_missing, **options)
+        checked = validate_data(self, X, skip_check_array=ours, **options)
         table = CountTable.of(checked, "X")
         for axis, name, lines, size in zip(
             ("row", "column"),
@@ -175,6 +177,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _given_start(self, occupied: list[np.ndarray]) -> list[np.ndarray] | None:
         if self.init is None:
             return None
+        if isinstance(self.init, str):
+            raise TypeError(
+                f"init must be a co-partition, or None for random starts, not {self.init!r}"
+            )
         start = []
         coded = one_copartition(self.init, "init", type(self).__name__)
         for axis, (names, codes), lines in zip(("row", "column"), coded, occupied, strict=True):
