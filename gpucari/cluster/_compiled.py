@@ -14,11 +14,13 @@ _RUN = 512  # lines whose scores stay in the nearest cache
 class CompiledHard(Hard):
     """`Hard`, in single passes that release the GIL."""
 
-    def preferences(self, weights: np.ndarray, odds: np.ndarray, sums: np.ndarray) -> Any:
-        choices, gains = np.empty_like(self.labels), np.full(len(self.labels), -np.inf)
-        scratch = np.empty((len(weights), _RUN))
-        _prefer(np.ascontiguousarray(weights), odds, sums, self.labels, scratch, choices, gains)
-        return choices, gains
+    def reassigned(
+        self, weights: np.ndarray, odds: np.ndarray, sums: np.ndarray, noise: np.ndarray
+    ) -> tuple[Hard, np.ndarray]:
+        labels, sizes, gains = _reassign(
+            np.ascontiguousarray(weights), odds, sums, noise, self.labels, self.sizes
+        )
+        return (CompiledHard(labels, len(sizes), sizes) if len(labels) else self), gains
 
     def sum_dense(self, values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(values), len(self.sizes)))
@@ -32,36 +34,41 @@ class CompiledHard(Hard):
 
 
 @kernel
-def _prefer(
+def _reassign(
     weights: np.ndarray,
     odds: np.ndarray,
     sums: np.ndarray,
-    labels: np.ndarray,
-    scores: np.ndarray,
-    choices: np.ndarray,
-    gains: np.ndarray,
-) -> None:
+    noise: np.ndarray,
+    before: np.ndarray,
+    sizes_before: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the new labels, or none if no line moves; the clusters' sizes; and the gains."""
+    labels, sizes, gains = before.copy(), sizes_before.copy(), np.empty(len(before))
+    scores, moves = np.empty((len(weights), _RUN)), False
     for start in range(0, len(labels), _RUN):
         run = slice(start, start + _RUN)
-        current, choice, best = labels[run], choices[run], gains[run]
+        own, best, least = labels[run], gains[run], noise[run]
         for k in range(len(weights)):
-            row = scores[k]
+            row, weight, line, odd = scores[k], weights[k, 0], sums[0][run], odds[k]
             for i in range(len(best)):
-                row[i] = odds[k]
-            for l in range(len(sums)):
+                row[i] = odd + weight * line[i]
+            for l in range(1, len(sums)):
                 weight, line = weights[k, l], sums[l][run]
                 for i in range(len(best)):
                     row[i] += weight * line[i]
             for i in range(len(best)):
-                best[i] = row[i] if row[i] > best[i] else best[i]
+                best[i] = row[i] if k == 0 or row[i] > best[i] else best[i]
         for i in range(len(best)):
-            k, top = current[i], best[i]
-            best[i] -= scores[uint64(k), i]
-            if best[i] > 0:
+            top = best[i]
+            best[i] -= scores[uint64(own[i]), i]
+            if best[i] > least[i]:
                 k = 0
                 while scores[k, i] != top:
                     k += 1
-            choice[i] = k
+                sizes[own[i]] -= 1
+                sizes[k] += 1
+                own[i], moves = k, True
+    return labels[: len(labels) * moves], sizes, gains
 
 
 @kernel

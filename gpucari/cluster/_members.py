@@ -16,8 +16,9 @@ class Hard:
 
     entropy = 0.0
 
-    def __init__(self, labels: np.ndarray, clusters: int) -> None:
-        self.labels, self.sizes = labels, np.bincount(labels, minlength=clusters)
+    def __init__(self, labels: np.ndarray, clusters: int, sizes: np.ndarray | None = None) -> None:
+        self.labels = labels
+        self.sizes = np.bincount(labels, minlength=clusters) if sizes is None else sizes
 
     @property
     def matrix(self) -> np.ndarray:
@@ -30,13 +31,20 @@ class Hard:
         labels[lines] = clusters
         return type(self)(labels, len(self.sizes))
 
-    def preferences(self, weights: np.ndarray, odds: np.ndarray, sums: np.ndarray) -> Any:
-        """Return each line's best cluster by ``weights @ sums + odds``, and what it gains there."""
+    def reassigned(
+        self, weights: np.ndarray, odds: np.ndarray, sums: np.ndarray, noise: np.ndarray
+    ) -> tuple["Hard", np.ndarray]:
+        """Move lines to their best cluster by ``weights @ sums + odds``; return their gains too.
+
+        A line moves only to gain more than `noise`, so that ties cannot make it cycle. If none
+        does, the members are `self`.
+        """
         scores = weights @ sums + odds[:, None]
-        gains, choices = scores.max(axis=0) - self.own(scores), self.labels.copy()
-        movers = gains.nonzero()[0]
-        choices[movers] = scores.take(movers, axis=1).argmax(axis=0)
-        return choices, gains
+        gains = scores.max(axis=0) - self.own(scores)
+        movers = (gains > noise).nonzero()[0]
+        if not len(movers):
+            return self, gains
+        return self.moved(movers, scores.take(movers, axis=1).argmax(axis=0)), gains
 
     def own(self, scores: np.ndarray) -> np.ndarray:
         """Return each line's score in its own cluster."""

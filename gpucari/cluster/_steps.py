@@ -73,12 +73,9 @@ class Axis:
             members: Members = Soft(likelihoods / likelihoods.sum(axis=0))
         else:
             assert isinstance(before, Hard)
-            choices, gains = before.preferences(weights, odds, self.sums)
-            # A line moves only for a real gain, so that ties cannot make it cycle.
-            movers = (gains > self._noise).nonzero()[0]
-            if not len(movers):
+            members, gains = before.reassigned(weights, odds, self.sums, self._noise)
+            if members is before:
                 return state
-            members = before.moved(movers, choices[movers])
         if members.sizes.min() < _EMPTY:
             reseeded = self.state(self.reseeded(members, state))
             if reseeded.criterion >= state.criterion:  # always, for CROKI2 and CROINFO
