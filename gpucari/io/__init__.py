@@ -2,7 +2,7 @@
 
 from gpucari.io._counts import CountFile, read_counts
 from gpucari.io._labels import LabelFile, write_copartition
-from gpucari.io._sources import match_ids, read_copartition, read_labels
+from gpucari.io._readers import match_ids, read_copartition, read_labels
 
 __all__ = [
     "CountFile",

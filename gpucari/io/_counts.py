@@ -1,8 +1,6 @@
 """Files of a table of counts."""
 
 import dataclasses
-import io
-import itertools
 import os
 import re
 from pathlib import Path
@@ -13,11 +11,13 @@ import numpy as np
 from gpucari._docstrings import shares_parameters
 from gpucari._limits import require_room
 from gpucari.io._binary import NPY_MAGIC, leading_bytes, map_npy, read_npz, reading
+from gpucari.io._building import grid_of_sheet, grid_of_text
 from gpucari.io._decoding import decode, read_bytes
 from gpucari.io._formats import format_of
-from gpucari.io._grid import Grid, grid_of_sheet, grid_of_text
+from gpucari.io._grid import Grid
 from gpucari.io._hints import Hints, ambiguity, quoted
 from gpucari.io._layout import counts_rows, is_word, names_ids, words_above_numbers
+from gpucari.io._market import parse_market
 
 _SPARSE_KEYS = ("format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets")
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all|margin)", re.I)
@@ -90,7 +90,7 @@ def load_counts(path: Path, hints: Hints) -> CountFile:
     if kind == "numpy":
         table = map_npy(path) if leading_bytes(path).startswith(NPY_MAGIC) else _from_archive(path)
     elif b"%%matrixmarket" in (content := read_bytes(path))[:200].replace(b"\0", b"").lower():
-        table = _from_matrix_market(path, decode(path, content, hints.encoding)[0])
+        table = parse_market(path, decode(path, content, hints.encoding)[0])
     else:
         return _from_grid(grid_of_text(path, content, hints), hints)
     if table.ndim != 2:
@@ -112,57 +112,6 @@ def _from_archive(path: Path) -> Any:
         if hasattr(table, "check_format"):  # SciPy's routines trust the indices
             table.check_format(full_check=True)
         return sparse.coo_array(table)
-
-
-def _from_matrix_market(path: Path, text: str) -> Any:
-    """Read the general and symmetric forms. SciPy's reader takes "1,5" for 1, and can crash."""
-    from scipy import sparse
-
-    banner, _, rest = text.lstrip().partition("\n")
-    form = re.fullmatch(
-        r"%%matrixmarket\s+matrix\s+(coordinate|array)\s+(integer|real|double|pattern)\s+(general|symmetric)\s*",
-        banner.lower(),
-    )
-    if not form:
-        raise ValueError(
-            f"{path}: {quoted(banner)} is no general or symmetric table of real numbers"
-        )
-    with reading(path, "a Matrix Market file"):
-        stream = io.StringIO(rest)
-        sizes = next(line for line in stream if line.strip() and not line.lstrip().startswith("%"))
-        rows, columns, *declared = map(int, sizes.split())
-        entries = np.loadtxt(itertools.chain(stream, ["0 " * _width(form)]), comments="%", ndmin=2)[
-            :-1
-        ]
-        symmetric = form[3] == "symmetric"
-        if form[1] == "array":
-            declared = [rows * (rows + 1) // 2 if symmetric else rows * columns]
-        if [len(entries)] != declared:
-            raise ValueError(
-                f"it declares {' '.join(map(str, declared))} entries, and has {len(entries)}"
-            )
-        if form[1] == "array":
-            j, i = np.triu_indices(rows) if symmetric else np.divmod(np.arange(len(entries)), rows)
-        else:
-            places = entries[:, :2]
-            if not (
-                (places >= 1) & (places <= (rows, columns)) & (places == np.floor(places))
-            ).all():
-                raise ValueError(f"an entry lies outside its {rows} rows and {columns} columns")
-            i, j = places.T.astype(np.int64) - 1
-        values = np.ones(len(entries)) if form[2] == "pattern" else entries[:, -1]
-        if symmetric:
-            off = i != j
-            i, j, values = (
-                np.append(i, j[off]),
-                np.append(j, i[off]),
-                np.append(values, values[off]),
-            )
-        return sparse.coo_array((values, (i, j)), (rows, columns))
-
-
-def _width(form: re.Match[str]) -> int:
-    return 1 if form[1] == "array" else 2 if form[2] == "pattern" else 3
 
 
 def _from_grid(grid: Grid, hints: Hints) -> CountFile:

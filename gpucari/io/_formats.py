@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from gpucari.io._binary import NPY_MAGIC, ZIP_MAGIC, leading_bytes
+from gpucari.io._building import grid_of_sheet, grid_of_text
 from gpucari.io._decoding import read_bytes
 from gpucari.io._excel import is_workbook
-from gpucari.io._grid import Grid, grid_of_sheet, grid_of_text
+from gpucari.io._grid import Grid
 from gpucari.io._hints import Hints
 
 
