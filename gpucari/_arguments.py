@@ -29,6 +29,6 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ImportError(
-            f"{purpose} needs {module.partition('.')[0]}, from gpucari's '{extra}' extra: "
+            f"{purpose} needs gpucari's '{extra}' extra: "
             f'in its folder, run pip install ".[{extra}]"'
         ) from error

@@ -31,9 +31,7 @@ def cupy() -> Any:
     try:
         import cupy
     except ModuleNotFoundError as error:
-        raise ImportError(
-            "GPU arrays need CuPy: install gpucari's 'cuda12' or 'cuda13' extra"
-        ) from error
+        raise ImportError("CuPy is not installed; see gpucari's docs/gpu.md") from error
     return cupy
 
 
