@@ -94,6 +94,7 @@ def large_table(_: Settings) -> None:
     """Fit a sparse 100,000 x 50,000 table with 5 million entries."""
     gamma = 5e-4 + 2.6e-3 * np.eye(5)
     x, truth = gpucari.simulate.poisson_lbm((100_000, 50_000), gamma, sparse=True, rng=0)
+    CroInfo(5, 5, n_init=1, tol=1).fit(x)  # loads the compiled loops
     lines = []
     for name, make in _ALGORITHMS.items():
         estimator, start = make(5, 5, n_init=4, random_state=0), time.perf_counter()
