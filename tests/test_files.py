@@ -120,6 +120,7 @@ def test_other_forms(cli, parser, form):
         "truth\n" + savetxt(TRUTH, fmt="%.1f").replace(".", ","),
         '"x"\n' + "".join(f'"{i}" {label}\n' for i, label in enumerate(TRUTH, 1)),
         "cell type\n" + "".join(f"{'BTN'[label - 1]} cell\n" for label in TRUTH),
+        'The truth\n""\nkind\n' + "".join(f"{'abc'[label - 1]}\n" for label in TRUTH),
         "The truth\n\nkind\n" + "".join(f"{'abc'[label - 1]}\n" for label in TRUTH),
         "".join(f"{['é', 'NK', 'x'][label - 1]}\n" for label in TRUTH).replace("é", "e\u0301", 1),
         ",".join("abc"[label - 1] for label in TRUTH),

@@ -92,6 +92,10 @@ class _Builder:
         inside = records[filled[0] : filled[-1] + 1] if filled else []
         # Alone on its line, "" is how pandas writes a missing label.
         kept = [r for r in inside if any(r.cells) or (r.cells and not self.delimiter)]
+        if len(kept) > 3 and kept[1].cells == [""] and not NUMBER.fullmatch(kept[2].cells[0]):
+            below = (record.cells for record in kept[3:])
+            if kept[2].cells not in below:  # unless it only parts a title from a header
+                del kept[1]
         hashed = [
             r for r in kept if r.cells[0].startswith("#") and r.cells[0].lower() not in _MISSING
         ]
