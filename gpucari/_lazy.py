@@ -70,24 +70,17 @@ def _meta(arrays: list[Any], ndim: int) -> Any:
     return (resident or [np.empty(0)])[0].astype(float).reshape(-1)[:0].reshape((0,) * max(ndim, 1))
 
 
-def _stacks(names: list[str], blocks: tuple[Any, ...]) -> list[tuple[Stack, ...]]:
+def _run_task(compare: Any, names: list[str], settings: tuple[Any, ...], *blocks: Any) -> Any:
+    """On a worker, compare the blocks of a's axes with those of b's."""
+    metrics, average_method, backend = settings
     stacks = tuple(as_stack(x, f"a block of {name}") for x, name in zip(blocks, names, strict=True))
-    return [stacks[: len(stacks) // 2], stacks[len(stacks) // 2 :]]
-
-
-def _score_blocks(names: list[str], settings: tuple[Any, ...], *blocks: Any) -> Any:
-    metrics, average_method, backend = settings
+    a, b = stacks[: len(stacks) // 2], stacks[len(stacks) // 2 :]
     with single_threaded():
-        a, b = _stacks(names, blocks)
-        scores = score_stacks(a, b, as_request(metrics, average_method), select(backend), False)
-    return np.stack(list(scores.values()), axis=-1)
+        return compare(a, b, as_request(metrics, average_method), select(backend), False)
 
 
-def _pair_blocks(names: list[str], settings: tuple[Any, ...], *blocks: Any) -> Any:
-    metrics, average_method, backend = settings
-    with single_threaded():
-        a, b = _stacks(names, blocks)
-        return pairwise_stacks(a, b, as_request(metrics, average_method), select(backend), False)
+def _stacked_scores(*arguments: Any) -> Any:
+    return np.stack(list(score_stacks(*arguments).values()), axis=-1)
 
 
 def _checked(
@@ -124,7 +117,7 @@ def lazy_score(
     first, second, x, y = _checked(a, b, request, backend)
     leading, metrics = _batch_axes(len(batch_shape(first + second))), list(request.indices)
     names = [stack.name for stack in first + second]
-    task = functools.partial(_score_blocks, names, (metrics, average_method, backend))
+    task = functools.partial(_run_task, _stacked_scores, names, (metrics, average_method, backend))
     sides = [(x, leading), (y, leading)]
     scores = _blockwise(
         task, [*leading, "metric"], sides, new_axes={"metric": len(metrics)}, token="gpucari-score"
@@ -139,7 +132,9 @@ def lazy_pairwise(
     first, second, x, y = _checked(a, b, request, backend)
     down, along = len(batch_shape(first)), len(batch_shape(second))
     leading, names = _batch_axes(down + along), [stack.name for stack in first + second]
-    task = functools.partial(_pair_blocks, names, (list(request.indices), average_method, backend))
+    task = functools.partial(
+        _run_task, pairwise_stacks, names, (list(request.indices), average_method, backend)
+    )
     sides = [(list(map(_tiled, x)), leading[:down]), (list(map(_tiled, y)), leading[down:])]
     return _blockwise(task, leading, sides, token="gpucari-pairwise")
 
