@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._arrays import to_host
 from gpucari._chunks import slices
-from gpucari._encoding import compact_codes
 from gpucari._inputs import as_axes, batch_shape
 from gpucari._limits import require_room
 from gpucari._measures import CountTable, Measure, block_association
@@ -70,10 +68,7 @@ class Blocks:
         values = np.empty(math.prod(self.batch))
 
         def work(chunk: slice) -> None:
-            (z, k), (w, l) = (
-                compact_codes(to_host(stack.read_broadcast(self.batch, chunk)))
-                for stack in self._stacks
-            )
+            (z, k), (w, l) = (stack.read_compact(self.batch, chunk) for stack in self._stacks)
             shape = int(k.max()), int(l.max())
             require_room(
                 "the aggregated table", (max(len(z), len(w)), *shape), 40, "use fewer clusters"
@@ -85,10 +80,8 @@ class Blocks:
 
     def _in_chunks(self, work: Callable[[slice], None]) -> None:
         cells = self.table.cells
-        chunks = list(
-            slices(math.prod(self.batch), max(_CHUNK_ENTRIES // (cells.nnz + sum(cells.shape)), 1))
-        )
-        run_tasks(work, chunks, min(thread_count(), len(chunks)))
+        size = max(_CHUNK_ENTRIES // (cells.nnz + sum(cells.shape)), 1)
+        run_tasks(work, slices(math.prod(self.batch), size), thread_count())
 
     def _sum(self, z: np.ndarray, w: np.ndarray, k: int, l: int) -> np.ndarray:
         cells, count = self.table.cells, max(len(z), len(w))

@@ -53,6 +53,11 @@ def to_host(array: Array) -> np.ndarray:
     return array.get() if hasattr(array, "get") else array
 
 
+def on_host(value: Any) -> Any:
+    """Return any library's GPU array in host memory, and other values as they are."""
+    return to_host(as_cupy(value)) if on_device(value) else value
+
+
 def placed(array: Array, device: Any) -> Array:
     """Return `array` on the host if `device` is None, and otherwise on the current GPU."""
     return to_host(array) if device is None else cupy().asarray(array)
@@ -61,6 +66,11 @@ def placed(array: Array, device: Any) -> Array:
 def using(device: Any) -> contextlib.AbstractContextManager[Any]:
     """Make `device` the current GPU. None, which stands for the host, changes nothing."""
     return contextlib.nullcontext() if device is None else cupy().cuda.Device(device)
+
+
+def range_dtype(low: int, high: int) -> np.dtype:
+    """Return the smallest dtype that holds the integers from `low` to `high`."""
+    return np.min_scalar_type(high if low >= 0 else min(low, -high - 1))
 
 
 def label_dtype(n_clusters: int) -> np.dtype:

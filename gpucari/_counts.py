@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._arrays import as_cupy, is_instance, on_device, to_host
+from gpucari._arrays import is_instance, on_host
 
 
 def is_sparse(table: Any) -> bool:
@@ -22,7 +22,7 @@ def as_dense(table: Any, name: str) -> np.ndarray:
     if is_instance(table, "numpy.ma", "MaskedArray"):
         table = table.astype(float).filled(np.nan)
     try:
-        array = np.asarray(to_host(as_cupy(table)) if on_device(table) else table)
+        array = np.asarray(on_host(table))
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must be a rectangular table of numbers: {error}") from None

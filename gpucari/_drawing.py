@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gpucari._arguments import import_extra
-from gpucari._arrays import as_cupy, on_device
 
 colors = import_extra("matplotlib.colors", "plot", "plotting")
 
@@ -16,11 +15,6 @@ PIXELS = 200  # a side of a reordered table; with more, a sparse one would be mo
 LITERAL = {"parse_math": False, "usetex": False}
 _MARKERS = "os^DvPX*<>p"
 _MOST_NAMES = 40
-
-
-def on_host(values: Any) -> Any:
-    """Return values from a GPU in host memory, and others as they are."""
-    return as_cupy(values).get() if on_device(values) else values
 
 
 def axes(ax: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._arrays import Array, as_cupy, is_instance, on_device, to_host, using
-from gpucari._encoding import as_integers
+from gpucari._encoding import as_integers, compact_codes
 from gpucari._summary import MAX_ITEMS
 
 
@@ -46,6 +46,10 @@ class Stack:
             return self.read(chunk)
         own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
         return self.read(np.ravel_multi_index(own, self.batch, mode="clip"))
+
+    def read_compact(self, batch: tuple[int, ...], chunk: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Do the same, to the host and as gapless codes, with each row's cluster count."""
+        return compact_codes(to_host(self.read_broadcast(batch, chunk)))
 
     def _locate(self, which: slice | np.ndarray, row: int, item: int) -> str:
         flat = which.start + row if isinstance(which, slice) else which[row]

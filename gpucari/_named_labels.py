@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._arrays import using
+from gpucari._arrays import range_dtype, using
 from gpucari._inputs import as_axes
 from gpucari._labels import Stack
 
@@ -17,7 +17,7 @@ def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
         stack.read(slice(0, stack.size))  # refuses what is no label
     values = stack.values()
     if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < values.size:
-        used = np.zeros(int(values.max()) + 1, bool)  # a look-up, ten times quicker than a sort
+        used = np.zeros(int(values.max()) + 1, bool)  # a look-up in place of a sort
         used[values] = True
         return np.flatnonzero(used).astype(values.dtype), (used.cumsum() - 1)[values]
     if values.dtype != object:
@@ -51,5 +51,4 @@ def narrowed(names: np.ndarray) -> np.ndarray:
     """Return sorted integer labels in the smallest dtype that holds them, and others unchanged."""
     if names.dtype.kind not in "iu":
         return names
-    low, high = int(names[0]), int(names[-1])
-    return names.astype(np.min_scalar_type(high if low >= 0 else min(low, -high - 1)))
+    return names.astype(range_dtype(int(names[0]), int(names[-1])))

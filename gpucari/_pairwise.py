@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._arrays import Array, placed, to_host, using
+from gpucari._arrays import Array, placed, using
 from gpucari._backends import Backend
 from gpucari._chunks import slices
-from gpucari._encoding import compact_codes
 from gpucari._inputs import batch_shape, device_of
 from gpucari._labels import Stack
 from gpucari._request import Request
@@ -66,7 +65,7 @@ def pairwise_stacks(
                     square[along, down] = values.T
                 advance(math.prod(values.shape) * (1 + twice))
 
-            run_tasks(work, tiles, min(threads, len(first) * len(second)))
+            run_tasks(work, tiles, threads)
         if square.shape != shape and not out.flags.c_contiguous:
             out[...] = square.reshape(shape)
     return out
@@ -84,11 +83,11 @@ def _prepared(
     def prepare(block: tuple[slice, dict[int, Any]]) -> None:
         run, axes = block
         for axis in request.needs:
-            codes, clusters = compact_codes(to_host(stacks[axis].read_broadcast(batch, run)))
+            codes, clusters = stacks[axis].read_compact(batch, run)
             copies = (run.stop - run.start) // len(codes)  # a lone partition comes as one row
             axes[axis] = backend.prepare(codes.repeat(copies, axis=0), clusters.repeat(copies))
 
-    run_tasks(prepare, blocks, min(threads, len(blocks)))
+    run_tasks(prepare, blocks, threads)
     return blocks
 
 

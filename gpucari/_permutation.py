@@ -11,7 +11,6 @@ from gpucari._arrays import placed, to_host, using
 from gpucari._backends import Backend, select
 from gpucari._chunks import slices
 from gpucari._docstrings import shares_parameters
-from gpucari._encoding import compact_codes
 from gpucari._inputs import batch_shape, comparable_axes, device_of
 from gpucari._request import Request, one_metric
 from gpucari._scoring import allocate, score_stacks, summarize, usable_threads
@@ -87,10 +86,7 @@ def permutation_test(
         for pair, seed in enumerate(seeds):
             run = slice(pair, pair + 1)
             codes = {
-                axis: [
-                    compact_codes(to_host(side[axis].read_broadcast(batch, run)))[0]
-                    for side in (first, second)
-                ]
+                axis: [side[axis].read_compact(batch, run)[0] for side in (first, second)]
                 for axis in request.needs
             }
             _fill_null(null[pair], codes, request, chosen, device, seed, advance)
@@ -125,5 +121,4 @@ def _fill_null(
         (null[chunk],) = map(to_host, request.evaluate(summaries).values())
         advance(size)
 
-    threads = min(usable_threads(backend, device), -(-len(null) // step))
-    run_tasks(work, slices(len(null), step), threads)
+    run_tasks(work, slices(len(null), step), usable_threads(backend, device))

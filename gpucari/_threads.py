@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -56,6 +57,9 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
     After a failure or Ctrl-C no new task starts. Of several errors the earliest task's is raised,
     so the message does not depend on timing.
     """
+    rest = iter(tasks)
+    first = list(itertools.islice(rest, threads))  # no more threads than there are tasks
+    threads, tasks = len(first), itertools.chain(first, rest)
     if threads <= 1:
         for task in tasks:
             work(task)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpucari import _drawing
 from gpucari._aggregation import Blocks
-from gpucari._arrays import is_instance
+from gpucari._arrays import is_instance, on_host
 from gpucari._correspondence import correspondence_analysis
 from gpucari._docstrings import shares_parameters
 from gpucari._measures import block_lift
@@ -29,7 +29,7 @@ def _names(scores: Mapping[str, Any]) -> list[str]:
 def _series(scores: Mapping[str, Any], name: str) -> np.ndarray:
     if name not in _names(scores):
         raise ValueError(f"scores has no {name!r}; it has {', '.join(map(repr, scores))}")
-    return np.ravel(_drawing.on_host(scores[name]))
+    return np.ravel(on_host(scores[name]))
 
 
 def _one(x: Any, copartition: Any, asker: str) -> Blocks:
@@ -145,7 +145,7 @@ def heatmap(
     >>> gpucari.plot.heatmap(gpucari.pairwise(runs, metric="ari"), label="ARI").get_xlabel()
     'partition'
     """
-    values = np.asarray(_drawing.on_host(matrix), float)
+    values = np.asarray(on_host(matrix), float)
     if values.ndim != 2 or not values.size:
         raise ValueError(f"matrix must have rows and columns, not shape {values.shape}")
     if (reorder or names is not None) and len(values) != values.shape[1]:

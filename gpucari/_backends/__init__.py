@@ -120,10 +120,15 @@ def check_backend_name(name: str | None) -> None:
         raise ValueError(f"unknown backend {name!r}; the backends are {', '.join(NAMES)}")
 
 
+def forced_name() -> str | None:
+    """Return the backend that GPUCARI_BACKEND names, if it is set."""
+    return os.environ.get("GPUCARI_BACKEND", "").strip() or None
+
+
 def select(name: str | None) -> Backend:
     """Return the backend `name`, else the one in GPUCARI_BACKEND, else the best that runs."""
     if name is None:
-        name = os.environ.get("GPUCARI_BACKEND", "").strip() or None
+        name = forced_name()
     if name is None:
         return _selection.automatic or _selection.choose()
     check_backend_name(name)

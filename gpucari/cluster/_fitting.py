@@ -2,7 +2,6 @@
 
 import functools
 import numbers
-import os
 import threading
 import warnings
 from typing import Any, Self
@@ -15,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from gpucari._arguments import as_count
 from gpucari._arrays import is_instance, label_dtype
-from gpucari._backends import problem_with
+from gpucari._backends import forced_name, problem_with
 from gpucari._inputs import CoPartition
 from gpucari._limits import require_room
 from gpucari._measures import CountTable
@@ -165,7 +164,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             _thread_pools().limit(limits=1, user_api="blas"),
             progress_bar(self.progress, len(seeds), "start") as advance,
         ):
-            run_tasks(work, range(len(seeds)), min(thread_count(), len(seeds)))
+            run_tasks(work, range(len(seeds)), thread_count())
         return best[0], labels, criteria, int((~converged).sum())
 
     def _seeds(self) -> np.ndarray:
@@ -214,7 +213,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
 def _hard_kind(table: CountTable) -> type[Hard]:
     """Use Numba if it is allowed, and the table is worth the time that it takes to load."""
-    allowed = os.environ.get("GPUCARI_BACKEND", "").strip() != "numpy"
+    allowed = forced_name() != "numpy"
     if table.cells.nnz < _COMPILED_ENTRIES or not allowed or problem_with("numba"):
         return Hard
     from gpucari.cluster._compiled import CompiledHard

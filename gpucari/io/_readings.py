@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucari._arrays import range_dtype
 from gpucari.io._grid import Grid
 from gpucari.io._hints import Hints
 from gpucari.io._labels import LabelFile
@@ -68,18 +69,14 @@ class Reading(NamedTuple):
             self._refuse(
                 np.isnan(cells), columns, "the label is missing (see --missing if it is a name)"
             )
-        if is_word(high):
-            whole = np.floor(cells)
-        else:
-            whole = cells.astype(
-                np.min_scalar_type(int(high) if low >= 0 else -int(max(-low, high + 1)))
-            )
+        text = is_word(high)
+        whole = np.floor(cells) if text else cells.astype(range_dtype(int(low), int(high)))
         self._refuse(
             whole != cells,
             columns,
             "the label is not a whole number; for memberships, save their argmax",
         )
-        return np.ascontiguousarray((self.grid.texts(cells) if is_word(high) else whole).T)
+        return np.ascontiguousarray((self.grid.texts(cells) if text else whole).T)
 
     def _refuse(self, faulty: np.ndarray, columns: list[int], reason: str) -> None:
         if faulty.any():

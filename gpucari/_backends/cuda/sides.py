@@ -58,7 +58,7 @@ def uploaded(labels: Array) -> Array:
 
 def _narrowed(labels: np.ndarray) -> np.ndarray:
     runs = list(slices(len(labels), max(_RUN_LABELS // labels.shape[1], 1)))
-    threads = min(thread_count(), len(runs))
+    threads = thread_count()
     ends: list[int] = []
     run_tasks(
         lambda run: ends.extend(map(int, (labels[run].min(), labels[run].max()))), runs, threads
