@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import all_pairs, batches, coclustering, files, indices, kernels, scale, startup
 from benchmarks.measure import Settings
-from gpucari._threads import thread_count
+from gpucari._support.threads import thread_count
 
 SECTIONS = {
     section.__name__: section

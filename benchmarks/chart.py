@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from gpucari._drawing import COLOURS
+from gpucari.plot._style import COLOURS
 
 
 def draw_ratios(

@@ -13,7 +13,7 @@ import numpy as np
 
 import gpucari
 from benchmarks.measure import Call
-from gpucari._threads import thread_count
+from gpucari._support.threads import thread_count
 
 with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, contextlib.chdir(folder):
     sparsebm_cari = importlib.import_module("sparsebm.utils").CARI  # its import starts a log file

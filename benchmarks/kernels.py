@@ -10,8 +10,8 @@ from benchmarks.measure import Settings, print_table
 from benchmarks.workloads import WORKLOADS
 from gpucari import _backends
 from gpucari._backends.cuda import device
-from tests.cuda.emulator import cupy as emulator
-from tests.cuda.emulator.kernels import missing_tool
+from tests.backends.cuda.emulator import cupy as emulator
+from tests.backends.cuda.emulator.kernels import missing_tool
 
 _PROCESSORS = 2  # and a fiftieth of the pairs: each block gets as many as on 100 processors
 

@@ -3,13 +3,12 @@
 import importlib as _importlib
 import typing as _typing
 
-from gpucari._align import align
-from gpucari._backends import available_backends, get_backend
-from gpucari._compare import pairwise, score
-from gpucari._copartition_metrics import cari, ce, coami, conmi, enmi, nce
-from gpucari._entropy import adjusted_entropy, entropy
-from gpucari._inputs import CoPartition
-from gpucari._partition_metrics import (
+from gpucari import _moved
+from gpucari._api.align import align
+from gpucari._api.compare import pairwise, score
+from gpucari._api.copartition_metrics import cari, ce, coami, conmi, enmi, nce
+from gpucari._api.entropy import adjusted_entropy, entropy
+from gpucari._api.partition_metrics import (
     ami,
     ari,
     completeness,
@@ -23,13 +22,18 @@ from gpucari._partition_metrics import (
     ri,
     vi,
 )
-from gpucari._permutation import permutation_test
-from gpucari._tables import block_table, contingency_table, score_table
+from gpucari._api.permutation import PermutationTestResult, permutation_test
+from gpucari._api.score_table import score_table
+from gpucari._api.tables import block_table, contingency_table
+from gpucari._backends import available_backends, get_backend
+from gpucari._inputs.copartitions import CoPartition
+from gpucari._support.public import publish as _publish
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CoPartition",
+    "PermutationTestResult",
     "adjusted_entropy",
     "align",
     "ami",
@@ -60,12 +64,24 @@ __all__ = [
     "score_table",
     "vi",
 ]
+_publish(__name__)
+_moved.keep_old_names()
 
 # Imported on first use: some need an extra, and all would slow `import gpucari`.
-_SUBMODULES = ("association", "cluster", "datasets", "io", "plot", "simulate")
+_SUBMODULES = ("association", "cluster", "datasets", "io", "plot", "simulate", "typing")
 
 
-def __getattr__(name: str) -> _typing.Any:
-    if name in _SUBMODULES:
-        return _importlib.import_module(f"gpucari.{name}")
-    raise AttributeError(f"module 'gpucari' has no attribute {name!r}")
+if _typing.TYPE_CHECKING:
+    from gpucari import association as association
+    from gpucari import cluster as cluster
+    from gpucari import datasets as datasets
+    from gpucari import io as io
+    from gpucari import plot as plot
+    from gpucari import simulate as simulate
+    from gpucari import typing as typing
+else:
+
+    def __getattr__(name: str) -> _typing.Any:
+        if name in _SUBMODULES:
+            return _importlib.import_module(f"gpucari.{name}")
+        raise AttributeError(f"module 'gpucari' has no attribute {name!r}")

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, settings
 from gpucari import _backends
 from gpucari._backends.cuda import device
 from gpucari._cli import main
-from tests.cuda.emulator import cupy as emulator
-from tests.cuda.emulator.kernels import missing_tool
+from tests.backends.cuda.emulator import cupy as emulator
+from tests.backends.cuda.emulator.kernels import missing_tool
 from tests.support import CLASSIC3, Outcome, require_cuda_tool
 
 settings.register_profile(

@@ -16,6 +16,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [gpucari, *(importlib.import_module(f"gpucari.{name}") for name in gpucari._SUBMODULES)]
+MODULES.remove(gpucari.typing)
 PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
 
 

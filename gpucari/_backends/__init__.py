@@ -5,17 +5,18 @@ import importlib.util
 import os
 import threading
 import warnings
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, cast, get_args
 
-from gpucari._arrays import Array
-from gpucari._backends.tables import Tables
-from gpucari._summary import Needs
+from gpucari._backends.cells import Tables
+from gpucari._record import Needs
+from gpucari._support.arrays import Array
+from gpucari.typing import BackendName
 
 
 class Backend(Protocol):
     """What a backend's module provides. It turns labels into records and knows no index."""
 
-    NAME: str
+    NAME: BackendName
     ON_HOST: bool  # if so, it takes NumPy arrays only, and several threads may share a call
 
     def chunk_labels(self, resident: bool) -> int:
@@ -33,17 +34,17 @@ class Backend(Protocol):
     def prepare(self, codes: Array, clusters: Array) -> Any:
         """Do, once, the work on a block of gapless partitions that all its pairs share."""
 
-    def summarize_grid(self, a: Any, b: Any, needs: Needs) -> Array:
+    def summarize_all_pairs(self, a: Any, b: Any, needs: Needs) -> Array:
         """Return the record of all pairs of two prepared blocks, in row-major order."""
 
 
-# In order of preference: the module that each needs, and how to get it.
+# The module that each needs, and how to get it.
 _REQUIREMENTS = {
     "cuda": ("cupy", "it needs an NVIDIA GPU and gpucari's 'cuda12' or 'cuda13' extra"),
     "numba": ("numba", "it needs gpucari's 'fast' extra, or: pip install numba"),
     "numpy": ("numpy", "it needs NumPy"),
 }
-NAMES = tuple(_REQUIREMENTS)
+NAMES: tuple[BackendName, ...] = get_args(BackendName)  # in order of preference
 
 
 def _is_installed(module: str) -> bool:
@@ -147,7 +148,7 @@ def problem_with(name: str) -> str | None:
     return f"cannot run ({_describe(outcome)})" if isinstance(outcome, Exception) else None
 
 
-def get_backend() -> str:
+def get_backend() -> BackendName:
     """Return the name of the backend that calls use unless they ask for another.
 
     This counts as a first use: the choice made at import is confirmed, and if that backend cannot
@@ -166,7 +167,7 @@ def get_backend() -> str:
     return select(None).NAME
 
 
-def available_backends() -> list[str]:
+def available_backends() -> list[BackendName]:
     """Try every installed backend, and return the names of those that run, best first.
 
     Returns

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari import _summary as field
-from gpucari._arrays import Array, to_host
+from gpucari import _record as field
 from gpucari._backends import numpy as reference
-from gpucari._encoding import compact_codes
-from gpucari._summary import Needs, Summary
+from gpucari._record import Needs, Record
+from gpucari._support.arrays import Array, to_host
+from gpucari._support.codes import compact_codes
 
 _TOLERANCE = 1e-11
 _FIELDS = {
@@ -39,7 +39,7 @@ class _Batch(NamedTuple):
         a, b = self.draw()
         if not self.all_pairs:
             return backend.summarize(a, b, needs)
-        return backend.summarize_grid(
+        return backend.summarize_all_pairs(
             *(backend.prepare(*compact_codes(x)) for x in (b[:3], b)), needs
         )
 
@@ -75,4 +75,4 @@ def disagreement(backend: Any, regime: str) -> str | None:
 def _values(record: Array, name: str) -> np.ndarray:
     row = getattr(field, name)
     # Converted where the record lies, which on a GPU also tries CuPy's own compiler.
-    return to_host(record[row] if row <= field.MATCHED else Summary(None, record).real(row))
+    return to_host(record[row] if row <= field.MATCHED else Record(None, record).real(row))

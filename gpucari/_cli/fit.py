@@ -9,7 +9,7 @@ from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.results import is_archive, write_rows
 from gpucari.io import CountFile, write_copartition
-from gpucari.io._counts import load_counts
+from gpucari.io._count_files.reader import load_counts
 
 _METHODS: dict[str, tuple[str, dict[str, str]]] = {
     "croinfo": ("CroInfo", {}),

@@ -6,9 +6,9 @@ import os
 import platform
 
 import gpucari
-from gpucari._arrays import cupy
 from gpucari._backends import NAMES, Backend, checks, problem_with, select
-from gpucari._threads import thread_count
+from gpucari._support.arrays import cupy
+from gpucari._support.threads import thread_count
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 _SETTINGS = ("GPUCARI_BACKEND", "GPUCARI_NUM_THREADS", "OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from gpucari._backends import NAMES
-from gpucari._indices import MEANS
+from gpucari._indices.formulas import MEANS
 from gpucari.io._writing import check_target
 
 

@@ -7,9 +7,9 @@ from gpucari._backends import select
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, is_archive, write_results
-from gpucari._cli.sources import check_kind, load_sides
-from gpucari._pairwise import pairwise_stacks
-from gpucari._request import as_request
+from gpucari._cli.sides import check_kind, load_sides
+from gpucari._engine.all_pairs import pairwise_stacks
+from gpucari._indices.requests import as_request
 from gpucari.io._writing import write_npz
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._chunks import slices
 from gpucari._cli.options import printable
+from gpucari._support.chunks import slices
 from gpucari.io._writing import as_text_cell, replacing, write_npz
 
 _SHOWN_LINES, _SHOWN_COLUMNS, _CSV_VALUES = 10, 8, 2**16

@@ -12,10 +12,10 @@ from gpucari._backends import select
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
-from gpucari._cli.sources import Side, check_kind, load_sides
-from gpucari._inputs import batch_shape
-from gpucari._request import as_request
-from gpucari._scoring import score_stacks
+from gpucari._cli.sides import Side, check_kind, load_sides
+from gpucari._engine.batches import score_stacks
+from gpucari._indices.requests import as_request
+from gpucari._inputs.stacks import batch_shape
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from gpucari import simulate
+from gpucari._api.compare import score
 from gpucari._backends import select
-from gpucari._chunks import slices
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, write_results
-from gpucari._compare import score
-from gpucari._indices import PLAIN_INDICES
-from gpucari._inputs import CoPartition
-from gpucari._request import as_request
-from gpucari._threads import progress_bar
-from gpucari._walk import AXES, Walk
+from gpucari._indices.catalogue import PLAIN_INDICES
+from gpucari._indices.requests import as_request
+from gpucari._inputs.copartitions import CoPartition
+from gpucari._support.chunks import slices
+from gpucari._support.threads import progress_bar
 from gpucari.io._writing import stream_npz
+from gpucari.simulate._walk import AXES, Walk
 
 _STRETCH_LABELS = 2**24
 

@@ -1,14 +1,13 @@
 """The three estimators."""
 
-from typing import Any
-
 import numpy as np
 
-from gpucari._docstrings import shares_parameters
-from gpucari._measures import CountTable, excess, logarithm
+from gpucari._support.docstrings import shares_parameters
+from gpucari.association._measures import CountTable, excess, logarithm
 from gpucari.cluster._alternation import Run
 from gpucari.cluster._fitting import CoClusterer
 from gpucari.cluster._steps import Model
+from gpucari.typing import CoPartitionLike, Seed
 
 
 @shares_parameters
@@ -120,10 +119,10 @@ class PoissonLBM(CoClusterer):
         algorithm: str = "vem",
         equal_proportions: bool = False,
         n_init: int = 10,
-        init: Any = None,
+        init: CoPartitionLike | None = None,
         max_iter: int = 100,
         tol: float = 5e-5,
-        random_state: Any = None,
+        random_state: Seed = None,
         progress: bool = False,
     ) -> None:
         super().__init__(

@@ -12,17 +12,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_random_state, validate_data
 from threadpoolctl import ThreadpoolController
 
-from gpucari._arguments import as_count
-from gpucari._arrays import is_instance, label_dtype
 from gpucari._backends import forced_name, problem_with
-from gpucari._inputs import CoPartition
-from gpucari._limits import require_room
-from gpucari._measures import CountTable
-from gpucari._named_labels import one_copartition
-from gpucari._threads import progress_bar, run_tasks, thread_count
+from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.names import one_copartition
+from gpucari._inputs.scalars import as_count
+from gpucari._support.arrays import is_instance, label_dtype
+from gpucari._support.limits import require_room
+from gpucari._support.threads import progress_bar, run_tasks, thread_count
+from gpucari.association._measures import CountTable
 from gpucari.cluster._alternation import Run, alternate
 from gpucari.cluster._members import Hard, Members
 from gpucari.cluster._steps import Model
+from gpucari.typing import CoPartitionLike, Seed, TableLike
 
 _COMPILED_ENTRIES = 2**15
 _thread_pools = functools.cache(ThreadpoolController)
@@ -37,10 +38,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         n_column_clusters: int = 2,
         *,
         n_init: int = 10,
-        init: Any = None,
+        init: CoPartitionLike | None = None,
         max_iter: int = 100,
         tol: float = 5e-5,
-        random_state: Any = None,
+        random_state: Seed = None,
         progress: bool = False,
     ) -> None:
         self.n_row_clusters = n_row_clusters
@@ -61,7 +62,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _describe(self, best: Run, table: CountTable) -> None:
         self.delta_ = best.lift
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
 
         Parameters

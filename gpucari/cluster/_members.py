@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpucari._measures import logarithm
+from gpucari.association._measures import logarithm
 
 
 class Hard:

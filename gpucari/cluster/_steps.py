@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucari._measures import Measure, excess, lift_of, logarithm
+from gpucari.association._measures import Measure, excess, lift_of, logarithm
 from gpucari.cluster._members import Hard, Members, Soft
 
 _ROUNDING = 1e-12  # of a line's score per count

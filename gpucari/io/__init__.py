@@ -1,8 +1,12 @@
 """The readers and the writer behind the command line."""
 
-from gpucari.io._counts import CountFile, read_counts
-from gpucari.io._labels import LabelFile, write_copartition
-from gpucari.io._readers import match_ids, read_copartition, read_labels
+from gpucari._support.public import publish as _publish
+from gpucari.io._count_files.count_file import CountFile
+from gpucari.io._count_files.reader import read_counts
+from gpucari.io._label_files.archives import write_copartition
+from gpucari.io._label_files.ids import match_ids
+from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._label_files.readers import read_copartition, read_labels
 
 __all__ = [
     "CountFile",
@@ -13,3 +17,4 @@ __all__ = [
     "read_labels",
     "write_copartition",
 ]
+_publish(__name__)

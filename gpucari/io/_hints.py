@@ -1,9 +1,8 @@
-"""What a user can say about a text or Excel file, and how a message asks for it."""
+"""What a user can say about a text or Excel file."""
 
 import codecs
 import dataclasses
 from collections.abc import Collection
-from pathlib import Path
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 
@@ -38,14 +37,3 @@ class Hints:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}") from None
-
-
-def ambiguity(path: Path, question: str, flag: str, *answers: str) -> ValueError:
-    """Return the error that stops at a question, and names the flag that answers it."""
-    flags = " or ".join(f"--{flag} {path}={answer}" for answer in answers)
-    return ValueError(f"{path}: {question} Say {flags} (in Python, the keyword {flag})")
-
-
-def quoted(text: str) -> str:
-    """Return the start of a piece of a file, for a message."""
-    return repr(text if len(text) <= 40 else f"{text[:37]}...")

@@ -45,7 +45,7 @@ def test_score_table_on_the_vectors(form):
 
 @pytest.mark.parametrize("dtype", ["u1", "i8", "f4"])
 def test_a_stack_of_tables_with_their_own_totals(rng, monkeypatch, dtype):
-    monkeypatch.setattr("gpucari._tables._CHUNK", 50)
+    monkeypatch.setattr("gpucari._api.score_table._CHUNK_CELLS", 50)
     tables = rng.integers(200, size=(2, 3, 4, 5)) * rng.integers(2, size=(2, 3, 4, 1))
     tables[..., 0, 0] += 1
     scores = gpucari.score_table(tables.astype(dtype), PLAIN)

@@ -2,15 +2,22 @@
 
 import sys
 
-from gpucari._arrays import cupy
 from gpucari._backends import checks
+from gpucari._backends.cuda.all_pairs import prepare, summarize_all_pairs
 from gpucari._backends.cuda.counting import summarize
-from gpucari._backends.cuda.grid import prepare, summarize_grid
 
 # Tables that users count are checked on the host, and are too small to be worth the trip back.
 from gpucari._backends.numpy import summarize_tables
+from gpucari._support.arrays import cupy
 
-__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
+__all__ = [
+    "chunk_labels",
+    "confirm",
+    "prepare",
+    "summarize",
+    "summarize_all_pairs",
+    "summarize_tables",
+]
 
 NAME = "cuda"
 ON_HOST = False

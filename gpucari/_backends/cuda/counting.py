@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpucari._arrays import Array, cupy, to_host
 from gpucari._backends import numpy as host
+from gpucari._backends.cells import dense_cells
 from gpucari._backends.cuda.device import OFFERS, THREADS, WARP, current_gpu
 from gpucari._backends.cuda.reducing import DeviceTables, reduce_tables
 from gpucari._backends.cuda.sides import Side, uploaded
-from gpucari._backends.tables import dense_cells
-from gpucari._chunks import slices
-from gpucari._summary import MATCHED, SQUARES, Needs, record_shape
+from gpucari._record import MATCHED, SQUARES, Needs, record_shape
+from gpucari._support.arrays import Array, cupy, to_host
+from gpucari._support.chunks import slices
 
 _MAIN_WORDS = 4096  # room for 58 x 58 clusters; more would leave too few blocks resident
 _GENERAL_LABELS = 2**23  # bounds the tables and codes in global memory, to about 400 MB

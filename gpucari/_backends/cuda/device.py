@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpucari import _summary
-from gpucari._arrays import cupy
-from gpucari._backends.tables import NEGLIGIBLE_WEIGHT
-from gpucari._summary import Needs
+from gpucari import _record
+from gpucari._backends.terms import NEGLIGIBLE_WEIGHT
+from gpucari._record import Needs
+from gpucari._support.arrays import cupy
 
 WARP, THREADS = 32, 128
 SCRATCH_PER_CLUSTER = 5  # words for the matching, which also hold the tally of cluster sizes
@@ -22,10 +22,10 @@ KERNELS = (
     *"sum_margins sum_tables expect_tables match_tables pack_masks intersect_masks".split(),
 )
 _FILES = ("teams", "labels", "tables", "expectation", "matching", "counting", "masks")
-_FROM_SUMMARY = """SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
+_FROM_RECORD = """SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
     ENTROPY_B EXPECTED_MI SWAP_LOSS HIGH_SCALE LOW_SCALE""".split()
 _CONSTANTS = {
-    **{name: getattr(_summary, name) for name in _FROM_SUMMARY},
+    **{name: getattr(_record, name) for name in _FROM_RECORD},
     **{f"NEEDS_{need.name}": need.value for need in Needs},
     "NEGLIGIBLE_WEIGHT": NEGLIGIBLE_WEIGHT,
     "THREADS": THREADS,

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._arrays import Array, cupy
 from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, THREADS, WARP, current_gpu
-from gpucari._summary import Needs, record_shape
+from gpucari._record import Needs, record_shape
+from gpucari._support.arrays import Array, cupy
 
 _THREAD_CELLS = 144  # a table this small is not worth a warp's shuffles
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._arrays import Array, cupy, to_host
 from gpucari._backends.cuda.device import current_gpu
-from gpucari._chunks import slices
-from gpucari._threads import run_tasks, thread_count
+from gpucari._support.arrays import Array, cupy, to_host
+from gpucari._support.chunks import slices
+from gpucari._support.threads import run_tasks, thread_count
 
 _RUN_LABELS = 2**17  # the second pass over a run finds it in the cache
 

@@ -2,11 +2,18 @@
 
 from numba.core import config
 
+from gpucari._backends.numba.all_pairs import prepare, summarize_all_pairs
 from gpucari._backends.numba.counting import summarize
-from gpucari._backends.numba.grid import prepare, summarize_grid
 from gpucari._backends.numba.reducing import summarize_tables
 
-__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
+__all__ = [
+    "chunk_labels",
+    "confirm",
+    "prepare",
+    "summarize",
+    "summarize_all_pairs",
+    "summarize_tables",
+]
 
 NAME = "numba"
 ON_HOST = True

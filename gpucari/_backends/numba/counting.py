@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import codegen, config
 
+from gpucari._backends.cells import Tables, dense_cells
 from gpucari._backends.numba.masks import mask_words
 from gpucari._backends.numba.reducing import requested_fields, summarize_tables
 from gpucari._backends.numba.small import MASK_CLUSTERS, MAX_CLUSTERS, count_small
 from gpucari._backends.numba.sparse import count_sparse
 from gpucari._backends.numba.vectors import COUNT_LANES, LABEL_LANES
-from gpucari._backends.tables import Tables, dense_cells
-from gpucari._encoding import compact_codes
-from gpucari._summary import MATCHED, SQUARES, Needs, record_shape
+from gpucari._record import MATCHED, SQUARES, Needs, record_shape
+from gpucari._support.codes import compact_codes
 
 _GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
 _KEPT_CELLS, _KEPT_TABLES = 2**18, 2**13  # room for the largest small table, and more

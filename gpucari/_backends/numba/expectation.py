@@ -3,17 +3,18 @@
 import numpy as np
 from numba import int64
 
-from gpucari import _summary
-from gpucari._backends import tables as shared
+from gpucari import _record
+from gpucari._backends import terms as shared
+from gpucari._backends.cells import Tables
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.tables import NEGLIGIBLE_WEIGHT, Tables
+from gpucari._backends.terms import NEGLIGIBLE_WEIGHT
 
 _MEMO_BITS = 15
 
 _overlap_mode = helper(shared.overlap_mode)
 _overlap_ratio = helper(shared.overlap_ratio)
 _information_term = helper(shared.information_term)
-_to_fixed_point = helper(_summary.to_fixed_point)
+_to_fixed_point = helper(_record.to_fixed_point)
 
 
 def sum_expectations(tables: Tables, sums: np.ndarray) -> None:

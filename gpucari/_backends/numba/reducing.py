@@ -5,13 +5,13 @@ import functools
 import numpy as np
 from numba import int64, uint64
 
-from gpucari import _summary as field
-from gpucari._backends import tables as shared
+from gpucari import _record as field
+from gpucari._backends import terms as shared
+from gpucari._backends.cells import Tables
 from gpucari._backends.numba.expectation import sum_expectations
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.numba.matching import match_tables
-from gpucari._backends.tables import Tables
-from gpucari._summary import Needs, record_shape
+from gpucari._record import Needs, record_shape
 
 _KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
 

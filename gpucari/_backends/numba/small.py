@@ -3,20 +3,19 @@
 import numpy as np
 from numba import int64, uint64
 
-from gpucari._backends import tables as shared
+from gpucari._backends.cells import Tables, dense_cells
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.numba.masks import Ahead, intersect_masks, pack_masks
 from gpucari._backends.numba.vectors import COUNT_LANES
-from gpucari._backends.tables import Tables
-from gpucari._summary import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B
+from gpucari._record import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B
 
 MAX_CLUSTERS = 256
 MASK_CLUSTERS = 32  # the most clusters on a side for which there is room as bit masks
 _GROUP = 16  # items counted per prefetch: half of so many int64 labels are a cache line
 _FARTHEST = 2**17  # bytes; a longer row, fetched ahead, would leave the cache before its turn
 
-_dense_cells = helper(shared.dense_cells)
+_dense_cells = helper(dense_cells)
 
 
 @helper

@@ -1,10 +1,17 @@
 """The fallback backend: NumPy alone, vectorised over the batch."""
 
+from gpucari._backends.numpy.all_pairs import prepare, summarize_all_pairs
 from gpucari._backends.numpy.counting import summarize
-from gpucari._backends.numpy.grid import prepare, summarize_grid
 from gpucari._backends.numpy.reducing import summarize_tables
 
-__all__ = ["chunk_labels", "confirm", "prepare", "summarize", "summarize_grid", "summarize_tables"]
+__all__ = [
+    "chunk_labels",
+    "confirm",
+    "prepare",
+    "summarize",
+    "summarize_all_pairs",
+    "summarize_tables",
+]
 
 NAME = "numpy"
 ON_HOST = True

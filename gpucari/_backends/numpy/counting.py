@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gpucari._backends.cells import Tables, dense_cells, tables_from_cells
 from gpucari._backends.numpy.reducing import summarize_dense, summarize_tables
-from gpucari._backends.tables import Tables, dense_cells, tables_from_cells
-from gpucari._encoding import compact_codes
-from gpucari._summary import Needs
+from gpucari._record import Needs
+from gpucari._support.codes import compact_codes
 
 _RUN_LABELS = 2**16  # the labels and their cell numbers stay in the second-level cache
 _HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced together
@@ -106,3 +106,16 @@ def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
     cells = cells.ravel()
     edges = np.flatnonzero(np.concatenate(([True], cells[1:] != cells[:-1], [True])))
     return tables_from_cells((pairs, k, l), cells[edges[:-1]], np.diff(edges))
+
+
+def tabulate(
+    a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    pairs = max(len(a), len(b))
+    cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp)
+    cells *= l
+    cells += b
+    if weights is not None:
+        weights = np.broadcast_to(weights, cells.shape).ravel()
+    return np.bincount(cells.ravel(), weights, pairs * k * l).reshape(pairs, k, l)

@@ -2,13 +2,8 @@
 
 import numpy as np
 
-from gpucari._backends.tables import (
-    NEGLIGIBLE_WEIGHT,
-    Tables,
-    information_term,
-    overlap_mode,
-    overlap_ratio,
-)
+from gpucari._backends.cells import Tables
+from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap_mode, overlap_ratio
 
 _STRIDE = 32  # steps taken per round; fixed, so that a value does not depend on its batch
 _GROUP = 2**11  # couples of sizes that walk together

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gpucari._backends.cells import Tables
 from gpucari._backends.matching import SCRATCH_ROWS, search_matching
-from gpucari._backends.tables import Tables
 
 
 def matched_items(tables: Tables) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gpucari import _summary as field
+from gpucari import _record as field
+from gpucari._backends.cells import Tables, tables_from_dense
 from gpucari._backends.numpy.expectation import expected_terms
 from gpucari._backends.numpy.matching import matched_items
-from gpucari._backends.tables import Tables, entropy_term, growth, swap_term, tables_from_dense
-from gpucari._summary import Needs, record_shape, to_fixed_point
+from gpucari._backends.terms import entropy_term, growth, swap_term
+from gpucari._record import Needs, record_shape, to_fixed_point
 
 
 def summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:

@@ -1,4 +1,4 @@
-// Expected mutual information under random shuffles, by one block. tables.py explains the terms.
+// Expected mutual information under random shuffles, by one block. terms.py explains the terms.
 
 __device__ inline double overlap_ratio(i64 count, int step, i64 a, i64 b, i64 n) {
     const i64 rest = n - a - b + count;

@@ -1,5 +1,5 @@
 // A contingency table, in shared or global memory, and the sums over its cells and margins.
-// The terms are those of tables.py, which explains them.
+// The terms are those of terms.py, which explains them.
 
 struct Table {
     int* counts;

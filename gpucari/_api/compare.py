@@ -1,0 +1,137 @@
+"""The two general calls: check the arguments, and score them now or hand them to Dask."""
+
+from gpucari._backends import select
+from gpucari._engine.all_pairs import pairwise_stacks
+from gpucari._engine.batches import score_stacks
+from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
+from gpucari._indices.requests import Request, as_request, one_metric
+from gpucari._inputs.copartitions import as_axes, check_same_items, comparable_axes
+from gpucari._inputs.stacks import Axes
+from gpucari._support.docstrings import shares_parameters
+from gpucari.typing import (
+    AverageMethod,
+    BackendName,
+    CoPartitionLike,
+    FloatArray,
+    Metrics,
+    PartitionLike,
+    Scores,
+    TableLike,
+)
+
+
+@shares_parameters
+def score(
+    a: PartitionLike | CoPartitionLike,
+    b: PartitionLike | CoPartitionLike,
+    metrics: Metrics = ("cari", "enmi"),
+    *,
+    average_method: AverageMethod = "arithmetic",
+    backend: BackendName | None = None,
+    progress: bool = False,
+) -> dict[str, Scores]:
+    """Compute several indices of agreement in one pass over the labels.
+
+    Parameters
+    ----------
+    a, b : co-partitions or partitions
+        The metrics say which. A partition is array-like, of shape (..., n), with labels of any
+        type. A co-partition is a tuple ``(rows, columns)`` of shapes (..., I) and (..., J), a
+        fitted biclustering estimator, or a list of those. Leading axes broadcast.
+    metrics : str or iterable of str, default ("cari", "enmi")
+        Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
+        an index of plain partitions to one axis of co-partitions.
+    {average_method}
+    {backend}
+    progress : bool, default False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    dict
+        For each metric, a float for one pair, and otherwise a float64 array of the broadcast
+        batch shape, empty for an empty batch. CuPy input gives CuPy arrays, and Dask input lazy
+        Dask arrays. Each index's function gives its range and limit cases.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the input is not a valid comparison. The message names the argument and the cause.
+
+    Examples
+    --------
+    >>> reference = ([0, 0, 1, 1], [0, 1, 1])
+    >>> runs = ([[1, 1, 0, 0], [0, 1, 0, 1]], [5, 7, 7])
+    >>> gpucari.score(reference, runs, ["enmi", "row_ari"])
+    {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
+    """
+    request = as_request(metrics, average_method)
+    return score_axes(
+        *comparable_axes(a, b, request.copartition, request.asker), request, backend, progress
+    )
+
+
+def score_axes(
+    a: Axes, b: Axes, request: Request, backend: str | None, progress: bool = False
+) -> dict[str, Scores]:
+    """Score checked stacks now, or hand them to Dask."""
+    if has_dask(a + b):
+        return dask_score(a, b, request, backend)
+    return score_stacks(a, b, request, select(backend), progress)
+
+
+@shares_parameters
+def pairwise(
+    a: PartitionLike | CoPartitionLike,
+    b: PartitionLike | CoPartitionLike | None = None,
+    metric: str = "cari",
+    *,
+    average_method: AverageMethod = "arithmetic",
+    backend: BackendName | None = None,
+    progress: bool = False,
+    out: TableLike | None = None,
+) -> FloatArray:
+    """Score every member of one batch against every member of another, or of itself.
+
+    Parameters
+    ----------
+    a, b : batches of co-partitions or of partitions
+        The metric says which; see `score`. Without `b`, `a` is compared with itself, and for a
+        symmetric metric only half the square is computed.
+    metric : str, default "cari"
+        Any one name that `score` takes.
+    {average_method}
+    {backend}
+    progress : bool, default False
+        Show a progress bar on standard error.
+    out : float array, optional
+        Where to write the result, such as a memory map for one that is larger than memory.
+
+    Returns
+    -------
+    float64 array, shape (len(a), len(b))
+        Entry ``[i, j]`` is what `score` gives for ``a[i]`` and ``b[j]``. In general the shape is
+        that of `a`'s batch followed by that of `b`'s. CuPy input gives a CuPy array, and Dask
+        input a lazy one.
+
+    Examples
+    --------
+    >>> gpucari.pairwise([[0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 0, 1]], metric="ari")
+    array([[ 1. ,  1. , -0.5],
+           [ 1. ,  1. , -0.5],
+           [-0.5, -0.5,  1. ]])
+    """
+    if isinstance(b, str):
+        raise TypeError(f"b must be a batch or None; write metric={b!r}")
+    request = one_metric(metric, average_method)
+    if b is None:
+        first = second = as_axes(a, "a", request.copartition, request.asker)
+        for stack in first:
+            check_same_items(stack, stack)
+    else:
+        first, second = comparable_axes(a, b, request.copartition, request.asker)
+    if not has_dask(first + second):
+        return pairwise_stacks(first, second, request, select(backend), progress, out)
+    if out is not None:
+        raise ValueError("out does not go with Dask arrays; call store(out) on the result")
+    return dask_pairwise(first, second, request, backend)

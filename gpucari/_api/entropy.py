@@ -1,0 +1,69 @@
+"""Indices of a single partition: its information about itself."""
+
+from typing import Any
+
+from gpucari._api.compare import score_axes
+from gpucari._indices.requests import as_request
+from gpucari._inputs.copartitions import as_axes, check_same_items, is_copartition
+from gpucari._support.docstrings import shares_parameters
+from gpucari.typing import BackendName, PartitionLike, Scores
+
+
+def _with_itself(a: Any, metric: str, asker: str, backend: str | None) -> Scores:
+    if is_copartition(a):
+        raise TypeError(f"{asker} takes plain partitions; pass the rows or the columns of a")
+    side = as_axes(a, "a", False, asker)
+    check_same_items(*side, *side)
+    return score_axes(side, side, as_request(metric), backend)[metric]
+
+
+@shares_parameters
+def entropy(a: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+    """Compute the entropy of the cluster sizes, in nats.
+
+    Parameters
+    ----------
+    a : array_like, shape (..., n)
+        Labels of any type.
+    {backend}
+
+    Returns
+    -------
+    float for one partition, otherwise float64 array of the batch shape
+        From 0, for a single cluster, to log n, for all singletons.
+
+    Examples
+    --------
+    >>> gpucari.entropy([[0, 0, 0, 0], [0, 0, 1, 1]]).round(4)
+    array([0.    , 0.6931])
+    """
+    return _with_itself(a, "mi", "entropy", backend)
+
+
+@shares_parameters
+def adjusted_entropy(
+    a: PartitionLike, *, pairwise: bool = False, backend: BackendName | None = None
+) -> Scores:
+    """Compute the entropy less the part that chance explains, in nats.
+
+    This is `delta_mi` of a partition with itself.
+
+    Parameters
+    ----------
+    a : array_like, shape (..., n)
+        Labels of any type.
+    pairwise : bool, default False
+        Adjust for one random swap of two labels, as `pami` does, and not for a full shuffle.
+    {backend}
+
+    Returns
+    -------
+    float for one partition, otherwise float64 array of the batch shape
+        From 0 to the entropy: 0 for a single cluster, and also for all singletons.
+
+    Examples
+    --------
+    >>> gpucari.adjusted_entropy([[0, 1, 2, 3], [0, 0, 1, 1]]).round(4)
+    array([0.    , 0.4621])
+    """
+    return _with_itself(a, "pami" if pairwise else "delta_mi", "adjusted_entropy", backend)

@@ -1,0 +1,98 @@
+"""Indices from tables that users have counted."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpucari._backends import select
+from gpucari._backends.cells import Tables, tables_from_cells, tables_from_dense
+from gpucari._indices.requests import as_request
+from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries
+from gpucari._record import MAX_ITEMS, Record
+from gpucari._support.arrays import as_cupy, on_device, placed, using
+from gpucari._support.chunks import slices
+from gpucari._support.docstrings import shares_parameters
+from gpucari.typing import AverageMethod, BackendName, Metrics, Scores, TableLike
+
+_CHUNK_CELLS = 2**20
+
+
+@shares_parameters
+def score_table(
+    table: TableLike,
+    metrics: Metrics = ("ari", "nmi"),
+    *,
+    average_method: AverageMethod = "arithmetic",
+    backend: BackendName | None = None,
+) -> dict[str, Scores]:
+    """Compute indices of plain partitions from their contingency table.
+
+    Parameters
+    ----------
+    table : array_like, shape (..., k, l), or SciPy sparse array, shape (k, l)
+        Whole, non-negative counts, with a total from 1 to 2**31 - 1. Rows are the clusters of
+        ``a`` and columns those of ``b``. Empty lines change nothing.
+    metrics : str or iterable of str, default ("ari", "nmi")
+        Names of indices of plain partitions.
+    {average_method}
+    {backend}
+
+    Returns
+    -------
+    dict
+        What `score` gives for labels with that table: for each metric a float, or an array of the
+        stack's leading shape.
+
+    Examples
+    --------
+    >>> gpucari.score_table([[3, 0, 1], [0, 2, 0]], ["ri", "homogeneity"])
+    {'ri': 0.8, 'homogeneity': 1.0}
+    """
+    request, reducer = as_request(metrics, average_method), select(backend)
+    if request.copartition:
+        raise ValueError(
+            f"score_table takes metrics of plain partitions, not {request.asker}; "
+            "'ari' of a block table is its CARI"
+        )
+    device = as_cupy(table).device.id if on_device(table) else None
+    batch, parts = ((), [_sparse_table(table)]) if is_sparse(table) else _dense_tables(table)
+    results, done = np.empty((len(request.indices), math.prod(batch))), 0
+    for tables in parts:
+        record = Record(tables.n, reducer.summarize_tables(tables, request.needs[0]))
+        results[:, done : done + len(tables.n)] = list(request.evaluate({0: record}).values())
+        done += len(tables.n)
+    with using(device):
+        return request.named(placed(results, device), batch)
+
+
+def _sparse_table(table: Any) -> Tables:
+    cells = as_sparse(table, "table", "coo")
+    _check_counts(cells, cells.data, np.asarray(cells.data.sum(dtype=float)))
+    used = cells.data > 0
+    (rows, i), (columns, j) = (np.unique(x[used], return_inverse=True) for x in cells.coords)
+    flat = i * len(columns) + j
+    order, counts = flat.argsort(), cells.data[used].astype(np.int64)
+    return tables_from_cells((1, len(rows), len(columns)), flat[order], counts[order])
+
+
+def _dense_tables(table: Any) -> tuple[tuple[int, ...], Iterable[Tables]]:
+    counts = as_dense(table, "table")
+    if counts.ndim < 2:
+        raise ValueError(f"table must have shape (..., k, l), not {counts.shape}")
+    _check_counts(counts, counts, counts.sum(axis=(-2, -1), dtype=float))
+    batch, (k, l) = counts.shape[:-2], counts.shape[-2:]
+    stack = counts.reshape(math.prod(batch), k, l)
+    chunks = slices(len(stack), max(_CHUNK_CELLS // max(k * l, 1), 1))
+    return batch, (tables_from_dense(stack[chunk]) for chunk in chunks)
+
+
+def _check_counts(table: Any, values: np.ndarray, totals: np.ndarray) -> None:
+    if values.dtype.kind == "f":
+        refuse_entries(table, "table", values != np.floor(values), "not a whole number of items")
+    for position in np.argwhere((totals < 1) | (totals > MAX_ITEMS))[:1].tolist():
+        raise ValueError(
+            f"table{position or ''} counts {totals[*position]:,.0f} items, "
+            f"and must count from 1 to {MAX_ITEMS:,}"
+        )

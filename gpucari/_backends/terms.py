@@ -1,0 +1,50 @@
+"""The terms of a record's sums.
+
+They are plain arithmetic: NumPy applies them to arrays and Numba compiles them for scalars.
+"""
+
+from typing import Any
+
+import numpy as np
+
+
+def entropy_term(count: Any, n: Any) -> Any:
+    """Return (c/n) log(n/c), or 0 for c = 0. With log1p it keeps its digits when c is near n."""
+    return count / n * np.log1p((n - count) / np.maximum(count, 1))
+
+
+def growth(count: Any) -> Any:
+    """Return c log c - (c - 1) log(c - 1) for c >= 1, without the cancellation."""
+    return np.log(count) + (count - 1) * np.log1p(1 / np.maximum(count - 1, 1))
+
+
+def swap_term(count: Any, a: Any, b: Any, n: Any, growth_here: Any, growth_next: Any) -> Any:
+    """Return one cell's share of the mutual information that a random swap of two labels loses.
+
+    Swaps that shrink a cell are as many, over the table, as swaps that grow one, so the log n in
+    each entropy difference cancels. Then an empty cell adds growth(1) = 0, and needs no visit.
+    """
+    shrinking, growing = count * (n - a - b + count), (a - count) * (b - count)
+    return (shrinking * growth_here - growing * growth_next) * (2.0 / n / n / n)
+
+
+def overlap_mode(a: Any, b: Any, n: Any) -> Any:
+    """Return the likeliest overlap of two random subsets, of sizes `a` and `b`, of `n` items."""
+    return (a + 1) * (b + 1) // (n + 2)
+
+
+def overlap_ratio(count: Any, step: int, a: Any, b: Any, n: Any) -> Any:
+    """Return P(count + step) / P(count) for that overlap, with step 1 or -1; 0 past either end."""
+    rest = n - a - b + count
+    if step > 0:
+        return (a - count) * (b - count) / ((count + 1) * (rest + 1))
+    return count * rest / ((a - count + 1) * (b - count + 1))
+
+
+def information_term(count: Any, a: Any, b: Any, n: Any) -> Any:
+    """Return (c/n) log(n c / (a b)), or 0 for c = 0."""
+    return count / n * np.log(np.maximum(count, 1) * n / (a * b))
+
+
+# Overlaps this much less likely than the mode no longer change a float64 sum.
+NEGLIGIBLE_WEIGHT = 2.0**-60

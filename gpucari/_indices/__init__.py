@@ -1,0 +1,1 @@
+"""The formulas, their catalogue, and requests for them."""

@@ -1,0 +1,89 @@
+"""Metric names -> what to summarise on each axis, and which formulas to apply."""
+
+import difflib
+import functools
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._indices.catalogue import COPARTITION_INDICES, INDICES, PLAIN_INDICES, Index
+from gpucari._indices.formulas import MEANS
+from gpucari._record import Needs, Record
+from gpucari._support.arrays import Array
+
+
+class Request(NamedTuple):
+    """Checked metrics of one kind."""
+
+    indices: dict[str, Index]
+    needs: dict[int, Needs]  # by axis; an axis that no metric reads is absent
+    copartition: bool
+    average_method: str
+    asker: str  # names the request in error messages
+
+    def evaluate(self, records: dict[int, Record]) -> dict[str, Array]:
+        """Apply every formula to the records of its axes."""
+        values = {}
+        for name, index in self.indices.items():
+            mean = (MEANS[self.average_method],) if index.takes_mean else ()
+            values[name] = index.formula(*[records[axis] for axis in index.axes], *mean)
+        return values
+
+    def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:
+        """Return a row of results for each metric: in the batch's shape, or as a host float."""
+        if not batch and isinstance(results, np.ndarray):
+            return dict(zip(self.indices, results[:, 0].tolist(), strict=True))
+        return {name: results[row].reshape(batch) for row, name in enumerate(self.indices)}
+
+
+def as_request(metrics: str | Iterable[str], average_method: str = "arithmetic") -> Request:
+    """Check the names of one or several metrics."""
+    names = (metrics,) if isinstance(metrics, str) or not np.iterable(metrics) else tuple(metrics)
+    for name in (*names, average_method):
+        if not isinstance(name, str):
+            raise TypeError(f"metrics and average_method are named by strings, not by {name!r}")
+    return _request(names, average_method)
+
+
+def one_metric(metric: str, average_method: str) -> Request:
+    """Check the name of a single metric."""
+    if not isinstance(metric, str):
+        raise TypeError(f"metric must be one name, such as 'cari', not {metric!r}")
+    return as_request(metric, average_method)
+
+
+@functools.lru_cache(maxsize=256)
+def _request(names: tuple[str, ...], average_method: str) -> Request:
+    if average_method not in MEANS:
+        raise ValueError(f"unknown average_method {average_method!r}; use {', '.join(MEANS)}")
+    if not names:
+        raise ValueError("metrics is empty; name at least one, such as 'cari'")
+    indices = {name: _look_up(name) for name in names}
+    kinds = {index.copartition: name for name, index in indices.items()}
+    if len(kinds) > 1:
+        plain = kinds[False]
+        raise ValueError(
+            f"metrics mixes {kinds[True]!r}, for co-partitions, with {plain!r}, for plain "
+            f"partitions; write 'row_{plain}' or 'column_{plain}'"
+        )
+    needs: dict[int, Needs] = {}
+    for index in indices.values():
+        for axis in index.axes:
+            needs[axis] = needs.get(axis, Needs.NOTHING) | index.needs
+    return Request(indices, needs, True in kinds, average_method, repr(names[0]))
+
+
+def _look_up(name: str) -> Index:
+    if name in INDICES:
+        return INDICES[name]
+    if "," in name:
+        raise ValueError(
+            f"unknown metric {name!r}; write a list, {name.replace(' ', '').split(',')}"
+        )
+    close = difflib.get_close_matches(name.lower(), INDICES, n=1)
+    guess = f" (did you mean {close[0]!r}?)" if close else ""
+    raise ValueError(
+        f"unknown metric {name!r}{guess}. For co-partitions: {', '.join(COPARTITION_INDICES)}. "
+        f"For plain partitions, or after row_ or column_: {', '.join(PLAIN_INDICES)}"
+    )

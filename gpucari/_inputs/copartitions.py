@@ -1,0 +1,104 @@
+"""The two arguments of a comparison -> stacks that fit each other, one couple per axis."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._inputs.partitions import as_stack, is_nested, stack_of
+from gpucari._inputs.stacks import Axes, Stack
+
+
+class CoPartition(NamedTuple):
+    """A partition of a matrix's rows and one of its columns, or a batch of those.
+
+    Any tuple ``(rows, columns)`` is accepted in its place.
+
+    Attributes
+    ----------
+    rows : array_like, shape (..., I)
+        The cluster of each row.
+    columns : array_like, shape (..., J)
+        The cluster of each column. The leading axes of the two broadcast.
+
+    Examples
+    --------
+    >>> gpucari.CoPartition([0, 0, 1], ["u", "v"]).columns
+    ['u', 'v']
+    """
+
+    rows: Any
+    columns: Any
+
+
+def split_copartition(value: Any) -> tuple[Any, Any] | None:
+    """Return the rows and columns of a co-partition, or None if `value` is not one."""
+    if isinstance(value, tuple):
+        pair = len(value) == 2 and is_nested(value[0]) and is_nested(value[1])
+        return value if pair else None
+    if hasattr(value, "row_labels_") and hasattr(value, "column_labels_"):
+        return value.row_labels_, value.column_labels_
+    return None
+
+
+def is_copartition(value: Any) -> bool:
+    """Tell whether `value` is written as a co-partition or a list of them."""
+    first = value[0] if isinstance(value, list) and value else value
+    return split_copartition(first) is not None
+
+
+def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
+    """Return the stack of a plain partition, or the row and column stacks of a co-partition."""
+    if not copartition:
+        if not isinstance(value, np.ndarray) and is_copartition(value):
+            raise TypeError(
+                f"{asker} takes plain partitions, but {name} is a co-partition; pass its rows or "
+                "its columns, or use a co-clustering metric such as 'cari' or 'row_ari' "
+                "(write a batch of plain partitions as a list of lists or an array, not a tuple)"
+            )
+        return (as_stack(value, name),)
+    if (axes := split_copartition(value)) is not None:
+        return as_stack(axes[0], f"{name}.rows"), as_stack(axes[1], f"{name}.columns")
+    if not isinstance(value, list):
+        raise _not_a_copartition(value, name, asker)
+    rows, columns = [], []
+    for i, member in enumerate(value):
+        if (axes := split_copartition(member)) is None:
+            if is_nested(member) or hasattr(member, "fit"):
+                raise _not_a_copartition(member, f"{name}[{i}]", asker)
+            raise _not_a_copartition(value, name, asker)
+        rows.append(axes[0])
+        columns.append(axes[1])
+    return stack_of(rows, f"{name}.rows"), stack_of(columns, f"{name}.columns")
+
+
+def _not_a_copartition(value: Any, name: str, asker: str) -> TypeError:
+    if hasattr(value, "fit"):
+        return TypeError(f"{name} ({type(value).__name__}) has no row_labels_; has it been fitted?")
+    # A metric's name comes in quotes; other askers have no form for plain partitions.
+    other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * asker.startswith("'")
+    return TypeError(
+        f"{asker} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
+        f"tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those{other}"
+    )
+
+
+def check_same_items(a: Stack, b: Stack) -> None:
+    """Refuse stacks that do not label the same items in the same order."""
+    if a.n != b.n and a.n and b.n:  # an empty list fits any item count
+        raise ValueError(f"{a.name} has {a.n} items and {b.name} has {b.n}; they must be the same")
+    indexes = a.indexes + b.indexes
+    for index in indexes[1:]:
+        first = indexes[0]
+        if not first.equals(index) and first.isin(index).all() and index.isin(first).all():
+            raise ValueError(
+                f"the pandas indexes in {a.name} and {b.name} hold the same keys in different "
+                "orders; align them with reindex, or pass to_numpy() to compare by position"
+            )
+
+
+def comparable_axes(a: Any, b: Any, copartition: bool, asker: str) -> tuple[Axes, Axes]:
+    """Return the stacks of the two arguments of a comparison, checked against each other."""
+    first, second = as_axes(a, "a", copartition, asker), as_axes(b, "b", copartition, asker)
+    for couple in zip(first, second, strict=True):
+        check_same_items(*couple)
+    return first, second

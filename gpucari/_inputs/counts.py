@@ -1,0 +1,67 @@
+"""Checking tables of non-negative numbers, dense or sparse."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from gpucari._support.arrays import is_instance, on_host
+
+
+def is_sparse(table: Any) -> bool:
+    """Tell whether `table` is one of SciPy's sparse arrays or matrices."""
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(table)
+
+
+def as_dense(table: Any, name: str) -> np.ndarray:
+    """Return an array-like of finite, non-negative numbers as a host array."""
+    if hasattr(table, "row_ids"):
+        raise TypeError(f"{name} is a {type(table).__name__}; pass its counts attribute")
+    if is_instance(table, "pandas", "DataFrame") and table.isna().to_numpy().any():
+        table = table.astype(object).where(table.notna(), np.nan)  # pandas.NA is no float
+    if is_instance(table, "numpy.ma", "MaskedArray"):
+        table = table.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(on_host(table))
+        array = array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name} must be a rectangular table of numbers: {error}") from None
+    _check_entries(array, name, array)
+    return array
+
+
+def as_sparse(table: Any, name: str, layout: str) -> Any:
+    """Return a float64 copy of a 2-D sparse table of finite, non-negative numbers."""
+    from scipy import sparse
+
+    if table.ndim != 2:
+        raise ValueError(f"{name} must have rows and columns, not shape {table.shape}")
+    # Widened before repeated cells are summed, which would wrap in a narrow integer type.
+    cells = table.tocoo()
+    values = cells.data.astype(np.result_type(cells.data, float))
+    copy = sparse.coo_array((values, cells.coords), cells.shape).asformat(layout)
+    copy.sum_duplicates()
+    _check_entries(copy, name, copy.data)
+    return copy
+
+
+def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> None:
+    """Raise if any entry is `faulty`. For a sparse table, that mask follows its stored entries."""
+    if not faulty.any():
+        return
+    position = np.unravel_index(faulty.argmax(), faulty.shape)
+    if is_sparse(table):
+        cells = table.tocoo()
+        value, position = cells.data[position], tuple(axis[position] for axis in cells.coords)
+    else:
+        value = table[position]
+    raise ValueError(f"{name}[{', '.join(map(str, position))}] is {value}: {reason}")
+
+
+def _check_entries(table: Any, name: str, values: np.ndarray) -> None:
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
+    refuse_entries(table, name, np.isnan(values), "missing (NaN) entries are not allowed")
+    refuse_entries(table, name, np.isinf(values), "entries must be finite")
+    # scikit-learn recognises this refusal by its first four words.
+    refuse_entries(table, name, values < 0, "Negative values in data are not allowed")

@@ -1,0 +1,30 @@
+"""What the reader of counts returns."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True)
+class CountFile:
+    """A table of counts, as read from a file.
+
+    Attributes
+    ----------
+    counts : ndarray or SciPy sparse array, shape (I, J)
+    row_ids, column_ids : ndarray of str, shapes (I,) and (J,), or None
+        The names of the lines, if the file has them.
+    description : str
+        How a text or Excel file was understood; empty for the other formats.
+
+    Examples
+    --------
+    >>> gpucari.datasets.load_time_budget().row_ids[:2].tolist()
+    ['waus', 'wcus']
+    """
+
+    counts: Any
+    row_ids: np.ndarray | None = None
+    column_ids: np.ndarray | None = None
+    description: str = ""

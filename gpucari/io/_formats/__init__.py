@@ -1,0 +1,1 @@
+"""Telling formats apart, and an adapter for each but delimited text."""

@@ -1,0 +1,1 @@
+"""Files of partitions and co-partitions."""

@@ -1,0 +1,90 @@
+"""Labels in NumPy's files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gpucari._inputs.copartitions import split_copartition
+from gpucari.io._formats.numpy_files import NPY_MAGIC, ZIP_MAGIC, leading_bytes, map_npy, read_npz
+from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._writing import write_npz
+from gpucari.typing import CoPartitionLike, FilePath, TableLike
+
+_ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids")
+
+
+def read_binary(path: Path) -> tuple[LabelFile, ...]:
+    """Return the one axis of a ``.npy`` file, or the one or two of a ``.npz`` archive."""
+    head = leading_bytes(path)
+    if head.startswith(NPY_MAGIC) or (path.suffix == ".npy" and not head.startswith(ZIP_MAGIC)):
+        return (_checked(path, map_npy(path), None, None),)
+    arrays, keys = read_npz(path, _ARCHIVE_KEYS)
+    names = arrays.get("names") if len(keys) > 1 else None
+    if "rows" in arrays and "columns" in arrays:
+        return tuple(
+            _checked(path, arrays[f"{axis}s"], names, arrays.get(f"{axis}_ids"))
+            for axis in ("row", "column")
+        )
+    if "labels" in arrays or len(keys) == 1:
+        return (_checked(path, arrays["labels" if "labels" in arrays else keys[0]], names, None),)
+    raise ValueError(
+        f"{path} must hold arrays named 'rows' and 'columns', or 'labels', or a single array; "
+        f"it holds {', '.join(map(repr, keys)) or 'none'}"
+    )
+
+
+def _checked(
+    path: Path, labels: np.ndarray, names: np.ndarray | None, ids: np.ndarray | None
+) -> LabelFile:
+    if labels.ndim == 0:
+        raise ValueError(f"{path} holds a single value, not an array of labels")
+    if ids is not None and ids.shape != labels.shape[-1:]:
+        raise ValueError(f"{path} holds {ids.size} ids for {labels.shape[-1]} items")
+    if names is not None and labels.ndim > 1 and names.shape != labels.shape[:-1]:
+        raise ValueError(f"{path} holds {names.size} names for a batch of {labels.shape[:-1]}")
+    return LabelFile(
+        labels,
+        None if names is None else names.astype(str).ravel().tolist(),
+        None if ids is None else ids.astype(str),
+    )
+
+
+def write_copartition(
+    path: FilePath,
+    copartition: CoPartitionLike,
+    *,
+    names: TableLike | None = None,
+    row_ids: TableLike | None = None,
+    column_ids: TableLike | None = None,
+) -> None:
+    """Save one co-partition or a batch as a ``.npz`` archive that the commands read.
+
+    An earlier file stays whole unless the writing succeeds.
+
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    copartition : tuple (rows, columns) of shapes (..., I) and (..., J), or a fitted estimator
+        Labels that are numbers or strings.
+    names : sequence of str, optional
+        One for each co-partition of the batch.
+    row_ids, column_ids : sequence of str, lengths I and J, optional
+        By which the items are matched with those of another file.
+
+    Examples
+    --------
+    >>> gpucari.io.write_copartition("fit.npz", ([0, 0, 1], [1, 0]))
+    >>> numpy.load("fit.npz")["columns"]
+    array([1, 0])
+    """
+    axes = split_copartition(copartition)
+    if axes is None:
+        raise TypeError("copartition must be a tuple (rows, columns) or a fitted estimator")
+    arrays = {"rows": np.asarray(axes[0]), "columns": np.asarray(axes[1])}
+    for key, texts in (("names", names), ("row_ids", row_ids), ("column_ids", column_ids)):
+        if texts is not None:
+            arrays[key] = np.array(texts, dtype=str)
+    for axis in ("row", "column"):
+        _checked(Path(path), arrays[f"{axis}s"], arrays.get("names"), arrays.get(f"{axis}_ids"))
+    write_npz(Path(path), arrays)

@@ -1,0 +1,41 @@
+"""What the readers of labels return."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True)
+class LabelFile:
+    """The partitions of one set of items, as read from a file. NumPy sees it as its labels.
+
+    Attributes
+    ----------
+    labels : ndarray, shape (..., n)
+        Items on the last axis. A single partition is one-dimensional.
+    names : list of str or None
+        One for each partition, if the file names them.
+    ids : ndarray of str, shape (n,), or None
+        One for each item, if the file has them.
+    description : str
+        How a text or Excel file was understood; empty for NumPy's files.
+
+    Examples
+    --------
+    >>> gpucari.ari(gpucari.io.LabelFile(numpy.array([0, 0, 1])), [1, 1, 0])
+    1.0
+    """
+
+    labels: np.ndarray
+    names: list[str] | None = None
+    ids: np.ndarray | None = None
+    description: str = ""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the labels."""
+        return self.labels.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.labels, dtype=dtype, copy=copy)

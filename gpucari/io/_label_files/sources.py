@@ -1,0 +1,86 @@
+"""Opening files of any format, and reading several so that their items agree."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari.io._faults import ambiguity, quoted
+from gpucari.io._formats.detection import open_grid
+from gpucari.io._hints import Hints
+from gpucari.io._label_files.archives import read_binary
+from gpucari.io._label_files.interpretations import Interpretation, interpretations
+from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._text.grid import Grid
+
+
+@dataclasses.dataclass
+class Source:
+    """One axis of a file: labels as they were saved, or a grid that has yet to be understood."""
+
+    path: Path
+    title: str  # names it in messages
+    content: LabelFile | Grid
+    hints: Hints
+
+    def options(self, layout: str) -> list[Any]:
+        """Return its interpretations in this layout. NumPy's files have one, in the usual."""
+        if isinstance(self.content, LabelFile):
+            return [self.content] * (layout == "columns")
+        return interpretations(self.content, self.hints, layout)
+
+
+def open_sources(path: Path, hints: Hints) -> list[Source]:
+    """Return the one axis of a file, or the two of an archive of rows and columns."""
+    if (grid := open_grid(path, hints)) is not None:
+        return [Source(path, str(path), grid, hints)]
+    files = read_binary(path)
+    titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
+    return [Source(path, title, file, hints) for title, file in zip(titles, files, strict=True)]
+
+
+def understand(sources: Sequence[Source]) -> list[tuple[LabelFile, np.ndarray | None]]:
+    """Read sources of the same items in the one way that fits; with their row numbers, if any."""
+    usual = [source.options("columns") or source.options("lines") for source in sources]
+    fitting = _fitting(itertools.product(*usual))
+    if not fitting or not any(map(_is_tall, fitting[0])):
+        both = (source.options("columns") + source.options("lines") for source in sources)
+        others = [
+            c
+            for c in _fitting(itertools.product(*both))
+            if any(map(_is_tall, c)) and _items(c[0]) > 1
+        ]
+        fitting += others
+    if len(fitting) > 1:
+        raise _question(*fitting[:2])
+    chosen = fitting[0] if fitting else [options[0] for options in usual]
+    return [(x, None) if isinstance(x, LabelFile) else x.labels() for x in chosen]
+
+
+def _items(option: LabelFile | Interpretation) -> int:
+    return option.labels.shape[-1] if isinstance(option, LabelFile) else option.items
+
+
+def _is_tall(option: LabelFile | Interpretation) -> bool:
+    return isinstance(option, LabelFile) or option.tall
+
+
+def _fitting(combinations: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [options for options in combinations if len(set(map(_items, options))) == 1]
+
+
+def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
+    couples = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Interpretation)]
+    for x, y in couples:
+        if x.grid.transposed != y.grid.transposed:
+            question = "is each partition a column, or a line?"
+            return ambiguity(x.grid.path, question, "layout", "columns", "lines")
+    grid = next(x.grid for x, y in couples if x.top != y.top)
+    part, flag = ("column", "ids") if grid.transposed else ("line", "header")
+    shown = quoted(" ".join(map(grid.text, grid.cells[0, :9].tolist())))
+    return ambiguity(
+        grid.path, f"is the first {part}, {shown}, names or labels?", flag, "yes", "no"
+    )

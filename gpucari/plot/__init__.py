@@ -1,0 +1,12 @@
+"""Figures of scores and of co-clustered tables. Needs the ``plot`` extra.
+
+Each function draws on ``ax`` and returns it. Colours are safe for colour-blind readers, and names
+are shown as they are written, never as mathematics.
+"""
+
+from gpucari._support.public import publish as _publish
+from gpucari.plot._coclusters import blocks, correspondence_map, reordered
+from gpucari.plot._scores import heatmap, scatter, trace
+
+__all__ = ["blocks", "correspondence_map", "heatmap", "reordered", "scatter", "trace"]
+_publish(__name__)

@@ -1,0 +1,96 @@
+"""The look that the figures share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpucari._support.extras import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+colors = import_extra("matplotlib.colors", "plot", "plotting")
+
+# The palette of Okabe and Ito, without its yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+PIXELS = 200  # a side of a reordered table; with more, a sparse one would be mostly blank
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MARKERS = "os^DvPX*<>p"
+_MOST_NAMES = 40
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """Return `ax`, or those of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    return ax
+
+
+def legend(ax: Any, handles: list[Any], labels: list[Any], **options: Any) -> None:
+    """Add a legend whose labels stay text, and whose markers are easy to see."""
+    # Given directly, a label that starts with an underscore would be left out.
+    box = ax.legend(handles, ["-"] * len(handles), frameon=False, **options)
+    for text, handle, label in zip(box.get_texts(), box.legend_handles, labels, strict=True):
+        text.set(text=str(label), **LITERAL)
+        handle.set_alpha(1)
+        if hasattr(handle, "set_sizes"):
+            handle.set_sizes([30])
+
+
+def points(ax: Any, x: Any, y: Any, colour: int | None, marker: int, crowd: int = 0) -> Any:
+    """Draw points, smaller and fainter in a crowd. Without a colour they are hollow."""
+    crowd = max(crowd, len(x), 1)
+    paint = {"facecolors": "none", "edgecolors": "0.15", "linewidths": 0.9 if crowd < 500 else 0.3}
+    if colour is not None:
+        paint = {"color": COLOURS[colour % len(COLOURS)], "linewidths": 0}
+    return ax.scatter(
+        x,
+        y,
+        s=np.clip(400 / crowd**0.5, 4, 40),
+        alpha=float(np.clip(30 / crowd**0.5, 0.3, 0.9)),
+        marker=_MARKERS[marker % len(_MARKERS)],
+        zorder=1 if colour is None else 2,
+        rasterized=crowd > 2000,
+        **paint,
+    )
+
+
+def image(ax: Any, values: np.ndarray, label: str, **options: Any) -> None:
+    """Draw a matrix and its colour scale."""
+    picture = ax.imshow(values, **options)
+    clipped = "max" if values.max() > picture.norm.vmax else "neither"
+    ax.figure.colorbar(picture, ax=ax, extend=clipped).set_label(label, **LITERAL)
+
+
+def _checked(names: Sequence[Any], count: int) -> list[str]:
+    if len(names) != count:
+        raise ValueError(f"there are {len(names)} names for {count} lines")
+    return [str(name) for name in names]
+
+
+def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
+    """Write the names of an image's lines along an axis, if they are few enough to read."""
+    texts = _checked(names, len(order))
+    if len(order) <= _MOST_NAMES:
+        upright = axis.axis_name == "x" and sum(map(len, texts)) > 30
+        size = "x-small" if len(order) > 15 else "medium"
+        labels = [texts[line] for line in order]
+        axis.set_ticks(range(len(order)), labels, rotation=90 * upright, size=size, **LITERAL)
+
+
+def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> None:
+    """Write names beside points, from the outside in, passing over any that would hide another."""
+    room = np.ptp(np.concatenate(groups), axis=0).max() * np.array([0.075, 0.03])
+    taken = np.empty((0, 2))
+    for places, own in zip(groups, names, strict=True):
+        if own is None:
+            continue
+        texts = _checked(own, len(places))
+        for line in np.argsort(-np.hypot(*places.T))[:_MOST_NAMES]:
+            if not (abs(taken - places[line]) < room).all(axis=1).any():
+                taken = np.vstack([taken, places[line]])
+                offset = {"xytext": (4, 3), "textcoords": "offset points"}
+                ax.annotate(texts[line], places[line], size="small", **offset, **LITERAL)

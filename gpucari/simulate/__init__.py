@@ -1,0 +1,13 @@
+"""Simulated co-partitions and tables of counts.
+
+Random functions take ``rng``: a seed or a ``numpy.random.Generator``. Labels come in the smallest
+dtype that holds them.
+"""
+
+from gpucari._support.public import publish as _publish
+from gpucari.simulate._block_model import poisson_lbm
+from gpucari.simulate._partitions import perturb, random_partitions, random_walk
+from gpucari.simulate._starts import balanced, from_sizes
+
+__all__ = ["balanced", "from_sizes", "perturb", "poisson_lbm", "random_partitions", "random_walk"]
+_publish(__name__)

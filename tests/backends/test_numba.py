@@ -1,0 +1,52 @@
+"""Numba's cache and targets."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpucari
+from tests.support import run_python
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="XDG_CACHE_HOME is for Linux")
+def test_compiled_code_is_cached_when_the_package_is_read_only(tmp_path):
+    package = tmp_path / "gpucari"
+    shutil.copytree(Path(gpucari.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    (package / "_backends/numba/__pycache__").touch()  # blocks the folder even for root
+    code = """
+        import gpucari
+        from gpucari._backends.numba.small import count_small
+        assert gpucari.ari([0, 1], [1, 0]) == 1
+        print(len(count_small.stats.cache_hits))
+    """
+    settings = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": None}
+    assert [run_python(code, cwd=tmp_path, **settings).stdout for _ in "12"] == ["0\n", "1\n"]
+    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 1  # only what was used
+
+
+def test_generic_cpu(tmp_path):
+    run_python(
+        """
+        import numpy, gpucari
+        rng = numpy.random.default_rng(0)
+        for n, k, dtype in [(50, 3, "i2"), (1000, 2, "u1"), (1000, 3, "i4"), (1001, 20, "i8")]:
+            z = rng.integers(k, size=(9, n), dtype=dtype)
+            assert (gpucari.ari(z[0], z) == gpucari.ari(z[0], z, backend="numpy")).all()
+        """,
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+
+
+def test_a_change_to_a_helper_in_another_file_is_compiled(tmp_path):
+    package = tmp_path / "gpucari"
+    shutil.copytree(Path(gpucari.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    code = "import gpucari; print(gpucari.score_table([[2, 0], [0, 2]], 'mi')['mi'])"
+    before = float(run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=None).stdout)
+    terms = package / "_backends/terms.py"
+    terms.write_text(terms.read_text().replace("return count / n *", "return 2 * count / n *"))
+    after = float(run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=None).stdout)
+    assert [before, after] == pytest.approx([np.log(2), 2 * np.log(2)])
