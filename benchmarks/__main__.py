@@ -6,13 +6,26 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import all_pairs, batches, coclustering, files, indices, kernels, scale, startup
+from benchmarks import (
+    all_pairs,
+    batches,
+    coclustering,
+    files,
+    indices,
+    kernels,
+    scale,
+    startup,
+    studies,
+)
 from benchmarks.measure import Settings
 from gpucari._support.threads import thread_count
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        studies.studies,
+        studies.copies,
+        studies.steps,
         batches.batches,
         batches.single,
         batches.walk,

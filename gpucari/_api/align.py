@@ -1,26 +1,36 @@
 """Renaming clusters after those of a reference."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 
-from gpucari._backends.numpy.matching import best_matching
+from gpucari._backends import select_for
+from gpucari._engine.alignment import Alignment
 from gpucari._inputs.copartitions import CoPartition, as_axes, check_same_items, is_copartition
-from gpucari._inputs.names import sorted_codes
+from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._support.arrays import Array, placed, using
+from gpucari._support.arrays import Array, label_dtype, to_host, using
+from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.typing import CoPartitionLike, PartitionLike
+from gpucari.typing import BackendName, CoPartitionLike, PartitionLike
 
 
-def align(reference: PartitionLike | CoPartitionLike, b: PartitionLike | CoPartitionLike) -> Any:
+@shares_parameters
+def align(
+    reference: PartitionLike | CoPartitionLike,
+    b: PartitionLike | CoPartitionLike,
+    *,
+    backend: BackendName | None = None,
+) -> Any:
     """Rename the clusters of `b` so that the most items have their label in `reference`.
 
     Parameters
     ----------
     reference, b : partitions of shape (..., n), or co-partitions
         Both of one kind. Leading axes broadcast. The axes of co-partitions are aligned separately.
+    {backend}
 
     Returns
     -------
@@ -39,38 +49,24 @@ def align(reference: PartitionLike | CoPartitionLike, b: PartitionLike | CoParti
         raise TypeError("align takes two partitions or two co-partitions, not one of each")
     first = as_axes(reference, "reference", copartition, "align")
     second = as_axes(b, "b", copartition, "align")
-    aligned = list(map(_align_axis, first, second))
+    aligned = [_align_axis(x, y, backend) for x, y in zip(first, second, strict=True)]
     return CoPartition(*aligned) if copartition else aligned[0]
 
 
-def _align_axis(reference: Stack, b: Stack) -> Array:
+def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     check_same_items(reference, b)
     batch, device = batch_shape((reference, b)), device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
-    require_room("the result", shape, 16, "align a part of the batch")
-    (names, targets), (_, sources) = sorted_codes(reference), sorted_codes(b)
-    codes = np.empty(shape, np.intp)
-    if codes.size:
-        targets = np.broadcast_to(targets.reshape(*reference.batch, -1), shape)
-        sources = np.broadcast_to(sources.reshape(*b.batch, -1), shape)
-        for pair in np.ndindex(batch):
-            codes[pair] = _renamed(targets[pair], sources[pair], len(names))
-    labels = _extended(names, int(codes.max(initial=-1)) + 1 - len(names))[codes]
+    require_room("the result", shape, 8, "align a part of the batch")
+    backend = select_for(backend_name, math.prod(shape), device is not None)
     with using(device):
-        return placed(labels, device if labels.dtype.kind in "biuf" else None)
-
-
-def _renamed(target: np.ndarray, source: np.ndarray, first_new: int) -> np.ndarray:
-    """Return the codes of `source` after matching. Spare clusters count on from `first_new`."""
-    (offered, x), (clusters, y) = (np.unique(v, return_inverse=True) for v in (target, source))
-    cells, counts = np.unique(x * len(clusters) + y, return_counts=True)
-    rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))
-    renaming = np.full(len(clusters), -1)
-    renaming[columns] = offered[rows]
-    # A cluster that shares no item with any free label still takes one before a new label is made.
-    unused = np.concatenate([np.delete(offered, rows), first_new + np.arange(len(clusters))])
-    renaming[renaming < 0] = unused[: len(clusters) - len(columns)]
-    return renaming[y]
+        (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))
+        alignment = Alignment(targets, sources, len(names), len(clusters), backend)
+        labels = _extended(names, alignment.largest + 1 - len(names))
+        if labels.dtype.kind in "biuf" and labels.itemsize <= 8:
+            return alignment.relabelled(labels).reshape(shape)
+        codes = np.arange(len(labels), dtype=label_dtype(len(labels)))
+        return labels[to_host(alignment.relabelled(codes))].reshape(shape)
 
 
 def _extended(names: np.ndarray, count: int) -> np.ndarray:

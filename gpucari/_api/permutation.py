@@ -2,21 +2,21 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend, select
-from gpucari._engine.batches import allocate, score_stacks, summarize, usable_threads
-from gpucari._indices.requests import Request, one_metric
+from gpucari._backends import select
+from gpucari._backends.recipes import new_keys
+from gpucari._engine.batches import allocate, score_stacks
+from gpucari._engine.resampling import fill_null
+from gpucari._indices.requests import one_metric
 from gpucari._inputs.copartitions import comparable_axes
 from gpucari._inputs.scalars import as_count
 from gpucari._inputs.stacks import batch_shape, device_of
 from gpucari._record import Needs
 from gpucari._support.arrays import placed, to_host, using
-from gpucari._support.chunks import slices
 from gpucari._support.docstrings import shares_parameters
-from gpucari._support.threads import progress_bar, run_tasks
+from gpucari._support.threads import progress_bar
 from gpucari.typing import (
     AverageMethod,
     BackendName,
@@ -27,7 +27,6 @@ from gpucari.typing import (
     Seed,
 )
 
-_SHUFFLED_LABELS = 2**20  # fixed, so that a seed means the same on any backend and thread count
 _ROUNDING = 1e-13
 
 
@@ -80,7 +79,7 @@ def permutation_test(
     metric : str, default "cari"
         Any one name that `score` takes.
     n_resamples : int, default 9999
-        The number of shuffles. They are scored a chunk at a time.
+        The number of shuffles. With few clusters for the items, their tables are sampled directly.
     {rng}
     {average_method}
     {backend}
@@ -103,15 +102,15 @@ def permutation_test(
     batch, device = batch_shape(first + second), device_of(first + second)
     null = allocate(None, (math.prod(batch), resamples), "use fewer resamples")
     statistic = score_stacks(first, second, request, chosen, False)[metric]
-    seeds = np.random.default_rng(rng).integers(2**63, size=len(null)).tolist()
+    keys = new_keys(rng, len(null))
     with using(device), progress_bar(progress, null.size, "resample") as advance:
-        for pair, seed in enumerate(seeds):
+        for pair, key in enumerate(keys):
             run = slice(pair, pair + 1)
             codes = {
                 axis: [side[axis].read_compact(batch, run)[0] for side in (first, second)]
                 for axis in request.needs
             }
-            _fill_null(null[pair], codes, request, chosen, device, seed, advance)
+            fill_null(null[pair], codes, request, chosen, key, advance)
         index = request.indices[metric]
         # Only pami is no difference of numbers near 1: its terms shrink as 1 / n.
         slack = _ROUNDING / (max(first[index.axes[0]].n, 1) if Needs.SWAPS in index.needs else 1)
@@ -120,27 +119,3 @@ def permutation_test(
         pvalue = placed((1 + hits.sum(axis=1)[None]) / (1 + resamples), device)
         null = placed(null.reshape(*batch, resamples), device)
         return PermutationTestResult(statistic, request.named(pvalue, batch)[metric], null)
-
-
-def _fill_null(
-    null: np.ndarray,
-    codes: dict[int, list[np.ndarray]],
-    request: Request,
-    backend: Backend,
-    device: int | None,
-    seed: int,
-    advance: Any,
-) -> None:
-    step = max(_SHUFFLED_LABELS // sum(a.size + 64 for a, _ in codes.values()), 1)
-
-    def work(chunk: slice) -> None:
-        records, size = {}, chunk.stop - chunk.start
-        for axis, (a, b) in codes.items():
-            rng = np.random.default_rng([seed, chunk.start, axis])
-            shuffled = b.astype(np.intp).repeat(size, axis=0)  # the width that NumPy swaps fastest
-            rng.permuted(shuffled, axis=1, out=shuffled)
-            records[axis] = summarize(a, shuffled, request.needs[axis], backend)
-        (null[chunk],) = map(to_host, request.evaluate(records).values())
-        advance(size)
-
-    run_tasks(work, slices(len(null), step), usable_threads(backend, device))

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.numpy.counting import tabulate
+from gpucari._backends import Backend, select_for
+from gpucari._engine.batches import for_each_chunk
 from gpucari._inputs.copartitions import comparable_axes
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._support.arrays import placed, using
-from gpucari._support.chunks import slices
+from gpucari._support.arrays import Array, cupy, placed, using
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.typing import CoPartitionLike, PartitionLike
-
-_CHUNK = 2**20  # labels or cells
+from gpucari.typing import BackendName, CoPartitionLike, PartitionLike
 
 
 class _Coded(NamedTuple):
@@ -27,15 +25,20 @@ class _Coded(NamedTuple):
     l: int
 
     @classmethod
-    def of(cls, a: Stack, b: Stack) -> "_Coded":
-        (names_a, x), (names_b, y) = sorted_stack(a), sorted_stack(b)
+    def of(cls, a: Stack, b: Stack, backend: Backend) -> "_Coded":
+        (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
         return cls(x, y, len(names_a), len(names_b))
 
-    def dense(self, batch: tuple[int, ...]) -> np.ndarray:
-        tables = np.empty((math.prod(batch), self.k, self.l), np.int64)
-        for chunk in slices(len(tables), max(_CHUNK // max(self.a.n + self.k * self.l, 1), 1)):
-            a, b = (stack.read_broadcast(batch, chunk) for stack in (self.a, self.b))
-            tables[chunk] = tabulate(a, b, self.k, self.l)
+    def dense(self, batch: tuple[int, ...], backend: Backend, device: int | None) -> Array:
+        tables = (np if device is None else cupy()).empty(
+            (math.prod(batch), self.k, self.l), np.int64
+        )
+
+        def work(chunk: slice) -> None:
+            a, b = (stack.read_broadcast(batch, chunk, backend) for stack in (self.a, self.b))
+            tables[chunk] = placed(backend.tabulate(a, b, self.k, self.l), device)
+
+        for_each_chunk(work, len(tables), self.a.n + self.k * self.l, backend, device)
         return tables.reshape(*batch, self.k, self.l)
 
     def sparse(self) -> Any:
@@ -45,12 +48,13 @@ class _Coded(NamedTuple):
         return csr_array((np.ones(self.a.n, np.int64), places), (self.k, self.l))
 
 
-def _table(a: Any, b: Any, copartition: bool, asker: str, sparse: bool) -> Any:
+def _table(a: Any, b: Any, copartition: bool, asker: str, sparse: bool, name: str | None) -> Any:
     first, second = comparable_axes(a, b, copartition, asker)
     batch, device = batch_shape(first + second), device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
-    axes = list(map(_Coded.of, first, second))
+    backend = select_for(name, math.prod(batch) * sum(x.n for x in first), device is not None)
+    axes = [_Coded.of(x, y, backend) for x, y in zip(first, second, strict=True)]
     if sparse:
         from scipy.sparse import kron
 
@@ -60,14 +64,17 @@ def _table(a: Any, b: Any, copartition: bool, asker: str, sparse: bool) -> Any:
         return kron(*tables, format="csr") if copartition else tables[0]
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
     require_room("the table", shape, 8, "pass sparse=True; no index needs it built")
-    tables = [axis.dense(batch) for axis in axes]
-    table = np.einsum("...hi,...jk->...hjik", *tables).reshape(shape) if copartition else tables[0]
     with using(device):
-        return placed(table, device)
+        z, *others = (axis.dense(batch, backend, device) for axis in axes)
+        if not others:
+            return z
+        return (z[..., :, None, :, None] * others[0][..., None, :, None, :]).reshape(shape)
 
 
 @shares_parameters
-def contingency_table(a: PartitionLike, b: PartitionLike, *, sparse: bool = False) -> Any:
+def contingency_table(
+    a: PartitionLike, b: PartitionLike, *, sparse: bool = False, backend: BackendName | None = None
+) -> Any:
     """Count the items that each cluster of `a` shares with each cluster of `b`.
 
     Parameters
@@ -75,6 +82,7 @@ def contingency_table(a: PartitionLike, b: PartitionLike, *, sparse: bool = Fals
     {partitions}
     sparse : bool, default False
         Return a SciPy CSR array, in memory linear in n. For one pair only.
+    {backend}
 
     Returns
     -------
@@ -88,11 +96,17 @@ def contingency_table(a: PartitionLike, b: PartitionLike, *, sparse: bool = Fals
     array([[1, 1],
            [1, 0]])
     """
-    return _table(a, b, False, "contingency_table", sparse)
+    return _table(a, b, False, "contingency_table", sparse, backend)
 
 
 @shares_parameters
-def block_table(a: CoPartitionLike, b: CoPartitionLike, *, sparse: bool = False) -> Any:
+def block_table(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    sparse: bool = False,
+    backend: BackendName | None = None,
+) -> Any:
     """Count the matrix cells that each block of `a` shares with each block of `b`.
 
     This is the Kronecker product of the rows' and the columns' contingency tables. No index needs
@@ -103,6 +117,7 @@ def block_table(a: CoPartitionLike, b: CoPartitionLike, *, sparse: bool = False)
     {copartitions}
     sparse : bool, default False
         Return a SciPy CSR array. For one pair only.
+    {backend}
 
     Returns
     -------
@@ -118,4 +133,4 @@ def block_table(a: CoPartitionLike, b: CoPartitionLike, *, sparse: bool = False)
            [0, 1],
            [0, 1]])
     """
-    return _table(a, b, True, "block_table", sparse)
+    return _table(a, b, True, "block_table", sparse, backend)

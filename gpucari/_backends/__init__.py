@@ -7,7 +7,10 @@ import threading
 import warnings
 from typing import Any, Protocol, cast, get_args
 
+import numpy as np
+
 from gpucari._backends.cells import Tables
+from gpucari._backends.recipes import Recipe
 from gpucari._record import Needs
 from gpucari._support.arrays import Array
 from gpucari.typing import BackendName
@@ -31,6 +34,18 @@ class Backend(Protocol):
     def summarize_tables(self, tables: Tables, needs: Needs) -> Array:
         """Return the record of tables that are already counted."""
 
+    def summarize_dense(self, tables: np.ndarray, needs: Needs) -> np.ndarray:
+        """Return the record of a host stack of tables with one total, of shape (pairs, k, l)."""
+
+    def tabulate(self, a: Array, b: Array, k: int, l: int) -> Array:
+        """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+
+    def rename(self, codes: Array, labels: Array, out: Array) -> None:
+        """Write ``labels[row, codes[row, item]]`` to `out`. One row of codes stands for all."""
+
+    def draw(self, recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> Array:
+        """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
+
     def prepare(self, codes: Array, clusters: Array) -> Any:
         """Do, once, the work on a block of gapless partitions that all its pairs share."""
 
@@ -44,6 +59,7 @@ _REQUIREMENTS = {
     "numba": ("numba", "it needs gpucari's 'fast' extra, or: pip install numba"),
     "numpy": ("numpy", "it needs NumPy"),
 }
+_WORTH_LOADING = 2**20  # labels
 NAMES: tuple[BackendName, ...] = get_args(BackendName)  # in order of preference
 
 
@@ -138,6 +154,20 @@ def select(name: str | None) -> Backend:
         reason = f"the {name} backend cannot run ({_describe(outcome)}); {_REQUIREMENTS[name][1]}"
         raise RuntimeError(reason) from outcome
     return outcome
+
+
+def select_for(name: str | None, labels: int, resident: bool = False) -> Backend:
+    """Choose for work on so many labels whose outcome is the same on every backend."""
+    if name is not None or forced_name() or resident:
+        return select(name)
+    return select_host(labels)
+
+
+def select_host(labels: int = _WORTH_LOADING) -> Backend:
+    """Return the CPU backend for so many labels: for a few, the one that starts at once."""
+    if forced_name() != "numpy" and labels >= _WORTH_LOADING and problem_with("numba") is None:
+        return select("numba")
+    return select("numpy")
 
 
 def problem_with(name: str) -> str | None:

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._support.arrays import Array, namespace
+
 
 class Tables(NamedTuple):
     """A batch of tables of any shapes, stored as one block-diagonal sparse matrix.
@@ -47,3 +49,23 @@ def tables_from_dense(dense: np.ndarray) -> Tables:
 def dense_cells(n: Any) -> Any:
     """Return the most cells for which a visit to each costs less than grouping the `n` items."""
     return 8 * n + 256
+
+
+def count_by_numbering(
+    a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    pairs = max(len(a), len(b))
+    cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp, casting="unsafe")
+    cells *= l
+    np.add(cells, b, out=cells, casting="unsafe")
+    if weights is not None:
+        weights = np.broadcast_to(weights, cells.shape).ravel()
+    return np.bincount(cells.ravel(), weights, pairs * k * l).reshape(pairs, k, l)
+
+
+def rename_by_numbering(codes: Array, labels: Array, out: Array) -> None:
+    """Write ``labels[row, codes[row, item]]`` to `out`. One row of codes stands for all."""
+    xp, (rows, clusters) = namespace(labels), labels.shape
+    firsts = xp.arange(0, rows * clusters, clusters)[:, None]
+    out[...] = labels.reshape(-1)[firsts + xp.asarray(codes).astype(np.int64, copy=False)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucari import _record as field
 from gpucari._backends import numpy as reference
+from gpucari._backends.recipes import Recipe
 from gpucari._record import Needs, Record
 from gpucari._support.arrays import Array, to_host
 from gpucari._support.codes import compact_codes
@@ -28,6 +29,7 @@ class _Batch(NamedTuple):
     clusters: int
     spacing: int = 1
     all_pairs: bool = False
+    drawn: bool = False  # by the backend, in each way that it knows
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
         rng, shape = np.random.default_rng(0), (self.pairs, self.items)
@@ -37,6 +39,11 @@ class _Batch(NamedTuple):
 
     def record(self, backend: Any, needs: Needs) -> Array:
         a, b = self.draw()
+        if self.drawn:
+            start, members = a[0].astype(np.uint8), np.arange(self.pairs) ** 2
+            recipes = (Recipe(kind, 1, self.items, self.clusters, start) for kind in range(4))
+            blocks = [backend.draw(recipe, members, members % self.items) for recipe in recipes]
+            return backend.summarize(a, np.concatenate(blocks), needs)
         if not self.all_pairs:
             return backend.summarize(a, b, needs)
         return backend.summarize_all_pairs(
@@ -50,13 +57,14 @@ REGIMES = {
     "more cells than items": _Batch(2, 600, 300),
     "long axes": _Batch(1, 30_000, 4),
     "all pairs": _Batch(15, 1100, 5, all_pairs=True),
+    "simulated labels": _Batch(9, 100, 3, drawn=True),
     "all pairs, many clusters": _Batch(5, 1100, 30, all_pairs=True),
     "many pairs": _Batch(5000, 50, 3),
     "dozens of clusters": _Batch(20, 1300, 50),
     "a hundred clusters": _Batch(4, 3000, 100),
     "tables past shared memory": _Batch(2, 40_000, 300),
 }
-QUICK = tuple(REGIMES)[:5]  # between them, these run every CUDA kernel
+QUICK = tuple(REGIMES)[:6]  # between them, these run every CUDA kernel
 
 
 def disagreement(backend: Any, regime: str) -> str | None:

@@ -15,11 +15,11 @@ _FORMATS = (".png", ".pdf", ".svg")
 class WalkChart:
     """Keeps evenly spaced steps of a walk as they pass, and draws them at the end."""
 
-    def __init__(self, target: Path, metrics: list[str], steps: int) -> None:
+    def __init__(self, target: Path, metrics: list[str], steps: int, unit: str) -> None:
         if target.suffix.lower() not in _FORMATS:
             raise ValueError(f"--plot writes {', '.join(_FORMATS)}, not {target}")
         self._draw = gpucari.plot.trace  # without Matplotlib, this fails before the walk
-        self._target, self._metrics = target, metrics
+        self._target, self._metrics, self._unit = target, metrics, unit
         self._stride = -(-steps // _MOST_POINTS)
         self._kept: list[np.ndarray] = []
 
@@ -35,6 +35,7 @@ class WalkChart:
         figure = Figure(layout="constrained")
         steps, *values = np.concatenate(self._kept).T
         scores = dict(zip(self._metrics, values, strict=True))
-        self._draw(scores, steps=steps, ax=figure.add_subplot())
+        self._draw(scores, steps=steps, ax=(ax := figure.add_subplot()))
+        ax.set_xlabel(self._unit)
         with replacing(self._target) as file:
             figure.savefig(file, format=self._target.suffix[1:].lower(), dpi=150)

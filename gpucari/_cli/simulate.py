@@ -1,4 +1,4 @@
-"""Walk away from a co-partition at random, and score every step against the start."""
+"""Walk away from a co-partition, or perturb copies of it, and score each against the start."""
 
 import argparse
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from gpucari._support.threads import progress_bar
 from gpucari.io._writing import stream_npz
 from gpucari.simulate._walk import AXES, Walk
 
-_STRETCH_LABELS = 2**24
+_STRETCH_LABELS, _DEFAULT_LENGTH = 2**24, 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="N",
             help=f"the sizes of the {axis} clusters, for an unbalanced start",
         )
-    parser.add_argument("--steps", type=count, default=10_000, help="default: 10000")
-    parser.add_argument("--axes", choices=AXES, default="both", help="what moves at each step")
+    parser.add_argument("--steps", type=count, help="of the walk; default: 10000")
+    parser.add_argument("--axes", choices=AXES, help="what moves at each step; default: both")
+    parser.add_argument(
+        "--share", type=float, help="perturb copies, redrawing this share of their labels"
+    )
+    parser.add_argument("--copies", type=count, help="with --share; default: 10000")
     options.add_seed(parser)
     parser.add_argument(
         "--metrics",
@@ -64,11 +68,12 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_archive_target("--save", arguments.save)
     options.check_targets([arguments.output, arguments.save, arguments.plot])
     start, backend = _start(arguments), select(arguments.backend).NAME
+    unit, length = _length(arguments)
     options.seed(arguments)
-    chart = WalkChart(arguments.plot, metrics, arguments.steps) if arguments.plot else None
+    chart = WalkChart(arguments.plot, metrics, length, unit) if arguments.plot else None
 
     def scored() -> Iterator[Stretch]:
-        with progress_bar(arguments.progress, arguments.steps, "step") as advance:
+        with progress_bar(arguments.progress, length, unit) as advance:
             for steps, states in _stretches(start, arguments):
                 scores = score(
                     start, states, metrics, average_method=arguments.average_method, backend=backend
@@ -81,9 +86,22 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.save:
         _save(start, arguments)
-    write_results(arguments.output, "step", metrics, scored())
+    write_results(arguments.output, unit, metrics, scored())
     if chart:
         chart.save()
+
+
+def _length(arguments: argparse.Namespace) -> tuple[str, int]:
+    """Return what a line of the results is, and how many there are."""
+    if arguments.share is None:
+        if arguments.copies:
+            raise ValueError("--copies needs --share, the share of the labels to redraw")
+        return "step", arguments.steps or _DEFAULT_LENGTH
+    if arguments.steps or arguments.axes:
+        raise ValueError("--steps and --axes are for a walk; with --share, use --copies")
+    if not 0 <= arguments.share <= 1:
+        raise ValueError(f"--share must lie between 0 and 1, not {arguments.share}")
+    return "copy", arguments.copies or _DEFAULT_LENGTH
 
 
 def _start(arguments: argparse.Namespace) -> CoPartition:
@@ -100,21 +118,28 @@ def _start(arguments: argparse.Namespace) -> CoPartition:
 def _stretches(
     start: CoPartition, arguments: argparse.Namespace
 ) -> Iterator[tuple[range, CoPartition]]:
-    walk = Walk(start, arguments.axes, arguments.seed)
-    length = max(_STRETCH_LABELS // (len(start.rows) + len(start.columns) + 256), 1)
-    for part in slices(arguments.steps, length):
-        yield range(part.start + 1, part.stop + 1), walk.advance(part.stop - part.start)
+    (_, total), size = _length(arguments), len(start.rows) + len(start.columns) + 256
+    if arguments.share is None:
+        walk = Walk(start, arguments.axes or "both", arguments.seed)
+    else:
+        copies = simulate.perturb(start, arguments.share, total, rng=arguments.seed, lazy=True)
+    for part in slices(total, max(_STRETCH_LABELS // size, 1)):
+        numbers = range(part.start + 1, part.stop + 1)
+        if arguments.share is None:
+            yield numbers, walk.advance(len(numbers))
+        else:
+            yield numbers, CoPartition(copies.rows[part], copies.columns[part])
 
 
 def _save(start: CoPartition, arguments: argparse.Namespace) -> None:
-    # An archive takes one array at a time, so the seed replays the walk for each.
+    # An archive takes one array at a time, so the seed replays the draws for each.
     def states(axis: int) -> Iterator[np.ndarray]:
-        return (stretch[axis] for _, stretch in _stretches(start, arguments))
+        return (np.asarray(stretch[axis]) for _, stretch in _stretches(start, arguments))
 
     stream_npz(
         arguments.save,
         {
-            name: ((arguments.steps, len(start[axis])), states(axis))
+            name: ((_length(arguments)[1], len(start[axis])), states(axis))
             for axis, name in enumerate(CoPartition._fields)
         },
     )

@@ -3,6 +3,7 @@
 import functools
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from gpucari._backends import Backend
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
-from gpucari._record import Needs, Record
-from gpucari._support.arrays import Array, cupy, placed, to_host, using
+from gpucari._record import Record
+from gpucari._support.arrays import Array, cupy, placed, using
 from gpucari._support.chunks import in_halves_if_needed, slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
@@ -31,9 +32,6 @@ def score_stacks(
             values = request.evaluate(_summarize_chunk(a, b, batch, slice(0, 1), request, backend))
             return {name: float(value) for name, value in values.items()}
         results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
-        size, threads = plan_chunks(
-            pairs, sum(a[axis].n for axis in request.needs), backend, device
-        )
         one_at_a_time = threading.Lock()
         with progress_bar(progress, pairs, "pair") as advance:
 
@@ -46,7 +44,7 @@ def score_stacks(
                     results[row, chunk] = placed(value, device)
                 advance(chunk.stop - chunk.start)
 
-            run_tasks(functools.partial(in_halves_if_needed, work), slices(pairs, size), threads)
+            for_each_chunk(work, pairs, sum(a[axis].n for axis in request.needs), backend, device)
         return request.named(results, batch)
 
 
@@ -60,18 +58,11 @@ def _summarize_chunk(
 ) -> dict[int, Record]:
     records = {}
     for axis, needs in request.needs.items():
-        labels = a[axis].read_broadcast(batch, chunk), b[axis].read_broadcast(batch, chunk)
-        record = summarize(*labels, needs, backend)
+        x, y = (side[axis].read_broadcast(batch, chunk, backend) for side in (a, b))
+        record = Record(a[axis].n, backend.summarize(x, y, needs))
         # Arithmetic on NumPy scalars is ten times quicker than on arrays of one element.
         records[axis] = record if batch else Record(record.n, record.fields[:, 0])
     return records
-
-
-def summarize(a: Array, b: Array, needs: Needs, backend: Backend) -> Record:
-    """Summarise two blocks of integer labels, wherever they lie."""
-    if backend.ON_HOST:
-        a, b = to_host(a), to_host(b)
-    return Record(a.shape[1], backend.summarize(a, b, needs))
 
 
 def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
@@ -83,12 +74,15 @@ def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
     return cupy().empty(shape, np.float64)
 
 
-def plan_chunks(pairs: int, items: int, backend: Backend, device: int | None) -> tuple[int, int]:
-    """Return the pairs in a chunk, and the threads that will share the chunks evenly."""
+def for_each_chunk(
+    work: Callable[[slice], None], pairs: int, items: int, backend: Backend, device: int | None
+) -> None:
+    """Cut pairs of so many `items` into chunks that the threads share evenly, and work on each."""
     labels = pairs * (items + _PAIR_OVERHEAD)
     threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
     rounds = max(math.ceil(labels / (backend.chunk_labels(device is not None) * threads)), 1)
-    return max(math.ceil(pairs / (rounds * threads)), 1), threads
+    size = max(math.ceil(pairs / (rounds * threads)), 1)
+    run_tasks(functools.partial(in_halves_if_needed, work), slices(pairs, size), threads)
 
 
 def usable_threads(backend: Backend, device: int | None) -> int:

@@ -1,20 +1,23 @@
 """Running the engine on the blocks of Dask arrays. Each worker uses its own backend."""
 
 import functools
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
-from gpucari._backends import check_backend_name, select
+from gpucari._backends import check_backend_name, select, select_host
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._indices.requests import Request
+from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import ArrayStack, Axes, DaskStack, Stack, as_array, batch_shape
 from gpucari._support.arrays import on_device
 from gpucari._support.threads import single_threaded
 
 _TILE_SIDE = 2048  # a block of all pairs then takes 32 MB
+_LAZY_LABELS = 2**24
 _ITEM_AXES = ("rows", "columns")
 
 
@@ -51,8 +54,14 @@ def _blocks(stack: Stack) -> Any:
 
     if isinstance(stack, DaskStack):
         array = stack.array
+    elif isinstance(stack, LazyStack) and stack.batch:
+        rows = max(_LAZY_LABELS // (stack.n * math.prod(stack.batch[1:]) or 1), 1)
+        meta = np.empty((0,) * stack.source.ndim, stack.dtype)
+        array = da.from_array(stack.source, (rows, *stack.source.shape[1:]), meta=meta)
     else:
-        labels = stack.read(slice(0, stack.size)) if stack.size else np.empty(0, int)
+        labels = (
+            stack.read(slice(0, stack.size), select_host(0)) if stack.size else np.empty(0, int)
+        )
         array = da.from_array(labels.reshape(*stack.batch, stack.n), name=False)
     if array.numblocks[-1] > 1:
         leading = "auto" if array.dtype != object else 1

@@ -1,12 +1,19 @@
 """Labels with their names kept, for the functions that return labels or order by them."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
+from gpucari._backends import Backend, select_host
 from gpucari._inputs.copartitions import as_axes
-from gpucari._inputs.stacks import ArrayStack, Stack
-from gpucari._support.arrays import range_dtype, using
+from gpucari._inputs.encoding import Locate, as_integers
+from gpucari._inputs.stacks import ArrayStack, Rows, Stack
+from gpucari._support.arrays import Array, namespace, range_dtype, to_host, using
+from gpucari._support.chunks import slices
+from gpucari._support.threads import run_tasks, thread_count
+
+_RUN_LABELS = 2**19
 
 
 def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
@@ -14,7 +21,7 @@ def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
     if stack.size == 0:
         return np.empty(0, np.int64), np.empty((0, stack.n), np.intp)
     with using(stack.device):
-        stack.read(slice(0, stack.size))  # refuses what is no label
+        stack.read(slice(0, stack.size), select_host(0))  # refuses what is no label
     values = stack.values()
     if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < values.size:
         used = np.zeros(int(values.max()) + 1, bool)  # a look-up in place of a sort
@@ -36,13 +43,16 @@ def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
     return names, codes.reshape(values.shape)
 
 
-def one_copartition(value: Any, name: str, asker: str) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return the sorted labels and the codes of each axis of a single co-partition."""
-    stacks = as_axes(value, name, True, asker)
+def one_copartition(
+    value: Any, name: str, asker: str, plain: bool = False
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the sorted labels and codes of each axis of one co-partition, or `plain` partition."""
+    stacks = as_axes(value, name, not plain, asker)
     for stack in stacks:
         if stack.batch:
+            kind = "partition" if plain else "co-partition"
             raise ValueError(
-                f"{asker} takes one co-partition, but {stack.name} is a batch of {stack.batch}"
+                f"{asker} takes one {kind}, but {stack.name} is a batch of {stack.batch}"
             )
     return [(names, codes[0]) for names, codes in map(sorted_codes, stacks)]
 
@@ -54,7 +64,45 @@ def narrowed(names: np.ndarray) -> np.ndarray:
     return names.astype(range_dtype(int(names[0]), int(names[-1])))
 
 
-def sorted_stack(stack: Stack) -> tuple[np.ndarray, Stack]:
+def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarray, Stack]:
     """Return the distinct labels of a stack in order, and the stack of their places among them."""
-    names, codes = sorted_codes(stack)
-    return names, ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n))
+    if stack.size == 0 or stack.dtype is None or stack.dtype.kind not in "iuf":
+        names, codes = sorted_codes(stack)
+        return names, ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n))
+    chosen, found = backend or select_host(0), []
+
+    def find(run: slice) -> None:
+        found.append(_distinct(stack.labels(run, chosen), functools.partial(stack.locate, run)))
+
+    with using(stack.device):
+        threads = thread_count() if chosen.ON_HOST and stack.device is None else 1
+        labels = _RUN_LABELS if threads > 1 else chosen.chunk_labels(stack.device is not None)
+        run_tasks(find, slices(stack.size, max(labels // stack.n, 1)), threads)
+    names = np.unique(np.concatenate(found)).astype(stack.dtype)
+    return names, _PlacesStack(stack, names)
+
+
+def _distinct(block: Array, locate: Locate) -> np.ndarray:
+    if block.dtype.kind == "f":
+        as_integers(block, locate)  # refuses what is no label
+    low, high = int(block.min()), int(block.max())
+    # The first labels mostly hold the whole range, and then no other need be looked at.
+    first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))
+    return first if len(first) > high - low else to_host(np.unique(block))
+
+
+class _PlacesStack(Stack):
+    """The places of a stack's numeric labels among their sorted `names`."""
+
+    __slots__ = ("_names", "_stack")
+
+    def __init__(self, stack: Stack, names: np.ndarray) -> None:
+        super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
+        self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
+
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        block, names = self._stack.labels(which, backend), self._names
+        if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
+            return np.searchsorted(namespace(block).asarray(names), block)
+        # Wraps in the labels' width, and is exact when read as unsigned.
+        return (block - names[0]).view(f"u{names.itemsize}") if names[0] else block

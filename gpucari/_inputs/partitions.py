@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._inputs.lazy import LazyLabels, LazyStack
 from gpucari._inputs.stacks import ArrayStack, DaskStack, ListStack, Stack, as_array
 from gpucari._support.arrays import is_instance
 
@@ -17,6 +18,9 @@ def as_stack(value: Any, name: str) -> Stack:
             if stack.n == 1:
                 _refuse_column_vector((*stack.batch, 1), name)
             return stack
+        if isinstance(value, LazyLabels):
+            _refuse_column_vector(value.shape, name)
+            return LazyStack(name, value)
         if is_instance(value, "pandas", "DataFrame"):
             return _from_frame(value, name)
         if is_instance(value, "dask.array", "Array") and value.ndim:

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._backends import Backend, select_host
 from gpucari._inputs.encoding import as_integers
 from gpucari._record import MAX_ITEMS
 from gpucari._support.arrays import Array, as_cupy, is_instance, on_device, to_host, using
 from gpucari._support.codes import compact_codes
+
+Rows = slice | np.ndarray  # flat positions in a batch
 
 
 class Stack:
@@ -20,43 +23,60 @@ class Stack:
     ever spans the batch. `device` is the number of the GPU that holds them, or None.
     """
 
-    __slots__ = ("batch", "device", "indexes", "n", "name", "size")
+    __slots__ = ("batch", "device", "dtype", "indexes", "n", "name", "size")
 
     def __init__(self, name: str, shape: tuple[int, ...], device: int | None) -> None:
         self.name, self.device = name, device
         self.batch, self.n = shape[:-1], shape[-1]
         self.size = math.prod(self.batch)
+        self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # those of the pandas objects among the partitions
         if self.n == 0 and (self.size or len(shape) == 1):
             raise ValueError(f"{name} has no items")
         if self.n > MAX_ITEMS:
             raise ValueError(f"{name} has {self.n:,} items; the limit is {MAX_ITEMS:,}")
 
-    def read(self, which: slice | np.ndarray) -> Array:
-        """Return the partitions at these flat positions as a 2-D array of native integers."""
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        """Return the partitions at these flat positions as they were given, in a 2-D array."""
         raise NotImplementedError
+
+    def read(self, which: Rows, backend: Backend) -> Array:
+        """Return the same as native integers, in which each row may have renamed its clusters."""
+        return as_integers(self.labels(which, backend), functools.partial(self.locate, which))
 
     def values(self) -> np.ndarray:
         """Return all the labels as they were given, in a 2-D host array."""
-        raise NotImplementedError
+        with using(self.device):
+            return to_host(self.labels(slice(0, self.size), select_host(self.size * self.n)))
 
-    def read_broadcast(self, batch: tuple[int, ...], chunk: slice) -> Array:
-        """Read a flat range of the stack broadcast to `batch`. A lone partition stays one row."""
+    def read_broadcast(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
+        """Read a flat range of the stack broadcast to `batch`, to where the backend can take it.
+
+        A lone partition stays one row.
+        """
+        which: Rows = chunk
         if self.size == 1:
-            return self.read(slice(0, 1))
-        if self.size == math.prod(batch):
-            return self.read(chunk)
-        own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
-        return self.read(np.ravel_multi_index(own, self.batch, mode="clip"))
+            which = slice(0, 1)
+        elif self.size != math.prod(batch):
+            own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
+            which = np.ravel_multi_index(own, self.batch, mode="clip")
+        codes = self.read(which, backend)
+        return to_host(codes) if backend.ON_HOST else codes
 
     def read_compact(self, batch: tuple[int, ...], chunk: slice) -> tuple[np.ndarray, np.ndarray]:
         """Do the same, to the host and as gapless codes, with each row's cluster count."""
-        return compact_codes(to_host(self.read_broadcast(batch, chunk)))
+        return compact_codes(self.read_broadcast(batch, chunk, select_host(0)))
 
-    def _locate(self, which: slice | np.ndarray, row: int, item: int) -> str:
+    def locate(self, which: Rows, row: int, item: int) -> str:
+        """Name an item of the block that was read."""
         flat = which.start + row if isinstance(which, slice) else which[row]
         position = (*np.unravel_index(flat, self.batch), item) if self.batch else (item,)
         return f"{self.name}[{', '.join(map(str, position))}]"
+
+
+def positions(which: Rows) -> np.ndarray:
+    """List flat positions."""
+    return np.arange(which.start, which.stop) if isinstance(which, slice) else which
 
 
 Axes = tuple[Stack, ...]  # one side of a comparison: a stack, or those of the rows and the columns
@@ -71,23 +91,19 @@ class ArrayStack(Stack):
         super().__init__(name, array.shape, _device_of(array))
         flat = array.ndim <= 2 or array.flags.c_contiguous
         self._array = array.reshape(self.size, self.n) if flat else array
-        self._lone = None
-        if self.size == 1:  # every chunk would convert it again
-            with using(self.device):
-                self._lone = self.read(slice(0, 1))
+        self._lone, self.dtype = None, array.dtype
 
-    def read(self, which: slice | np.ndarray) -> Array:
-        if self._lone is not None:
-            return self._lone
+    def labels(self, which: Rows, backend: Backend) -> Array:
         if self._array.ndim == 2:
-            block = self._array[which]
-        else:
-            flat = np.arange(which.start, which.stop) if isinstance(which, slice) else which
-            block = self._array[np.unravel_index(flat, self.batch)]
-        return as_integers(block, lambda row, item: self._locate(which, row, item))
+            return self._array[which]
+        return self._array[np.unravel_index(positions(which), self.batch)]
 
-    def values(self) -> np.ndarray:
-        return to_host(self._array).reshape(self.size, self.n)
+    def read(self, which: Rows, backend: Backend) -> Array:
+        if self.size != 1:
+            return super().read(which, backend)
+        if self._lone is None:  # every chunk would convert it again
+            self._lone = super().read(slice(0, 1), backend)
+        return self._lone
 
 
 class ListStack(Stack):
@@ -100,7 +116,7 @@ class ListStack(Stack):
         super().__init__(name, (*batch, n), common_device(devices))
         self._members = members
 
-    def read(self, which: slice | np.ndarray) -> Array:
+    def read(self, which: Rows, backend: Backend) -> Array:
         flat = range(self.size)[which] if isinstance(which, slice) else which.tolist()
         rows = [self._member(position) for position in flat]
         dtypes = {row.dtype for row in rows}
@@ -113,12 +129,12 @@ class ListStack(Stack):
     def _member(self, position: int) -> Array:
         which = slice(position, position + 1)
         array = as_array(self._members[position], self.name)
-        return as_integers(array[None], lambda row, item: self._locate(which, row, item))
+        return as_integers(array[None], functools.partial(self.locate, which))
 
-    def values(self) -> np.ndarray:
-        rows = [to_host(as_array(member, self.name)) for member in self._members]
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        rows = [to_host(as_array(self._members[i], self.name)) for i in positions(which)]
         alike = len({row.dtype.kind for row in rows}) == 1
-        return np.array(rows, dtype=None if alike else object).reshape(self.size, self.n)
+        return np.array(rows, dtype=None if alike else object).reshape(-1, self.n)
 
 
 def common_device(devices: set[int | None]) -> int | None:
@@ -193,11 +209,8 @@ class DaskStack(Stack):
     def _computed(self) -> Stack:
         return ArrayStack(self.name, to_host(self.array.compute()))
 
-    def read(self, which: slice | np.ndarray) -> Array:
-        return self._computed.read(which)
-
-    def values(self) -> np.ndarray:
-        return self._computed.values()
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        return self._computed.labels(which, backend)
 
 
 def _check_dtype(array: Array, name: str) -> None:

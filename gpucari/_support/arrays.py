@@ -76,3 +76,8 @@ def range_dtype(low: int, high: int) -> np.dtype:
 def label_dtype(n_clusters: int) -> np.dtype:
     """Return the smallest dtype that holds the labels 0 to `n_clusters` - 1."""
     return np.min_scalar_type(max(int(n_clusters) - 1, 0))
+
+
+def namespace(array: Array) -> Any:
+    """Return NumPy or CuPy, whichever `array` belongs to."""
+    return np if isinstance(array, np.ndarray) else cupy()

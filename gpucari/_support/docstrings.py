@@ -38,6 +38,9 @@ encoding, sheet : str, optional""",
     Shown as far as there is room; by default those of a DataFrame.""",
     "rng": """rng : int or numpy.random.Generator, optional
     The source of randomness.""",
+    "lazy": """lazy : bool, default False
+    Return `LazyLabels`, which are drawn where they are scored and never stored. Their distribution
+    is the same, but for one seed the labels are others.""",
     "ax": """ax : matplotlib.axes.Axes, optional
     Where to draw; by default a new figure.""",
     "estimator_parameters": """n_row_clusters, n_column_clusters : int, default 2

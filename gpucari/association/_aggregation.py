@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends.numpy.counting import tabulate
+from gpucari._backends import select_host
+from gpucari._backends.cells import count_by_numbering
 from gpucari._inputs.copartitions import as_axes
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape
@@ -56,7 +57,9 @@ class Blocks:
         sums = np.empty((math.prod(self.batch), k, l))
 
         def work(chunk: slice) -> None:
-            z, w = (stack.read_broadcast(self.batch, chunk) for _, stack in self._coded)
+            z, w = (
+                stack.read_broadcast(self.batch, chunk, select_host(0)) for _, stack in self._coded
+            )
             sums[chunk] = self._sum(z, w, k, l)
 
         self._in_chunks(work)
@@ -85,4 +88,4 @@ class Blocks:
     def _sum(self, z: np.ndarray, w: np.ndarray, k: int, l: int) -> np.ndarray:
         cells = self.table.cells
         rows, columns = z.repeat(np.diff(cells.indptr), axis=1), w.take(cells.indices, axis=1)
-        return tabulate(rows, columns, k, l, cells.data)
+        return count_by_numbering(rows, columns, k, l, cells.data)

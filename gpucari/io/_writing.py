@@ -12,6 +12,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from gpucari._support.chunks import slices
+
+_STRETCH_VALUES = 2**22
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -65,9 +68,15 @@ def replacing(target: Path) -> Iterator[IO[bytes]]:
 
 
 def write_npz(target: Path, arrays: dict[str, Any]) -> None:
-    """Write a compressed archive of arrays."""
-    stretches = {name: (np.shape(array), [np.asarray(array)]) for name, array in arrays.items()}
-    stream_npz(target, stretches)
+    """Write a compressed archive of arrays. A lazy one is drawn a stretch at a time."""
+
+    def stretches(array: Any) -> Iterable[np.ndarray]:
+        if not getattr(array, "ndim", 0) or not array.size:
+            return [np.asarray(array)]
+        length = max(_STRETCH_VALUES * len(array) // array.size, 1)
+        return (np.asarray(array[part]) for part in slices(len(array), length))
+
+    stream_npz(target, {name: (np.shape(x), stretches(x)) for name, x in arrays.items()})
 
 
 def stream_npz(

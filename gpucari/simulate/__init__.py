@@ -4,10 +4,19 @@ Random functions take ``rng``: a seed or a ``numpy.random.Generator``. Labels co
 dtype that holds them.
 """
 
+from gpucari._inputs.lazy import LazyLabels
 from gpucari._support.public import publish as _publish
 from gpucari.simulate._block_model import poisson_lbm
 from gpucari.simulate._partitions import perturb, random_partitions, random_walk
 from gpucari.simulate._starts import balanced, from_sizes
 
-__all__ = ["balanced", "from_sizes", "perturb", "poisson_lbm", "random_partitions", "random_walk"]
+__all__ = [
+    "LazyLabels",
+    "balanced",
+    "from_sizes",
+    "perturb",
+    "poisson_lbm",
+    "random_partitions",
+    "random_walk",
+]
 _publish(__name__)

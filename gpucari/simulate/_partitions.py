@@ -5,22 +5,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpucari._backends.recipes import INDEPENDENT, PERTURB, Recipe, new_keys
 from gpucari._inputs.copartitions import CoPartition
 from gpucari._inputs.counts import as_dense
-from gpucari._inputs.names import narrowed, one_copartition
+from gpucari._inputs.lazy import LazyLabels, Selection
 from gpucari._inputs.scalars import as_count, per_axis
+from gpucari._record import MAX_ITEMS
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.simulate._arguments import as_batch, as_item_count, as_weights
+from gpucari.simulate._arguments import as_batch, as_item_count, as_starts, as_weights, like_start
 from gpucari.simulate._sampling import draw_labels, redraw
 from gpucari.simulate._walk import Walk
-from gpucari.typing import CoPartitionLike, Seed, Shape, TableLike
+from gpucari.typing import CoPartitionLike, PartitionLike, Seed, Shape, TableLike
 
 
 @shares_parameters
 def random_walk(
-    start: CoPartitionLike, n_steps: int, *, axes: str = "both", rng: Seed = None
-) -> CoPartition:
+    start: CoPartitionLike | PartitionLike,
+    n_steps: int,
+    *,
+    axes: str = "both",
+    rng: Seed = None,
+    lazy: bool = False,
+) -> Any:
     """Drift away from a co-partition, one label at a time.
 
     In a move, an item drawn uniformly gets a label drawn uniformly from those that `start` uses on
@@ -28,18 +35,19 @@ def random_walk(
 
     Parameters
     ----------
-    start : co-partition, shapes (I,) and (J,)
+    start : co-partition of shapes (I,) and (J,), or partition of shape (n,)
         The state before the first step. Its labels keep their names.
     n_steps : int
         The number of steps; 0 gives an empty batch.
     axes : {"both", "rows", "columns", "either"}, default "both"
         What moves at each step: a row and a column, one of them always, or one chosen by a coin.
     {rng}
+    {lazy}
 
     Returns
     -------
-    CoPartition
-        The states after steps 1 to `n_steps`, of shapes (n_steps, I) and (n_steps, J).
+    CoPartition of shapes (n_steps, I) and (n_steps, J), or array of shape (n_steps, n)
+        The states after steps 1 to `n_steps`.
 
     Examples
     --------
@@ -48,17 +56,19 @@ def random_walk(
     >>> gpucari.cari(start, walk).shape
     (1000,)
     """
-    return Walk(start, axes, rng).advance(as_count(n_steps, "n_steps", minimum=0))
+    walk, steps = Walk(start, axes, rng), as_count(n_steps, "n_steps", minimum=0)
+    return walk.lazily(steps) if lazy else walk.advance(steps)
 
 
 @shares_parameters
 def perturb(
-    start: CoPartitionLike,
+    start: CoPartitionLike | PartitionLike,
     share: ArrayLike | tuple[ArrayLike, ArrayLike],
     size: Shape | None = None,
     *,
     rng: Seed = None,
-) -> CoPartition:
+    lazy: bool = False,
+) -> Any:
     """Redraw the labels of a share of the rows and of the columns.
 
     The items are chosen uniformly, their number rounded to the nearest. Each gets a label drawn
@@ -66,18 +76,19 @@ def perturb(
 
     Parameters
     ----------
-    start : co-partition, shapes (I,) and (J,)
+    start : co-partition of shapes (I,) and (J,), or partition of shape (n,)
         Its labels keep their names.
     share : float or array_like, or a tuple (for rows, for columns) of those
         In [0, 1]. An array gives each member of the batch its own share.
     size : int or tuple of int, optional
         The shape of the batch; by default that of `share`.
     {rng}
+    {lazy}
 
     Returns
     -------
-    CoPartition
-        Of shapes (*size, I) and (*size, J).
+    CoPartition of shapes (*size, I) and (*size, J), or array of shape (*size, n)
+        Copies of `start`: exact ones for a share of 0, and independent of it for 1.
 
     Examples
     --------
@@ -85,24 +96,30 @@ def perturb(
     >>> gpucari.cari(start, gpucari.simulate.perturb(start, [0, 0.1, 1], rng=0)).round(1)
     array([1. , 0.7, 0. ])
     """
+    starts = as_starts(start, "perturb")
+    if isinstance(share, tuple) and len(starts) == 1:
+        raise TypeError("share is a tuple (for rows, for columns), but start is a plain partition")
     shares = [
         as_dense(x, "share")
-        for x in (per_axis(share, "share") if isinstance(share, tuple) else [share] * 2)
+        for x in (per_axis(share, "share") if isinstance(share, tuple) else [share] * len(starts))
     ]
     if any((x > 1).any() for x in shares):
         raise ValueError("share must lie between 0 and 1")
     try:
         batch = np.broadcast_shapes(*(x.shape for x in shares)) if size is None else as_batch(size)
-        shares = [np.broadcast_to(x, batch) for x in shares]
+        spread = [np.broadcast_to(x, batch) for x in shares]
     except ValueError as error:
         raise ValueError(f"share does not fit the batch: {error}") from None
-    rng, axes = np.random.default_rng(rng), []
-    for (names, codes), own in zip(one_copartition(start, "start", "perturb"), shares, strict=True):
-        require_room(
-            "the batch", (*batch, len(codes)), narrowed(names).itemsize, "draw it in parts"
-        )
-        axes.append(redraw(narrowed(names), codes, own, rng))
-    return CoPartition(*axes)
+    rng = np.random.default_rng(rng)
+    axes: list[Any] = []
+    for (names, codes), own, each in zip(starts, shares, spread, strict=True):
+        if lazy:
+            recipe = Recipe(PERTURB, new_keys(rng, 1)[0], len(codes), len(names), codes)
+            axes.append(LazyLabels(recipe, Selection.of(batch), names, (own.copy(), batch)))
+        else:
+            require_room("the batch", (*batch, len(codes)), names.itemsize, "pass lazy=True")
+            axes.append(redraw(names, codes, each, rng))
+    return like_start(axes)
 
 
 @shares_parameters
@@ -113,6 +130,7 @@ def random_partitions(
     *,
     proportions: TableLike | None = None,
     rng: Seed = None,
+    lazy: bool = False,
 ) -> Any:
     """Draw every label independently.
 
@@ -127,6 +145,7 @@ def random_partitions(
     proportions : array_like, shape (n_clusters,), or a pair of those for co-partitions, optional
         The clusters' weights, which need not sum to 1; by default equal.
     {rng}
+    {lazy}
 
     Returns
     -------
@@ -144,7 +163,22 @@ def random_partitions(
     if np.ndim(shape) == 0:
         k = as_count(n_clusters, "n_clusters")
         weights = None if proportions is None else as_weights(proportions, k, "proportions")
-        return draw_labels((*batch, as_item_count(shape, "shape")), k, weights, rng)
+        n = as_item_count(shape, "shape")
+        if not lazy:
+            return draw_labels((*batch, n), k, weights, rng)
+        if k > MAX_ITEMS:
+            raise ValueError(f"a lazy batch has at most {MAX_ITEMS:,} clusters, not {k:,}")
+        recipe = Recipe(INDEPENDENT, new_keys(rng, 1)[0], n, k, thresholds=_thresholds(weights))
+        return LazyLabels(recipe, Selection.of(batch))
     both = (None, None) if proportions is None else per_axis(proportions, "proportions")
     axes = zip(per_axis(shape, "shape"), per_axis(n_clusters, "n_clusters"), both, strict=True)
-    return CoPartition(*(random_partitions(n, k, size, proportions=p, rng=rng) for n, k, p in axes))
+    return CoPartition(
+        *(random_partitions(n, k, size, proportions=p, rng=rng, lazy=lazy) for n, k, p in axes)
+    )
+
+
+def _thresholds(weights: np.ndarray | None) -> np.ndarray | None:
+    if weights is None:
+        return None
+    sums = (weights / weights.max()).cumsum()
+    return (sums[:-1] / sums[-1] * 2.0**63).astype(np.uint64)

@@ -14,7 +14,7 @@ def draw_labels(
 ) -> np.ndarray:
     """Draw independent labels from 0 to `k` - 1, with equal or given weights."""
     dtype = label_dtype(k)
-    require_room("the batch", shape, dtype.itemsize, "draw it in parts")
+    require_room("the batch", shape, dtype.itemsize, "pass lazy=True")
     if weights is None:
         return rng.integers(k, size=shape, dtype=dtype)
     labels = np.empty(shape, dtype)

@@ -1,8 +1,11 @@
 """What pairwise and permutation_test do on any backend: refusals, seeds and memory."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import gpucari
 from tests.support import CO, PLAIN, noisy, peak_bytes
@@ -115,3 +118,25 @@ def test_the_pairwise_ami_papers_table(rng, n, k, published):
     scores = gpucari.score(triples[0], triples[1:], ["delta_mi", "pami"])
     full, pairwise = (np.diff(values, axis=0) for values in scores.values())
     assert np.mean(full * pairwise >= 0) == pytest.approx(published, abs=0.015)
+
+
+@pytest.mark.parametrize("cost", [0, 10**6], ids=["tables", "shuffles"])
+@pytest.mark.parametrize("b", [[0, 0, 1, 1, 1, 2, 3], [0, 1, 1, 1, 1, 1, 0]])
+def test_the_null_distribution_is_that_of_all_shuffles(host_backend, monkeypatch, cost, b):
+    monkeypatch.setattr("gpucari._engine.resampling._CELL_COST", cost)
+    a = [0, 0, 0, 0, 1, 1, 2]
+    exact = gpucari.mi(a, np.array(list(itertools.permutations(b)))).round(9)
+    null = gpucari.permutation_test(a, b, "mi", n_resamples=30_000, rng=0).null_distribution
+    values, counts = np.unique(exact, return_counts=True)
+    found, observed = np.unique(null.round(9), return_counts=True)
+    assert np.array_equal(found, values)
+    assert stats.chisquare(observed, counts * 30_000 / len(exact)).pvalue > 1e-4
+
+
+def test_tables_on_one_axis_and_shuffles_on_the_other(backend, rng):
+    a, b = ((rng.integers(3, size=400), rng.integers(9, size=40)) for _ in range(2))
+    null = [
+        gpucari.permutation_test(a, b, n_resamples=40, rng=0, backend=name).null_distribution
+        for name in (None, "numpy")
+    ]
+    assert np.array_equal(*null)

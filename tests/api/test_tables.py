@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.stats.contingency import crosstab
 from sklearn.metrics.cluster import contingency_matrix
 
 import gpucari
@@ -136,3 +138,26 @@ def test_device_input_gives_device_results(cupy):
     assert table.get().tolist() == [[0, 2], [1, 0]]
     assert gpucari.score_table(table)["ari"].get() == 1
     assert gpucari.align(a, b).get().tolist() == [0, 0, 1]
+
+
+def aligned_alone(reference, b):
+    """Align one pair with SciPy. Spare clusters get None."""
+    (names, x), (_, y) = (np.unique(v, return_inverse=True) for v in (reference, b))
+    rows, columns = linear_sum_assignment(crosstab(x, y).count, maximize=True)
+    return list(map(dict(zip(columns, names[rows], strict=True)).get, y))
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "l"), [(6, 4, 4), (12, 3, 6), (300, 5, 5), (40, 30, 30), (9000, 200, 300)]
+)
+def test_a_batch_is_aligned_and_counted_as_its_pairs_alone(backend, rng, n, k, l):
+    pairs = 3 if n > 300 else 40
+    a, b = rng.integers(k, size=(pairs, n)) * 2 - 3, rng.integers(l, size=(pairs, n)) + 7
+    b[0] = a[0] // 2 + 9
+    rows, columns = np.unique(a), np.unique(b)
+    for x, y, aligned, table in zip(
+        a, b, gpucari.align(a, b), gpucari.contingency_table(a, b), strict=True
+    ):
+        assert [label if label <= a.max() else None for label in aligned] == aligned_alone(x, y)
+        assert len(set(aligned)) == len(set(y))
+        assert np.array_equal(table, crosstab(x, y, levels=(rows, columns)).count)

@@ -185,7 +185,10 @@ def test_the_first_fault_of_a_long_batch_is_named(monkeypatch):
     [
         (lambda: gpucari.cari(gpucari.cluster.CroInfo(), ([0], [0])), "has it been fitted"),
         (lambda: gpucari.score([0], [0], "ari, nmi"), r"write a list, \['ari', 'nmi'\]"),
-        (lambda: gpucari.simulate.random_walk([0, 1], 5), r"start \(list\) is not one.*those$"),
+        (
+            lambda: gpucari.simulate.random_walk([[0, 1], [1, 0]], 5),
+            "takes one partition, but start is a batch",
+        ),
         (lambda: gpucari.cluster.CroInfo().fit(gpucari.datasets.load_time_budget()), "its counts"),
         (lambda: gpucari.cluster.CroInfo(init="random").fit(np.eye(2)), "None for random starts"),
         (lambda: gpucari.plot.trace(np.arange(3)), "must map names to arrays"),

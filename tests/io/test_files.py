@@ -32,7 +32,9 @@ BODY = PLAIN.partition("\n")[2]
 
 @pytest.fixture(params=["by cell", "in bulk"])
 def parser(request, monkeypatch):
-    monkeypatch.setattr("gpucari.io._text.bulk._WORTH_IT", 0 if request.param == "in bulk" else np.inf)
+    monkeypatch.setattr(
+        "gpucari.io._text.bulk._WORTH_IT", 0 if request.param == "in bulk" else np.inf
+    )
     monkeypatch.setattr("gpucari.io._text.bulk._PIECE", 10)
 
 
@@ -211,7 +213,7 @@ WITH_IDS = (SAVED / "runs_shuffled_ids.csv").read_text()
         (b"\xd0\xcf\x11\xe0\0", "old or encrypted Excel"),
         (b"\1\0\0\0\0\0\0\0", "neither text nor"),
         (b"\xff\xfe1\0\n", "--encoding"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_bad_files(cli, parser, content, message):

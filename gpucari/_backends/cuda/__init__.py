@@ -3,20 +3,26 @@
 import sys
 
 from gpucari._backends import checks
+from gpucari._backends.cells import rename_by_numbering as rename
 from gpucari._backends.cuda.all_pairs import prepare, summarize_all_pairs
-from gpucari._backends.cuda.counting import summarize
+from gpucari._backends.cuda.counting import summarize, tabulate
+from gpucari._backends.cuda.draws import draw
 
 # Tables that users count are checked on the host, and are too small to be worth the trip back.
-from gpucari._backends.numpy import summarize_tables
+from gpucari._backends.numpy import summarize_dense, summarize_tables
 from gpucari._support.arrays import cupy
 
 __all__ = [
     "chunk_labels",
     "confirm",
+    "draw",
     "prepare",
+    "rename",
     "summarize",
     "summarize_all_pairs",
+    "summarize_dense",
     "summarize_tables",
+    "tabulate",
 ]
 
 NAME = "cuda"

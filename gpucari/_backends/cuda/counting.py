@@ -59,9 +59,22 @@ def _count(a: Side, b: Side, pairs: int, n: int) -> DeviceTables:
         owners = cupy().zeros((pairs, 2 * n), np.int32)
         gpu.launch("count_sparse", pairs, team, *tables.arguments(), owners)
         return tables
+    return _count_dense(a, b, pairs, (bounds_a, k), (bounds_b, l))
+
+
+def _count_dense(
+    a: Side, b: Side, pairs: int, x: tuple[Array, int], y: tuple[Array, int]
+) -> DeviceTables:
+    gpu, n, (bounds_a, k), (bounds_b, l) = current_gpu(), a.labels.shape[1], x, y
     tables, pitch = DeviceTables.zeros(pairs, k, l), k * l | 1
     room = 0 if pitch > gpu.shared_words else max(pitch, min(WARP * pitch, _MAIN_WORDS))
     room = min(room, gpu.shared_words)
     arguments = (*a.arguments(), *b.arguments(), n, bounds_a, bounds_b, k, l, room, tables.counts)
-    gpu.launch("count_dense", pairs, team, *arguments, words=room)
+    gpu.launch("count_dense", pairs, gpu.team_size(pairs, n), *arguments, words=room)
     return tables
+
+
+def tabulate(a: Array, b: Array, k: int, l: int) -> Array:
+    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    pairs, x, y = max(len(a), len(b)), Side(cupy().asarray(a)), Side(cupy().asarray(b))
+    return _count_dense(x, y, pairs, (None, k), (None, l)).counts.reshape(pairs, k, l)

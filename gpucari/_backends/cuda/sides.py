@@ -67,8 +67,7 @@ def _narrowed(labels: np.ndarray) -> np.ndarray:
     width = np.min_scalar_type(high - low).itemsize
     if width == labels.itemsize:
         return labels
-    # Kernels read labels as signed, so centring keeps their range in one piece.
-    middle, narrow = labels.dtype.type((low + high + 1) // 2), np.empty(labels.shape, f"i{width}")
+    middle, narrow = labels.dtype.type(low), np.empty(labels.shape, f"u{width}")
     run_tasks(
         lambda run: np.subtract(labels[run], middle, out=narrow[run], casting="unsafe"),
         runs,

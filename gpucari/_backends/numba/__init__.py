@@ -4,15 +4,23 @@ from numba.core import config
 
 from gpucari._backends.numba.all_pairs import prepare, summarize_all_pairs
 from gpucari._backends.numba.counting import summarize
+from gpucari._backends.numba.draws import draw
+from gpucari._backends.numba.pieces import tabulate
 from gpucari._backends.numba.reducing import summarize_tables
+from gpucari._backends.numba.renaming import rename
+from gpucari._backends.numba.tables import summarize_dense
 
 __all__ = [
     "chunk_labels",
     "confirm",
+    "draw",
     "prepare",
+    "rename",
     "summarize",
     "summarize_all_pairs",
+    "summarize_dense",
     "summarize_tables",
+    "tabulate",
 ]
 
 NAME = "numba"

@@ -7,10 +7,10 @@ import numpy as np
 
 from gpucari._backends.all_pairs import row_by_row
 from gpucari._backends.cells import Tables
-from gpucari._backends.numba.counting import count_and_reduce, mask_cells, summarize
+from gpucari._backends.numba.counting import summarize
 from gpucari._backends.numba.jit import kernel
-from gpucari._backends.numba.masks import intersect_masks, mask_words, pack_masks
-from gpucari._backends.numba.small import describe_margin, has_room, keep_table
+from gpucari._backends.numba.masks import intersect_masks, mask_cells, mask_words, pack_masks
+from gpucari._backends.numba.tables import count_and_reduce, describe_margin, has_room, keep_table
 from gpucari._backends.numba.vectors import LABEL_LANES
 from gpucari._record import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B, Needs
 
@@ -54,7 +54,7 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
         if (k - 1) * (l - 1) <= 2 * mask_cells(n):
             table = np.empty(k * l, np.int32)
             count = functools.partial(_intersect, a.masks, b.masks, n, mask_words(n), table)
-            return count_and_reduce(count, len(a.codes) * len(b.codes), n, needs)[0]
+            return count_and_reduce(count, len(a.codes) * len(b.codes), n, _MOST_CLUSTERS, needs)[0]
     return row_by_row(summarize, a.codes, b.codes, needs)
 
 
@@ -82,7 +82,7 @@ def _intersect(
     x, y = divmod(first, len(bits_b))
     for pair in range(first, record.shape[1]):
         if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
-            if not has_room(kept, pair - first, n):
+            if not has_room(kept, pair - first, n, _MOST_CLUSTERS, _MOST_CLUSTERS):
                 return pair, 0
         k, l = a.clusters[x], b.clusters[y]
         record[SQUARES, pair] = intersect_masks(

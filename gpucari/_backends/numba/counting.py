@@ -1,23 +1,20 @@
 """Labels -> records: the fast kernel first, and the general one for the pairs it passes over."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
-from numba.core import codegen, config
 
-from gpucari._backends.cells import Tables, dense_cells
-from gpucari._backends.numba.masks import mask_words
-from gpucari._backends.numba.reducing import requested_fields, summarize_tables
-from gpucari._backends.numba.small import MASK_CLUSTERS, MAX_CLUSTERS, count_small
+from gpucari._backends.cells import dense_cells
+from gpucari._backends.numba.masks import MASK_CLUSTERS, mask_cells, mask_words
+from gpucari._backends.numba.reducing import summarize_tables
+from gpucari._backends.numba.small import MAX_CLUSTERS, count_small, raw_bytes
 from gpucari._backends.numba.sparse import count_sparse
+from gpucari._backends.numba.tables import count_and_reduce, empty_tables
 from gpucari._backends.numba.vectors import COUNT_LANES, LABEL_LANES
-from gpucari._record import MATCHED, SQUARES, Needs, record_shape
+from gpucari._record import SQUARES, Needs
 from gpucari._support.codes import compact_codes
 
 _GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
-_KEPT_CELLS, _KEPT_TABLES = 2**18, 2**13  # room for the largest small table, and more
-_MASK_ITEMS = 2**22  # longer masks fall out of the cache, and take 8 bytes an item
 
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
@@ -62,64 +59,5 @@ def _summarize_small(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.nda
         np.empty((2, MAX_CLUSTERS), np.int32),
         np.zeros(table, np.int32),
     )
-    count = functools.partial(count_small, _raw_bytes(a), _raw_bytes(b), n, cells, *scratch)
-    return count_and_reduce(count, pairs, n, needs)
-
-
-def count_and_reduce(
-    count: Callable[[np.ndarray, Tables | None, int], tuple[int, int]],
-    pairs: int,
-    n: int,
-    needs: Needs,
-) -> tuple[np.ndarray, int]:
-    """Run a kernel for small tables, and reduce those that it keeps each time they fill their room.
-
-    Return the record, and the number of pairs that the kernel passed over.
-    """
-    record = np.zeros(record_shape(needs, pairs), np.int64)
-    if needs is Needs.NOTHING:
-        return record, count(record, None, 0)[1]
-    lines = min(pairs * MAX_CLUSTERS, _KEPT_CELLS)
-    cells = min(pairs * n, _KEPT_CELLS)
-    kept = empty_tables(min(pairs, _KEPT_TABLES), n, cells, lines, lines)
-    start = passed_over = 0
-    while start < pairs:
-        stop, passed = count(record, kept, start)
-        edges = (starts[: stop - start + 1] for starts in kept[6:])
-        filled = Tables._make((kept.n[: stop - start], *kept[1:6], *edges))
-        record[MATCHED:, start:stop] = requested_fields(filled, needs)[MATCHED:]
-        start, passed_over = stop, passed_over + passed
-    return record, passed_over
-
-
-def _raw_bytes(labels: np.ndarray) -> np.ndarray:
-    raw = np.ascontiguousarray(labels).view(np.uint8)
-    raw.setflags(write=False)  # Numba would compile again for read-only input
-    return raw
-
-
-def empty_tables(pairs: int, n: int, cells: int, rows: int, columns: int) -> Tables:
-    """Return tables with room for so many cells, rows and columns in all, for a kernel to fill."""
-    counts, cell_rows, cell_columns = np.empty((3, cells + 1), np.int32)
-    sizes = np.empty(rows, np.int32), np.empty(columns, np.int32)
-    starts = np.zeros((3, pairs + 1), np.int64)
-    return Tables(np.full(pairs, n, np.int64), counts, cell_rows, cell_columns, *sizes, *starts)
-
-
-@functools.lru_cache(maxsize=64)
-def mask_cells(n: int) -> int:
-    """Return how many intersections of masks take as long as scattering `n` items."""
-    if n > _MASK_ITEMS:
-        return 0
-    # Costs in units of one scattered item. A cell also pays for summing its vector's lanes.
-    return int(n / (mask_words(n) * _word_cost() + 6))
-
-
-@functools.cache
-def _word_cost() -> float:
-    """Return the cost of intersecting one mask word on the CPU that Numba compiles for."""
-    features = config.CPU_FEATURES
-    if features is None:
-        features = codegen.get_host_cpu_features()
-    costs = {"+avx512bw": 0.6, "+avx2": 1.0, "+neon": 2.0}
-    return min((costs[name] for name in features.split(",") if name in costs), default=6.0)
+    count = functools.partial(count_small, raw_bytes(a), raw_bytes(b), n, cells, *scratch)
+    return count_and_reduce(count, pairs, n, MAX_CLUSTERS, needs)

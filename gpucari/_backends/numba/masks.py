@@ -1,12 +1,16 @@
 """Counting with a bit mask for each cluster. The last cluster needs none: the margins give it."""
 
+import functools
+
 import numpy as np
 from numba import int64, uint64
+from numba.core import codegen, config
 
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import helper
 from gpucari._backends.numba.vectors import CACHE_LINE, LABEL_LANES, WORD_LANES
 
+MASK_CLUSTERS = 32  # the most clusters on a side for which there is room as bit masks
 Packed = tuple[np.ndarray, np.ndarray, int, int]  # masks, sizes, a row of both, and its clusters
 Ahead = tuple[int, int, int, int]  # for each side, an address and the bytes to fetch from there on
 
@@ -81,3 +85,20 @@ def intersect_masks(a: Packed, b: Packed, words: int, table: np.ndarray, ahead: 
         count = int64(table[uint64(last_row + j)])
         squares += count * count
     return squares
+
+
+@functools.lru_cache(maxsize=64)
+def mask_cells(n: int) -> int:
+    """Return how many intersections of masks take as long as scattering `n` items."""
+    # Costs in units of one scattered item. A cell also pays for summing its vector's lanes.
+    return int(n / (mask_words(n) * _word_cost() + 6))
+
+
+@functools.cache
+def _word_cost() -> float:
+    """Return the cost of intersecting one mask word on the CPU that Numba compiles for."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = codegen.get_host_cpu_features()
+    costs = {"+avx512bw": 0.6, "+avx2": 1.0, "+neon": 2.0}
+    return min((costs[name] for name in features.split(",") if name in costs), default=6.0)

@@ -6,12 +6,12 @@ from numba import int64, uint64
 from gpucari._backends.cells import Tables, dense_cells
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.numba.masks import Ahead, intersect_masks, pack_masks
+from gpucari._backends.numba.masks import MASK_CLUSTERS, Ahead, intersect_masks, pack_masks
+from gpucari._backends.numba.tables import describe_margin, has_room, keep_table
 from gpucari._backends.numba.vectors import COUNT_LANES
 from gpucari._record import CLUSTERS_A, CLUSTERS_B, SQUARES, SQUARES_A, SQUARES_B
 
 MAX_CLUSTERS = 256
-MASK_CLUSTERS = 32  # the most clusters on a side for which there is room as bit masks
 _GROUP = 16  # items counted per prefetch: half of so many int64 labels are a cache line
 _FARTHEST = 2**17  # bytes; a longer row, fetched ahead, would leave the cache before its turn
 
@@ -19,7 +19,7 @@ _dense_cells = helper(dense_cells)
 
 
 @helper
-def _scatter(cells: np.ndarray, n: int, table: np.ndarray, ahead: Ahead) -> None:
+def scatter(cells: np.ndarray, n: int, table: np.ndarray, ahead: Ahead) -> None:
     """Count the cells into `table`."""
     next_a, bytes_a, next_b, bytes_b = ahead
     step_a, step_b = bytes_a * _GROUP // n, bytes_b * _GROUP // n
@@ -30,57 +30,6 @@ def _scatter(cells: np.ndarray, n: int, table: np.ndarray, ahead: Ahead) -> None
             table[cells[uint64(group * _GROUP + member)]] += 1
     for item in range(n - n % _GROUP, n):
         table[cells[uint64(item)]] += 1
-
-
-@helper
-def describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int]:
-    """Return the sum of squares of `k` sizes, and how many are not 0."""
-    squares = clusters = 0
-    for i in range(k):
-        size = int64(sizes[uint64(i)])
-        squares += size * size
-        clusters += size > 0
-    return squares, clusters
-
-
-@helper
-def has_room(kept: Tables, position: int, n: int) -> bool:
-    """Tell whether any small table of `n` items would fit after the first `position` of `kept`."""
-    return (
-        position < len(kept.n)
-        and kept.cell_starts[position] + min(n, MAX_CLUSTERS**2) < len(kept.counts)
-        and kept.a_starts[position] + MAX_CLUSTERS <= len(kept.sizes_a)
-        and kept.b_starts[position] + MAX_CLUSTERS <= len(kept.sizes_b)
-    )
-
-
-@helper
-def keep_table(
-    table: np.ndarray,
-    k: int,
-    l: int,
-    pitch: int,
-    sizes_a: np.ndarray,
-    sizes_b: np.ndarray,
-    kept: Tables,
-    pair: int,
-) -> None:
-    """Append a dense table's non-empty cells and its margins to `kept`."""
-    cell, row, column = kept.cell_starts[pair], kept.a_starts[pair], kept.b_starts[pair]
-    for i in range(k):
-        kept.sizes_a[uint64(row + i)] = sizes_a[uint64(i)]
-        for j in range(l):
-            # An empty cell is written and then overwritten, which beats a branch.
-            count = table[uint64(i * pitch + j)]
-            kept.counts[uint64(cell)] = count
-            kept.rows[uint64(cell)] = row + i
-            kept.columns[uint64(cell)] = column + j
-            cell += count != 0
-    for j in range(l):
-        kept.sizes_b[uint64(column + j)] = sizes_b[uint64(j)]
-    kept.cell_starts[pair + 1] = cell
-    kept.a_starts[pair + 1] = row + k
-    kept.b_starts[pair + 1] = column + l
 
 
 @kernel
@@ -101,7 +50,7 @@ def count_small(
     """Fill the basic fields of `record`, and `kept` if given, from pair `first` on.
 
     Return the pair at which `kept` was full, or else the end, and how many were passed over.
-    `a` and `b` hold the labels' raw bytes, so one compiled kernel serves all dtypes. A pair that is
+    `a` and `b` hold the labels' raw bytes. A pair that is
     passed over keeps a record of zeros and gets an empty table. Tables that take under `mask_cells`
     intersections are counted from bit masks. The other arrays are scratch space, of which `masks`
     and `table` start as zeros.
@@ -117,19 +66,19 @@ def count_small(
     packed_a = packed_b = summed_a = False
     for pair in range(first, record.shape[1]):
         if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
-            if not has_room(kept, pair - first, n):
+            if not has_room(kept, pair - first, n, MAX_CLUSTERS, MAX_CLUSTERS):
                 return pair, passed_over
         next_a = int64(a.ctypes.data) + pair * a_step + fetch_a
         next_b = int64(b.ctypes.data) + pair * b_step + fetch_b
         ahead = next_a + fetch_a // 2, fetch_a // 2, next_b + fetch_b // 2, fetch_b // 2
         if pair == first or a_step:
-            bounds_a = vectors.narrow(a, pair * a_step, a_width, n, next_a, codes_a)
+            bounds_a = vectors.narrow(a, pair * a_step, a_width, n, -1, next_a, codes_a)
             packed_a = summed_a = False
         if pair == first or b_step:
-            bounds_b = vectors.narrow(b, pair * b_step, b_width, n, next_b, codes_b)
+            bounds_b = vectors.narrow(b, pair * b_step, b_width, n, -1, next_b, codes_b)
             packed_b = False
-        low_a, low_b = bounds_a & 255, bounds_b & 255
-        k, l = (bounds_a >> 8) - low_a + 1, (bounds_b >> 8) - low_b + 1
+        low_a, low_b = bounds_a & 0xFFFF, bounds_b & 0xFFFF
+        k, l = (bounds_a >> 16) - low_a + 1, (bounds_b >> 16) - low_b + 1
         pitch = l
         if (bounds_a | bounds_b) < 0 or k > n or l > n or k * l > _dense_cells(n):
             passed_over += 1
@@ -138,7 +87,7 @@ def count_small(
             if (k - 1) * (l - 1) >= mask_cells or max(k, l) > MASK_CLUSTERS:
                 pitch, squares = (l + COUNT_LANES - 1) & -COUNT_LANES, 0  # rows of whole vectors
                 vectors.number_cells(codes_a, codes_b, pitch, low_a * pitch + low_b, n, cells)
-                _scatter(cells, n, table, ahead)
+                scatter(cells, n, table, ahead)
                 for i in range(0 if summed_a else k):
                     sizes_a[uint64(i)] = vectors.sum_row(table, i * pitch, pitch)
                 for strip in range(pitch // COUNT_LANES):
@@ -163,3 +112,10 @@ def count_small(
         for cell in range(k * pitch):
             table[uint64(cell)] = 0
     return record.shape[1], passed_over
+
+
+def raw_bytes(labels: np.ndarray) -> np.ndarray:
+    """Return rows of labels as their bytes, so that one compiled kernel serves all dtypes."""
+    raw = np.ascontiguousarray(labels).view(np.uint8)
+    raw.setflags(write=False)  # Numba would compile again for read-only input
+    return raw

@@ -19,7 +19,7 @@ WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
 CACHE_LINE = 64
 
-_I1, _I8, _I16, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 16, 32, 64))
+_I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 
 
 class _Emitter:
@@ -105,11 +105,13 @@ def _instruction(emit: Callable[..., Any]) -> Any:
 
 
 @_instruction
-def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, ahead: Any, codes: Any) -> Any:
-    """Store `n` labels of `width` bytes, each plus 1, as bytes, so that -1 is a small label too.
+def narrow(
+    e: _Emitter, source: Any, start: Any, width: Any, n: Any, origin: Any, ahead: Any, codes: Any
+) -> Any:
+    """Store `n` labels of `width` bytes, each less `origin`, in the uint8 or uint16 `codes`.
 
-    Return ``lowest | highest << 8`` of the bytes, or -1 if some label does not fit one. Half as
-    many bytes are fetched meanwhile, from the address `ahead` on.
+    Return ``lowest | highest << 16`` of those, or -1 if some label does not fit. Half as many bytes
+    are fetched meanwhile, from the address `ahead` on.
     """
     bounds = cgutils.alloca_once(e.ir, _I64)
     long_enough = e.ir.icmp_signed(">=", n, _I64(LABEL_LANES))
@@ -120,38 +122,40 @@ def narrow(e: _Emitter, source: Any, start: Any, width: Any, n: Any, ahead: Any,
         ):
             for branch, lanes in zip(branches, (LABEL_LANES, 1), strict=True):
                 with branch:
-                    e.ir.store(_narrow_loop(e, source, start, size, n, ahead, codes, lanes), bounds)
+                    row = e.ir.gep(source, [start])
+                    e.ir.store(_narrow_loop(e, row, size, n, origin, ahead, codes, lanes), bounds)
     return e.ir.load(bounds)
 
 
 def _narrow_loop(
-    e: _Emitter, source: Any, start: Any, size: int, n: Any, ahead: Any, codes: Any, lanes: int
+    e: _Emitter, source: Any, size: int, n: Any, origin: Any, ahead: Any, codes: Any, lanes: int
 ) -> Any:
-    element, octets = ir.IntType(8 * size), ir.VectorType(_I8, lanes)
+    element, code = ir.IntType(8 * size), codes.type.pointee
+    short = ir.VectorType(code, lanes)
     # Wide labels go a register at a time, so that the accumulator needs only one.
     group = max(lanes // size, 1)
     seen, low, high = (
         e.variable(element, group, 0),
-        e.variable(_I8, lanes, 255),
-        e.variable(_I8, lanes, 0),
+        e.variable(code, lanes, 2**code.width - 1),
+        e.variable(code, lanes, 0),
     )
     last = e.ir.sub(n, _I64(lanes))
     with e.steps(n, lanes) as step:
         item = e.ir.select(e.ir.icmp_signed("<", step, last), step, last)  # the last one overlaps
         done = e.ir.mul(item, _I64(size))
-        labels = e.load(source, e.ir.add(start, done), element, lanes)
+        labels = e.load(source, done, element, lanes)
         for offset in range(0, lanes * size // 2, CACHE_LINE):
             e.prefetch(e.ir.add(e.ir.add(ahead, e.ir.lshr(done, _I64(1))), _I64(offset)))
-        labels = e.ir.add(labels, labels.type([1] * lanes))
+        labels = e.ir.sub(labels, e.splat(origin, element, lanes))
         for first in range(0, lanes, group):
             part = e.pick(labels, labels, list(range(first, first + group)))
             e.ir.store(e.ir.or_(e.ir.load(seen), part), seen)
-        narrowed = labels if size == 1 else e.ir.trunc(labels, octets)
+        narrowed = (e.ir.trunc if element.width > code.width else e.ir.zext)(labels, short)
         e.store(narrowed, codes, item)
-        e.fold(low, lambda old: e.call("umin", octets, old, narrowed))
-        e.fold(high, lambda old: e.call("umax", octets, old, narrowed))
-    highest = e.ir.shl(e.reduce("umax", e.ir.load(high)), _I64(8))
-    fits = e.ir.icmp_unsigned("<", e.reduce("or", e.ir.load(seen)), _I64(256))
+        e.fold(low, lambda old: e.call("umin", short, old, narrowed))
+        e.fold(high, lambda old: e.call("umax", short, old, narrowed))
+    highest = e.ir.shl(e.reduce("umax", e.ir.load(high)), _I64(16))
+    fits = e.ir.icmp_unsigned("<", e.reduce("or", e.ir.load(seen)), _I64(2**code.width))
     return e.ir.select(fits, e.ir.or_(e.reduce("umin", e.ir.load(low)), highest), _I64(-1))
 
 
@@ -183,15 +187,15 @@ def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: 
 
 @_instruction
 def number_cells(e: _Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, cells: Any) -> None:
-    """Store ``a * pitch + b - origin`` as uint16 for `n` bytes, rounded up to whole vectors.
+    """Store ``a * pitch + b - origin`` for `n` codes, in `cells` of twice their width.
 
-    Sorted labels would hit one counter again and again, each increment waiting for the last. So
-    short runs are taken in turns from the four quarters of the items.
+    Whole vectors are stored. Sorted labels would hit one counter again and again, each increment
+    waiting for the last, so short runs are taken in turns from the four quarters of the items.
     """
 
     def number(item: Any, lanes: int) -> Any:
-        factor, offset = e.splat(pitch, _I16, lanes), e.splat(origin, _I16, lanes)
-        x, y = (e.ir.zext(e.load(codes, item, _I8, lanes), factor.type) for codes in (a, b))
+        factor, offset = (e.splat(x, cells.type.pointee, lanes) for x in (pitch, origin))
+        x, y = (e.ir.zext(e.load(z, item, z.type.pointee, lanes), factor.type) for z in (a, b))
         return e.ir.sub(e.ir.add(e.ir.mul(x, factor), y), offset)
 
     lanes = LABEL_LANES // 4

@@ -1,16 +1,23 @@
 """The fallback backend: NumPy alone, vectorised over the batch."""
 
+from gpucari._backends.cells import count_by_numbering as tabulate
+from gpucari._backends.cells import rename_by_numbering as rename
 from gpucari._backends.numpy.all_pairs import prepare, summarize_all_pairs
 from gpucari._backends.numpy.counting import summarize
-from gpucari._backends.numpy.reducing import summarize_tables
+from gpucari._backends.numpy.draws import draw
+from gpucari._backends.numpy.reducing import summarize_dense, summarize_tables
 
 __all__ = [
     "chunk_labels",
     "confirm",
+    "draw",
     "prepare",
+    "rename",
     "summarize",
     "summarize_all_pairs",
+    "summarize_dense",
     "summarize_tables",
+    "tabulate",
 ]
 
 NAME = "numpy"

@@ -106,16 +106,3 @@ def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
     cells = cells.ravel()
     edges = np.flatnonzero(np.concatenate(([True], cells[1:] != cells[:-1], [True])))
     return tables_from_cells((pairs, k, l), cells[edges[:-1]], np.diff(edges))
-
-
-def tabulate(
-    a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
-    pairs = max(len(a), len(b))
-    cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp)
-    cells *= l
-    cells += b
-    if weights is not None:
-        weights = np.broadcast_to(weights, cells.shape).ravel()
-    return np.bincount(cells.ravel(), weights, pairs * k * l).reshape(pairs, k, l)

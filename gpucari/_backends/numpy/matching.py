@@ -5,6 +5,8 @@ import numpy as np
 from gpucari._backends.cells import Tables
 from gpucari._backends.matching import SCRATCH_ROWS, search_matching
 
+SOLVER_CELLS = 2**16  # SciPy's solver takes any table this small
+
 
 def matched_items(tables: Tables) -> np.ndarray:
     """Return, for each table, the largest sum of cells with no two in one row or column."""
@@ -45,7 +47,7 @@ def best_matching(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Solve one table, given as non-empty cells: the matched rows and columns, and their sum."""
     k, l = int(rows.max()) + 1, int(columns.max()) + 1
-    if k * l > 32 * len(counts) + 2**16:
+    if k * l > 32 * len(counts) + SOLVER_CELLS:
         scratch = [[0] * (max(k, l) + 1) for _ in range(SCRATCH_ROWS)]
         lists = counts.tolist(), rows.tolist(), columns.tolist()
         total = search_matching(*lists, (0, 0), k, l, scratch)

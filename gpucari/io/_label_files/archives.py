@@ -1,10 +1,12 @@
 """Labels in NumPy's files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpucari._inputs.copartitions import split_copartition
+from gpucari._inputs.lazy import LazyLabels
 from gpucari.io._formats.numpy_files import NPY_MAGIC, ZIP_MAGIC, leading_bytes, map_npy, read_npz
 from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._writing import write_npz
@@ -81,7 +83,10 @@ def write_copartition(
     axes = split_copartition(copartition)
     if axes is None:
         raise TypeError("copartition must be a tuple (rows, columns) or a fitted estimator")
-    arrays = {"rows": np.asarray(axes[0]), "columns": np.asarray(axes[1])}
+    arrays: dict[str, Any] = {
+        key: labels if isinstance(labels, LazyLabels) else np.asarray(labels)
+        for key, labels in zip(("rows", "columns"), axes, strict=True)
+    }
     for key, texts in (("names", names), ("row_ids", row_ids), ("column_ids", column_ids)):
         if texts is not None:
             arrays[key] = np.array(texts, dtype=str)

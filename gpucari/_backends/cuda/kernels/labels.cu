@@ -2,7 +2,7 @@
 
 constexpr int BATCH = 4;  // the loads that a thread has in flight on each side
 
-// One partition. Labels are only names, so all are read as signed.
+// One partition. Labels are only names, so all are read as unsigned.
 struct Row {
     const char* data;
     i64 stride;
@@ -18,9 +18,9 @@ struct Row {
     // Reads every `step`-th label from `item` on. One branch on the type serves them all.
     template <int COUNT>
     __device__ void read(i64 item, i64 step, i64 n, i64 (&labels)[COUNT]) const {
-        if (width == 1) read_as<signed char>(item, step, n, labels);
-        else if (width == 2) read_as<short>(item, step, n, labels);
-        else if (width == 4) read_as<int>(item, step, n, labels);
+        if (width == 1) read_as<u8>(item, step, n, labels);
+        else if (width == 2) read_as<u16>(item, step, n, labels);
+        else if (width == 4) read_as<u32>(item, step, n, labels);
         else read_as<i64>(item, step, n, labels);
     }
 

@@ -64,6 +64,7 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
 #define __any_sync(mask, vote) (emulator::ballot(mask, vote, __LINE__) != 0)
 #define __popc __builtin_popcount
+#define __umul64hi(x, y) (unsigned long long)((unsigned __int128)(x) * (y) >> 64)
 
 // Integer atomics only: with floats, a result would depend on the threads' order.
 #define ATOMIC(name, T, result, ...)                       \
@@ -76,6 +77,7 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 ATOMIC(atomicAdd, int, old + value, int value)
 ATOMIC(atomicAdd, unsigned long long, old + value, unsigned long long value)
 ATOMIC(atomicMin, long long, value < old ? value : old, long long value)
+ATOMIC(atomicOr, unsigned, old | value, unsigned value)
 ATOMIC(atomicCAS, int, old == expected ? value : old, int expected, int value)
 
 #define EXPORT(number, ...)                                                                     \

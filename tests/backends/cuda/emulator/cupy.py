@@ -13,10 +13,10 @@ import numpy as np
 from tests.backends.cuda.emulator import kernels
 
 __all__ = ["RawModule", "asarray", "cuda", "empty", "from_dlpack", "full"]
-__all__ += ["get_default_memory_pool", "ndarray", "zeros"]
+__all__ += ["arange", "get_default_memory_pool", "ndarray", "zeros"]
 # NumPy hands these to CuPy's functions of the same names.
 DISPATCHED = """add subtract multiply true_divide negative invert bitwise_and bitwise_or equal
-    not_equal minimum maximum sqrt floor isfinite where concatenate""".split()
+    not_equal minimum maximum sqrt floor isfinite where concatenate unique searchsorted""".split()
 
 
 @dataclasses.dataclass
@@ -120,6 +120,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
     def __bool__(self):
         return bool(self.get())
 
+    def __int__(self):
+        return int(self.get())
+
     def __float__(self):
         return float(self.get())
 
@@ -138,6 +141,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
 
     def reshape(self, *shape):
         return self._view_or_copy(self._values.reshape(*shape))
+
+    def view(self, dtype):
+        return ndarray(self._values.view(dtype), self._device)
 
     def astype(self, dtype, copy=True):
         return self._view_or_copy(_unwrapped(self).astype(dtype, copy=copy))
@@ -158,6 +164,10 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
 
 def full(shape, fill_value, dtype):
     return machine.allocate(np.full(shape, fill_value, dtype))
+
+
+def arange(start, stop, step):
+    return machine.allocate(np.arange(start, stop, step))
 
 
 def zeros(shape, dtype):

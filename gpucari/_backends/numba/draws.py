@@ -1,0 +1,133 @@
+"""Drawing labels from a recipe, a member at a time. ``recipes.py`` defines the draws."""
+
+import numpy as np
+from numba import int64, uint64
+
+from gpucari._backends import recipes
+from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.recipes import NEVER, STEP_WORDS, Recipe
+from gpucari._support.arrays import label_dtype
+
+_word, _below = helper(recipes.word), helper(recipes.below)
+
+
+def draw(recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> np.ndarray:
+    """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
+    codes = np.empty((len(members), recipe.n), label_dtype(recipe.k))
+    common = np.uint64(recipe.key), members, np.uint64(recipe.k), codes
+    if recipe.kind == recipes.PERTURB:
+        _perturb(
+            *common,
+            recipe.start,
+            redrawn,
+            np.empty(recipe.n, np.uint8),
+            np.empty((2, 512), np.uint32),
+        )
+    elif recipe.kind == recipes.WALK:
+        _walk(*common, recipe.start, recipe.axis, recipe.moves, np.empty(recipe.n, np.uint8))
+    elif recipe.kind == recipes.SHUFFLE:
+        _shuffle(*common, recipe.start)
+    else:
+        _independent(*common, recipe.thresholds)
+    return codes
+
+
+@kernel
+def _perturb(
+    key: int,
+    members: np.ndarray,
+    k: int,
+    codes: np.ndarray,
+    start: np.ndarray,
+    redrawn: np.ndarray,
+    hit: np.ndarray,
+    drawn: np.ndarray,
+) -> None:
+    n = uint64(len(start))
+    for row in range(uint64(len(codes))):
+        own, used = _word(key, uint64(members[row])), uint64(0)
+        most = 2 * redrawn[row] > len(start)
+        lacking = len(start) - redrawn[row] if most else redrawn[row]
+        for item in range(n):
+            codes[row, item] = start[item]
+        for item in range(n):
+            hit[item] = 0
+        for item in range(n if most else uint64(0)):
+            codes[row, item] = _below(_word(own, item + item + uint64(1)), k)
+        while lacking:
+            # In rounds, and one job to a loop, so that the words are made in vectors.
+            count = uint64(min(lacking, drawn.shape[1]))
+            for i in range(count):
+                drawn[0, i] = _below(_word(own, uint64(2) * (used + i)), n)
+            if most:
+                for i in range(count):
+                    drawn[1, i] = start[drawn[0, i]]
+            else:
+                for i in range(count):
+                    drawn[1, i] = _below(_word(own, uint64(2) * drawn[0, i] + uint64(1)), k)
+            for i in range(count):
+                item = drawn[0, i]
+                lacking += hit[item] - 1
+                hit[item], codes[row, item] = 1, drawn[1, i]
+            used += count
+
+
+@kernel
+def _independent(
+    key: int, members: np.ndarray, k: int, codes: np.ndarray, thresholds: np.ndarray | None
+) -> None:
+    for row in range(uint64(len(codes))):
+        own = _word(key, uint64(members[row]))
+        for item in range(uint64(codes.shape[1])):
+            drawn = _word(own, item)
+            if thresholds is None:
+                codes[row, item] = _below(drawn, k)
+            else:
+                label, width = 0, int64(k)
+                while width > 1:  # a bisection whose steps do not depend on the word
+                    half = width >> 1
+                    label += half * (thresholds[uint64(label + half - 1)] <= drawn >> uint64(1))
+                    width -= half
+                codes[row, item] = label
+
+
+@kernel
+def _shuffle(key: int, members: np.ndarray, k: int, codes: np.ndarray, start: np.ndarray) -> None:
+    for row in range(uint64(len(codes))):
+        own = _word(key, uint64(members[row]))
+        for item in range(uint64(len(start))):
+            target = _below(_word(own, item), item + uint64(1))
+            codes[row, item] = codes[row, target]
+            codes[row, target] = start[item]
+
+
+@kernel
+def _walk(
+    key: int,
+    members: np.ndarray,
+    k: int,
+    codes: np.ndarray,
+    start: np.ndarray,
+    axis: int,
+    moves: int,
+    hit: np.ndarray,
+) -> None:
+    """Look back from each step, to the last row's or until every item's last move is found."""
+    n = uint64(len(start))
+    for row in range(len(codes)):
+        step, known, lacking = members[row], -1, len(start) * (moves != NEVER)
+        if row and members[row - 1] <= step:
+            known = members[row - 1]
+            for item in range(n):
+                codes[uint64(row), item], hit[item] = codes[uint64(row - 1), item], 0
+        else:
+            for item in range(n):
+                codes[uint64(row), item], hit[item] = start[item], 0
+        while step > known and lacking:
+            if moves >> int64(_word(key, uint64(step * STEP_WORDS)) >> uint64(63)) & 1:
+                counter = uint64(step * STEP_WORDS + 1 + 2 * axis)
+                item = _below(_word(key, counter), n)
+                if not hit[item]:
+                    codes[uint64(row), item] = _below(_word(key, counter + uint64(1)), k)
+                    hit[item], lacking = 1, lacking - 1
+            step -= 1

@@ -1,0 +1,65 @@
+"""Recipes for random labels, and the generator from which every backend draws the same ones.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014) in counter mode: any word of a stream
+comes from its key and its number alone. Word `m` of a recipe's key is the key of member `m`. The
+functions are plain arithmetic on uint64, which NumPy applies to arrays and Numba compiles.
+
+Releases promise these draws. What each kind does with its words must never change:
+
+PERTURB      Word 2c is the position of draw c, until enough distinct ones are hit: those to redraw
+             or, if they are more than half, those that stay. Word 2i + 1 is item i's new label.
+INDEPENDENT  Word i is item i's label.
+WALK         Member t is the state after step t + 1. Of the recipe's own words, 5t is that step's
+             coin, and the next four are an item and a label for the rows, and for the columns.
+SHUFFLE      Fisher and Yates's method, inside out: word i says where, from 0 to i, item i goes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+PERTURB, INDEPENDENT, WALK, SHUFFLE = range(4)
+# The faces of the coin on which a walk's axis moves, as bits.
+NEVER, ON_HEADS, ON_TAILS, ALWAYS = range(4)
+STEP_WORDS = 5
+
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_LOW_HALF = np.uint64(2**32 - 1)
+
+
+class Recipe(NamedTuple):
+    """How to draw partitions of `n` items, as codes below `k`."""
+
+    kind: int
+    key: int
+    n: int
+    k: int
+    start: Any = None  # the codes that all but INDEPENDENT begin with
+    thresholds: Any = None  # of unequal weights: the label is how many half its word reaches
+    axis: int = 0
+    moves: int = ALWAYS
+
+
+def word(key: Any, counter: Any) -> Any:
+    """Return the words with these numbers, from 0, of the streams with these keys."""
+    z = counter * _GAMMA + key
+    z += _GAMMA
+    z ^= z >> np.uint64(30)
+    z *= _FIRST
+    z ^= z >> np.uint64(27)
+    z *= _SECOND
+    z ^= z >> np.uint64(31)
+    return z
+
+
+def below(words: Any, bound: Any) -> Any:
+    """Return the high half of ``words * bound``: uniform below a 32-bit bound, to within 2**-32."""
+    half, bound = np.uint64(32), bound & _LOW_HALF  # so that a compiler sees two short products
+    return ((words >> half) * bound + ((words & _LOW_HALF) * bound >> half)) >> half
+
+
+def new_keys(rng: Any, count: int) -> list[int]:
+    """Return keys from a seed or a generator, by the raw words that NumPy promises to keep."""
+    raw = np.random.default_rng(rng).bit_generator.random_raw((count, 2))
+    return (raw[:, 0] ^ raw[:, 1] << np.uint64(32)).tolist()  # MT19937 fills only half a word

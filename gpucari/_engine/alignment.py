@@ -1,0 +1,109 @@
+"""Matching the clusters of each partition with those of its reference, a chunk at a time."""
+
+import math
+
+import numpy as np
+
+from gpucari._backends import Backend
+from gpucari._backends.cells import dense_cells
+from gpucari._backends.numpy.matching import SOLVER_CELLS, best_matching
+from gpucari._engine.batches import for_each_chunk
+from gpucari._inputs.stacks import Stack, batch_shape, device_of
+from gpucari._support.arrays import Array, cupy, placed, to_host
+
+
+class Alignment:
+    """The new code of every cluster of `sources`, whose codes lie below `l`.
+
+    It is that of its match in `targets`, below `k`. Spare clusters count on from `k`.
+    """
+
+    def __init__(self, targets: Stack, sources: Stack, k: int, l: int, backend: Backend) -> None:
+        self._sources, self._backend = sources, backend
+        self._batch, self._device = batch_shape((targets, sources)), device_of((targets, sources))
+        self._pairs, self._n = math.prod(self._batch), max(targets.n, sources.n)
+        self._dense = dense = k * l <= min(SOLVER_CELLS, dense_cells(self._n))
+        # Without dense tables there may be more clusters than items, so each item's code is kept.
+        self._codes = np.empty((self._pairs, l if dense else self._n), np.int64)
+
+        def match(chunk: slice) -> None:
+            a, b = (x.read_broadcast(self._batch, chunk, backend) for x in (targets, sources))
+            if dense:
+                self._codes[chunk] = _renamings(to_host(backend.tabulate(a, b, k, l)))
+            else:
+                couples = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
+                self._codes[chunk] = [_renamed(x, y, k) for x, y in couples]
+
+        for_each_chunk(match, self._pairs, self._n + 4 * k * l * dense, backend, self._device)
+        self.largest = int(self._codes.max(initial=-1))
+
+    def relabelled(self, labels: np.ndarray) -> Array:
+        """Return the sources, one a row, with the numbers `labels` for their new codes."""
+        backend, device = self._backend, self._device
+        if not self._dense:
+            return placed(labels[self._codes], device)
+        out = (np if device is None else cupy()).empty((self._pairs, self._n), labels.dtype)
+
+        def rename(chunk: slice) -> None:
+            codes = self._sources.read_broadcast(self._batch, chunk, backend)
+            own = labels[self._codes[chunk]]
+            if backend.ON_HOST and device is not None:
+                renamed = np.empty((len(own), self._n), labels.dtype)
+                backend.rename(codes, own, renamed)
+                out[chunk] = placed(renamed, device)
+            else:
+                backend.rename(
+                    to_host(codes) if device is None else codes, placed(own, device), out[chunk]
+                )
+
+        for_each_chunk(rename, self._pairs, self._n, backend, device)
+        return out
+
+
+def _renamings(tables: np.ndarray) -> np.ndarray:
+    """Return, for each table and column, its matched row, or else the next number past the rows."""
+    k = tables.shape[1]
+    cells = np.ascontiguousarray(tables.transpose(1, 2, 0))  # pairs last, so that loops are long
+    largest = cells.max(axis=0)
+    best = (cells == largest) & (largest > 0)
+    renamings = np.einsum("ijp,i->pj", best, np.arange(k))
+    # Where each column has one largest cell, in a row of its own, no other matching is as good.
+    unclear = np.flatnonzero(
+        (best.sum(axis=0) > 1).any(axis=0) | (best.sum(axis=1) > 1).any(axis=0)
+    )
+    if len(unclear):
+        renamings[unclear] = _solved(tables[unclear])
+    return renamings
+
+
+def _solved(tables: np.ndarray) -> np.ndarray:
+    from scipy.optimize import linear_sum_assignment  # takes longer than importing all of gpucari
+
+    pairs, k, _ = tables.shape
+    # Empty lines go last and are cut off: they would change which of several optima is found.
+    used = tables.any(axis=2), tables.any(axis=1)
+    rows, columns = (np.argsort(~lines, axis=1, kind="stable") for lines in used)
+    heights, widths = (lines.sum(axis=1) for lines in used)
+    each = np.arange(pairs)[:, None]
+    costs = -tables[each[:, None], rows[:, :, None], columns[:, None]].astype(float)
+    shapes = zip(costs, heights.tolist(), widths.tolist(), strict=True)
+    matchings = [linear_sum_assignment(cost[:height, :width]) for cost, height, width in shapes]
+    i, j = map(np.concatenate, zip(*matchings, strict=True))
+    pair = np.arange(pairs).repeat(np.minimum(heights, widths))
+    renamings = np.where(used[1], -1, 0)
+    renamings[pair, columns[pair, j]] = rows[pair, i]
+    spare = renamings < 0
+    return np.where(spare, k - 1 + spare.cumsum(axis=1), renamings)
+
+
+def _renamed(target: np.ndarray, source: np.ndarray, first_new: int) -> np.ndarray:
+    """Return the codes of `source` after matching. Spare clusters count on from `first_new`."""
+    (offered, x), (clusters, y) = (np.unique(v, return_inverse=True) for v in (target, source))
+    cells, counts = np.unique(x * len(clusters) + y, return_counts=True)
+    rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))
+    renaming, offered = np.full(len(clusters), -1), offered.astype(np.int64)
+    renaming[columns] = offered[rows]
+    # A cluster that shares no item with any free label still takes one before a new label is made.
+    unused = np.concatenate([np.delete(offered, rows), first_new + np.arange(len(clusters))])
+    renaming[renaming < 0] = unused[: len(clusters) - len(columns)]
+    return renaming[y]
