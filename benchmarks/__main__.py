@@ -11,6 +11,7 @@ from benchmarks import (
     batches,
     coclustering,
     files,
+    forms,
     indices,
     kernels,
     scale,
@@ -27,10 +28,13 @@ SECTIONS = {
         studies.copies,
         studies.steps,
         batches.batches,
+        forms.forms,
+        forms.dropping,
         batches.single,
         batches.walk,
         batches.memory,
         all_pairs.all_pairs,
+        all_pairs.all_pairs_indices,
         indices.ami,
         indices.indices,
         startup.startup,
@@ -39,6 +43,7 @@ SECTIONS = {
         coclustering.classic3,
         coclustering.large_table,
         kernels.kernels,
+        kernels.instructions,
     )
 }
 _PACKAGES = ("gpucari", "numpy", "scipy", "numba", "genieclust", "sparsebm", "scikit-learn")

@@ -39,3 +39,19 @@ def all_pairs(settings: Settings) -> None:
             for b in backends
         ),
     )
+
+
+def all_pairs_indices(settings: Settings) -> None:
+    """Time `pairwise` by the indices of information, beside ARI."""
+    batch, lines = ALL_PAIRS.draw()[1].rows, []
+    calls = {
+        metric: ours(gpucari.pairwise, batch, None, metric) for metric in ("ari", "nmi", "ami")
+    }
+    for backend in calls["ari"]:
+        ari, *others = race(
+            {metric: call[backend] for metric, call in calls.items()}, settings.rounds
+        )[0].values()
+        lines.append([backend, *(f"{time / ari:.1f}" for time in others)])
+    print_table(
+        "All pairs of 1,000 partitions: time relative to ari", ["Backend", "nmi", "ami"], lines
+    )

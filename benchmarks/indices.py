@@ -12,7 +12,11 @@ from benchmarks.measure import Settings, check_agreement, duration, print_table,
 from benchmarks.workloads import WORKLOADS, Workload
 
 # Each with the pairs that the peers score; their time is scaled to the batch.
-_AMI = ((Workload(2000, 1000, 5), 20), (Workload(100, 100_000, 10), 1))
+_AMI = (
+    (Workload(2000, 1000, 5), 20),
+    (Workload(4, 100_000, 10), 1),
+    (Workload(100, 100_000, 10), 1),
+)
 _HUGE = Workload(1, 1_000_000, 8000)
 
 

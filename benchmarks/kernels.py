@@ -10,6 +10,7 @@ from benchmarks.measure import Settings, print_table
 from benchmarks.workloads import WORKLOADS
 from gpucari import _backends
 from gpucari._backends.cuda import device
+from tests.backends.cuda import nvrtc
 from tests.backends.cuda.emulator import cupy as emulator
 from tests.backends.cuda.emulator.kernels import missing_tool
 
@@ -40,9 +41,12 @@ def kernels(_: Settings) -> None:
             pairs = workload.pairs * _PROCESSORS // 100
             a, b = (tuple(map(emulator.asarray, x)) for x in workload._replace(pairs=pairs).draw())
             machine.launches.clear()
-            machine.downloads = 0
+            machine.downloads = machine.operations = 0
             gpucari.cari(a, b, backend="cuda")
-            launches, labels = machine.launches, 2 * pairs * workload.items
+            launches, labels = (
+                [x for x in machine.launches if x.kernel.startswith("summarize")],
+                2 * pairs * workload.items,
+            )
             lines.append(
                 [
                     name,
@@ -50,11 +54,26 @@ def kernels(_: Settings) -> None:
                     f"{sum(x.shared_atomics for x in launches) / labels:.2f}",
                     f"{sum(x.global_atomics for x in launches) / pairs:.0f}",
                     f"{sum(x.barriers for x in launches) / pairs:.1f}",
-                    f"{launches[0].shared_bytes // 1024} KB",
-                    len(launches),
+                    len(machine.launches) + machine.operations,
                     machine.downloads,
                 ]
             )
     header = "Workload, Bytes read a label, Shared atomics a label, Global atomics a pair"
-    header += ", Barriers a pair, Shared memory a block, Launches, Synchronisations"
+    header += ", Barriers a pair, Launches, Synchronisations"
     print_table("CUDA counts for cari of int64 labels (emulated)", header.split(", "), lines)
+
+
+def instructions(_: Settings) -> None:
+    """Count the instructions of the inner loop in the compiled code."""
+    if not (nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")):
+        print("\nThe instructions were not counted: that needs the dev extra")
+        return
+    loops = {f"{bits} bits": nvrtc.inner_loops(f"u{bits}")[-1] for bits in (8, 16, 32, 64)}
+    print_table(
+        "The longest inner loop for up to 6 x 6 clusters on sm_86, for each item",
+        ["Labels", "Instructions", "Of those, population counts", "Loads"],
+        (
+            [name, *(f"{sum(word in x for x in loop) / 32:.2f}" for word in ("", "POPC", "LDG"))]
+            for name, loop in loops.items()
+        ),
+    )

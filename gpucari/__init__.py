@@ -8,6 +8,7 @@ from gpucari._api.align import align
 from gpucari._api.compare import pairwise, score
 from gpucari._api.copartition_metrics import cari, ce, coami, conmi, enmi, nce
 from gpucari._api.entropy import adjusted_entropy, entropy
+from gpucari._api.indicators import from_indicators
 from gpucari._api.partition_metrics import (
     ami,
     ari,
@@ -50,6 +51,7 @@ __all__ = [
     "enmi",
     "entropy",
     "fmi",
+    "from_indicators",
     "get_backend",
     "homogeneity",
     "mi",

@@ -15,10 +15,12 @@ from gpucari._support.arrays import Array
 MAX_ITEMS = 2**31 - 1  # keeps a count in int32 and a sum of squared counts in int64
 
 # Fields that every record holds.
-SQUARES, SQUARES_A, SQUARES_B, CLUSTERS_A, CLUSTERS_B = range(5)
+ITEMS, SQUARES, SQUARES_A, SQUARES_B, CLUSTERS_A, CLUSTERS_B = range(6)
 # Fields on request. All but the first take two rows.
-MATCHED = 5
-ENTROPY, ENTROPY_A, ENTROPY_B, EXPECTED_MI, SWAP_LOSS = range(6, 16, 2)
+MATCHED = 6
+ENTROPY, ENTROPY_A, ENTROPY_B, EXPECTED_MI, SWAP_LOSS = range(7, 17, 2)
+
+PASSED_OVER = -1  # the items of a pair that a fast kernel leaves to a general one
 
 # No sum passes log(MAX_ITEMS) < 2**5 or has more than 2**32 terms, so neither row overflows.
 HIGH_SCALE = 2.0**58
@@ -33,11 +35,17 @@ class Needs(enum.Flag):
     MATCHING = 2
     EXPECTATION = 4
     SWAPS = 8
+    DROPS = (
+        16  # no field: the codes are not negative, and an item coded 0 on either side is left out
+    )
+
+
+OPTIONAL = ~Needs.DROPS
 
 
 def record_shape(needs: Needs, pairs: int) -> tuple[int, int]:
     """Return the shape of a record that has room for `needs`."""
-    return (MATCHED if needs is Needs.NOTHING else SWAP_LOSS + 2, pairs)
+    return (SWAP_LOSS + 2 if needs & OPTIONAL else MATCHED, pairs)
 
 
 def to_fixed_point(term: Any) -> tuple[Any, Any]:
@@ -48,10 +56,14 @@ def to_fixed_point(term: Any) -> tuple[Any, Any]:
 
 
 class Record(NamedTuple):
-    """A record as the formulas read it: the item count, one or one per pair, and the fields."""
+    """A record as the formulas read it."""
 
-    n: Any
     fields: Array
+
+    @property
+    def n(self) -> Array:
+        """The number of items."""
+        return self.fields[ITEMS]
 
     def real(self, field: int) -> Array:
         """Return a fixed-point field as float64."""

@@ -5,7 +5,7 @@ be right, and those for results can be used as anything that they may turn out t
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ __all__ = [
     "CoPartitionLike",
     "FilePath",
     "FloatArray",
+    "Ignored",
     "Metrics",
     "PartitionLike",
     "Scores",
@@ -43,6 +44,16 @@ class _Tensor(Protocol):
     def __dlpack_device__(self) -> Any: ...
 
 
+class _Fitted(Protocol):
+    @property
+    def labels_(self) -> Any: ...
+
+
+class _Communities(Protocol):
+    @property
+    def membership(self) -> Any: ...
+
+
 class _CoClustering(Protocol):
     @property
     def row_labels_(self) -> Any: ...
@@ -62,8 +73,11 @@ Metrics: TypeAlias = str | Iterable[str]
 TableLike: TypeAlias = Sequence[Any] | _HostArray | _Shaped | _DeviceArray | _Tensor
 """A table of counts: nested lists, an array, a frame or a sparse array."""
 
-PartitionLike: TypeAlias = TableLike
-"""One partition, or a batch."""
+PartitionLike: TypeAlias = TableLike | _Fitted | _Communities
+"""One partition, a fitted clustering, or a batch."""
+
+Ignored: TypeAlias = Hashable | Iterable[Hashable] | Mapping[str, Any]
+"""What ``ignore=`` takes: a label, several, or those of each side by its name."""
 
 CoPartitionLike: TypeAlias = Sequence[Any] | _CoClustering
 """A tuple ``(rows, columns)``, a fitted biclustering estimator, or a list of those."""

@@ -1,20 +1,26 @@
 """Renaming clusters after those of a reference."""
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
 
-from gpucari._backends import select_for
 from gpucari._engine.alignment import Alignment
-from gpucari._inputs.copartitions import CoPartition, as_axes, check_same_items, is_copartition
+from gpucari._engine.placement import TABLE_LABELS, backend_for
+from gpucari._inputs.copartitions import (
+    CoPartition,
+    as_axes,
+    check_same_items,
+    is_copartition,
+    start_dropping,
+)
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._support.arrays import Array, label_dtype, to_host, using
+from gpucari._support.arrays import Array, label_dtype, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.typing import BackendName, CoPartitionLike, PartitionLike
+from gpucari.typing import BackendName, CoPartitionLike, Ignored, PartitionLike
 
 
 @shares_parameters
@@ -22,6 +28,8 @@ def align(
     reference: PartitionLike | CoPartitionLike,
     b: PartitionLike | CoPartitionLike,
     *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
 ) -> Any:
     """Rename the clusters of `b` so that the most items have their label in `reference`.
@@ -30,6 +38,7 @@ def align(
     ----------
     reference, b : partitions of shape (..., n), or co-partitions
         Both of one kind. Leading axes broadcast. The axes of co-partitions are aligned separately.
+    {dropping}
     {backend}
 
     Returns
@@ -37,7 +46,9 @@ def align(
     array of the broadcast shape (..., n), or a CoPartition of two
         The clusters of `b` under the labels of `reference`. The share of items on which the two
         then differ is `misclassification`. If `b` has more clusters, the spare ones get new labels:
-        the next integers, or ``"unmatched 1"`` and so on if the labels are not numbers.
+        the next integers, or ``"unmatched 1"`` and so on if the labels are not numbers. Dropped
+        items take no part in the matching. Those that `b` drops keep their value; the result is a
+        masked array if they were masked, or if that value is a label of `reference`.
 
     Examples
     --------
@@ -49,6 +60,7 @@ def align(
         raise TypeError("align takes two partitions or two co-partitions, not one of each")
     first = as_axes(reference, "reference", copartition, "align")
     second = as_axes(b, "b", copartition, "align")
+    start_dropping(first, second, as_droppings(drop_missing, ignore, "reference"))
     aligned = [_align_axis(x, y, backend) for x, y in zip(first, second, strict=True)]
     return CoPartition(*aligned) if copartition else aligned[0]
 
@@ -58,25 +70,61 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     batch, device = batch_shape((reference, b)), device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
     require_room("the result", shape, 8, "align a part of the batch")
-    backend = select_for(backend_name, math.prod(shape), device is not None)
+    backend = backend_for(backend_name, (reference,), (b,), loads_from=TABLE_LABELS)
     with using(device):
         (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))
-        alignment = Alignment(targets, sources, len(names), len(clusters), backend)
-        labels = _extended(names, alignment.largest + 1 - len(names))
+        alignment = Alignment(
+            targets, sources, len(names), len(clusters), backend, bool(b.dropping)
+        )
+        labels = _extended(
+            names, alignment.largest + 1 - len(names), b.dropping.ignored if b.dropping else ()
+        )
+        if b.dropping:
+            places = to_host(alignment.relabelled(np.arange(max(len(labels), 1))))
+            dropped = sources.values().reshape(*b.batch, b.n) == len(clusters)
+            aligned = _with_dropped(
+                labels, places.reshape(shape), b.values().reshape(dropped.shape), dropped
+            )
+            return (
+                placed(aligned, device)
+                if type(aligned) is np.ndarray and aligned.dtype.kind in "biuf"
+                else aligned
+            )
         if labels.dtype.kind in "biuf" and labels.itemsize <= 8:
             return alignment.relabelled(labels).reshape(shape)
         codes = np.arange(len(labels), dtype=label_dtype(len(labels)))
         return labels[to_host(alignment.relabelled(codes))].reshape(shape)
 
 
-def _extended(names: np.ndarray, count: int) -> np.ndarray:
-    """Return sorted labels followed by `count` new ones."""
+def _with_dropped(
+    labels: np.ndarray, places: np.ndarray, given: np.ndarray, dropped: np.ndarray
+) -> np.ndarray:
+    """Return the labels at these places, but for the `dropped` items what was `given`."""
+    aligned = labels[places] if len(labels) else np.broadcast_to(given, places.shape).copy()
+    if not dropped.any():
+        return aligned
+    dropped = np.broadcast_to(dropped, places.shape)
+    own = np.broadcast_to(np.ma.getdata(given), places.shape)[dropped]
+    if np.ma.is_masked(given) or not set(labels.tolist()).isdisjoint(own.tolist()):
+        return np.ma.array(aligned, mask=dropped)
+    kinds = {aligned.dtype.kind, own.dtype.kind}
+    exact = kinds <= set("biuf") and all(abs(x) < 2**53 for x in labels.tolist())
+    aligned = aligned.astype(np.result_type(aligned, own) if exact or len(kinds) == 1 else object)
+    aligned[dropped] = own
+    return aligned
+
+
+def _extended(names: np.ndarray, count: int, avoided: tuple[Any, ...]) -> np.ndarray:
+    """Return sorted labels followed by `count` new ones, which are not among the `avoided`."""
     if count <= 0:
         return names
     taken = names.tolist()
-    known = set(taken)
+    known = {*taken, *avoided}
     if names.dtype.kind not in "mM" and all(isinstance(name, int | float) for name in taken):
-        whole = [*map(int, taken), *range(int(taken[-1]) + 1, int(taken[-1]) + 1 + count)]
+        following = (
+            x for x in itertools.count(int(taken[-1]) + 1 if taken else 0) if x not in known
+        )
+        whole = [*map(int, taken), *itertools.islice(following, count)]
         for dtype in (names.dtype, np.int64, np.uint64):
             if np.dtype(dtype).kind in "iu":
                 limits = np.iinfo(dtype)

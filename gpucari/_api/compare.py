@@ -1,11 +1,12 @@
 """The two general calls: check the arguments, and score them now or hand them to Dask."""
 
-from gpucari._backends import select
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
+from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request, one_metric
-from gpucari._inputs.copartitions import as_axes, check_same_items, comparable_axes
+from gpucari._inputs.copartitions import as_axes, check_same_items, comparable_axes, start_dropping
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.stacks import Axes
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import (
@@ -13,6 +14,7 @@ from gpucari.typing import (
     BackendName,
     CoPartitionLike,
     FloatArray,
+    Ignored,
     Metrics,
     PartitionLike,
     Scores,
@@ -27,6 +29,8 @@ def score(
     metrics: Metrics = ("cari", "enmi"),
     *,
     average_method: AverageMethod = "arithmetic",
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
     progress: bool = False,
 ) -> dict[str, Scores]:
@@ -40,8 +44,10 @@ def score(
         fitted biclustering estimator, or a list of those. Leading axes broadcast.
     metrics : str or iterable of str, default ("cari", "enmi")
         Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
-        an index of plain partitions to one axis of co-partitions.
+        an index of plain partitions to one axis of co-partitions. ``items`` counts the items
+        that each pair kept.
     {average_method}
+    {dropping}
     {backend}
     progress : bool, default False
         Show a progress bar on standard error.
@@ -66,9 +72,10 @@ def score(
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
     request = as_request(metrics, average_method)
-    return score_axes(
-        *comparable_axes(a, b, request.copartition, request.asker), request, backend, progress
+    sides = comparable_axes(
+        a, b, request.copartition, request.asker, as_droppings(drop_missing, ignore)
     )
+    return score_axes(*sides, request, backend, progress)
 
 
 def score_axes(
@@ -77,7 +84,7 @@ def score_axes(
     """Score checked stacks now, or hand them to Dask."""
     if has_dask(a + b):
         return dask_score(a, b, request, backend)
-    return score_stacks(a, b, request, select(backend), progress)
+    return score_stacks(a, b, request, backend_for(backend, a, b), progress)
 
 
 @shares_parameters
@@ -87,6 +94,8 @@ def pairwise(
     metric: str = "cari",
     *,
     average_method: AverageMethod = "arithmetic",
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
     progress: bool = False,
     out: TableLike | None = None,
@@ -101,6 +110,7 @@ def pairwise(
     metric : str, default "cari"
         Any one name that `score` takes.
     {average_method}
+    {dropping}
     {backend}
     progress : bool, default False
         Show a progress bar on standard error.
@@ -124,14 +134,19 @@ def pairwise(
     if isinstance(b, str):
         raise TypeError(f"b must be a batch or None; write metric={b!r}")
     request = one_metric(metric, average_method)
-    if b is None:
+    droppings = as_droppings(drop_missing, ignore)
+    if b is None and droppings[0] == droppings[1]:
         first = second = as_axes(a, "a", request.copartition, request.asker)
         for stack in first:
             check_same_items(stack, stack)
+        start_dropping(first, second, droppings)
     else:
-        first, second = comparable_axes(a, b, request.copartition, request.asker)
+        other = a if b is None else b
+        first, second = comparable_axes(a, other, request.copartition, request.asker, droppings)
     if not has_dask(first + second):
-        return pairwise_stacks(first, second, request, select(backend), progress, out)
+        return pairwise_stacks(
+            first, second, request, backend_for(backend, first, second, True), progress, out
+        )
     if out is not None:
         raise ValueError("out does not go with Dask arrays; call store(out) on the result")
     return dask_pairwise(first, second, request, backend)

@@ -2,11 +2,18 @@
 
 from gpucari._api.compare import score
 from gpucari._support.docstrings import shares_parameters
-from gpucari.typing import BackendName, CoPartitionLike, Scores
+from gpucari.typing import BackendName, CoPartitionLike, Ignored, Scores
 
 
 @shares_parameters
-def cari(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def cari(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the co-clustering adjusted Rand index.
 
     This is the adjusted Rand index of the two partitions of the matrix's I x J cells into blocks.
@@ -15,6 +22,7 @@ def cari(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None 
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -34,11 +42,18 @@ def cari(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None 
     >>> round(gpucari.cari(a, b), 4)
     0.2501
     """
-    return score(a, b, "cari", backend=backend)["cari"]
+    return score(a, b, "cari", drop_missing=drop_missing, ignore=ignore, backend=backend)["cari"]
 
 
 @shares_parameters
-def enmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def enmi(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the extended normalised mutual information.
 
     This is the sum, over rows and columns, of the mutual information divided by the larger entropy.
@@ -47,6 +62,7 @@ def enmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None 
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -66,11 +82,18 @@ def enmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None 
     >>> round(gpucari.enmi(a, b), 4)
     0.8054
     """
-    return score(a, b, "enmi", backend=backend)["enmi"]
+    return score(a, b, "enmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["enmi"]
 
 
 @shares_parameters
-def conmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def conmi(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the co-clustering normalised mutual information.
 
     This is the mutual information of the two partitions of the cells, divided by the larger of
@@ -79,6 +102,7 @@ def conmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -98,11 +122,18 @@ def conmi(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None
     >>> round(gpucari.conmi(a, b), 4)
     0.4994
     """
-    return score(a, b, "conmi", backend=backend)["conmi"]
+    return score(a, b, "conmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["conmi"]
 
 
 @shares_parameters
-def coami(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def coami(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute `conmi` adjusted for chance.
 
     The mutual information expected when rows and columns are shuffled independently is taken off
@@ -111,6 +142,7 @@ def coami(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -126,11 +158,18 @@ def coami(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None
     >>> round(gpucari.coami(a, b), 4)
     0.3074
     """
-    return score(a, b, "coami", backend=backend)["coami"]
+    return score(a, b, "coami", drop_missing=drop_missing, ignore=ignore, backend=backend)["coami"]
 
 
 @shares_parameters
-def ce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def ce(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the classification error.
 
     This is the share of cells in the wrong block, once row clusters and column clusters are matched
@@ -139,6 +178,7 @@ def ce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = 
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -158,11 +198,18 @@ def ce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = 
     >>> round(gpucari.ce(a, b), 4)
     0.5
     """
-    return score(a, b, "ce", backend=backend)["ce"]
+    return score(a, b, "ce", drop_missing=drop_missing, ignore=ignore, backend=backend)["ce"]
 
 
 @shares_parameters
-def nce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None = None) -> Scores:
+def nce(
+    a: CoPartitionLike,
+    b: CoPartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the normalised classification error, as an agreement.
 
     This is ``1 - ce / (1 - 1 / (H * L))``, where H and L are the larger cluster counts on the rows
@@ -171,6 +218,7 @@ def nce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None =
     Parameters
     ----------
     {copartitions}
+    {dropping}
     {backend}
 
     Returns
@@ -191,4 +239,4 @@ def nce(a: CoPartitionLike, b: CoPartitionLike, *, backend: BackendName | None =
     >>> round(gpucari.nce(a, b), 4)
     0.4
     """
-    return score(a, b, "nce", backend=backend)["nce"]
+    return score(a, b, "nce", drop_missing=drop_missing, ignore=ignore, backend=backend)["nce"]

@@ -4,27 +4,38 @@ from typing import Any
 
 from gpucari._api.compare import score_axes
 from gpucari._indices.requests import as_request
-from gpucari._inputs.copartitions import as_axes, check_same_items, is_copartition
+from gpucari._inputs.copartitions import as_axes, check_same_items, is_copartition, start_dropping
+from gpucari._inputs.dropping import Droppings, as_droppings
 from gpucari._support.docstrings import shares_parameters
-from gpucari.typing import BackendName, PartitionLike, Scores
+from gpucari.typing import BackendName, Ignored, PartitionLike, Scores
 
 
-def _with_itself(a: Any, metric: str, asker: str, backend: str | None) -> Scores:
+def _with_itself(
+    a: Any, metric: str, asker: str, droppings: Droppings, backend: str | None
+) -> Scores:
     if is_copartition(a):
         raise TypeError(f"{asker} takes plain partitions; pass the rows or the columns of a")
     side = as_axes(a, "a", False, asker)
     check_same_items(*side, *side)
+    start_dropping(side, side, (droppings[0], droppings[0]))
     return score_axes(side, side, as_request(metric), backend)[metric]
 
 
 @shares_parameters
-def entropy(a: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def entropy(
+    a: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the entropy of the cluster sizes, in nats.
 
     Parameters
     ----------
     a : array_like, shape (..., n)
         Labels of any type.
+    {dropping}
     {backend}
 
     Returns
@@ -37,12 +48,17 @@ def entropy(a: PartitionLike, *, backend: BackendName | None = None) -> Scores:
     >>> gpucari.entropy([[0, 0, 0, 0], [0, 0, 1, 1]]).round(4)
     array([0.    , 0.6931])
     """
-    return _with_itself(a, "mi", "entropy", backend)
+    return _with_itself(a, "mi", "entropy", as_droppings(drop_missing, ignore), backend)
 
 
 @shares_parameters
 def adjusted_entropy(
-    a: PartitionLike, *, pairwise: bool = False, backend: BackendName | None = None
+    a: PartitionLike,
+    *,
+    pairwise: bool = False,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
 ) -> Scores:
     """Compute the entropy less the part that chance explains, in nats.
 
@@ -54,6 +70,7 @@ def adjusted_entropy(
         Labels of any type.
     pairwise : bool, default False
         Adjust for one random swap of two labels, as `pami` does, and not for a full shuffle.
+    {dropping}
     {backend}
 
     Returns
@@ -66,4 +83,10 @@ def adjusted_entropy(
     >>> gpucari.adjusted_entropy([[0, 1, 2, 3], [0, 0, 1, 1]]).round(4)
     array([0.    , 0.4621])
     """
-    return _with_itself(a, "pami" if pairwise else "delta_mi", "adjusted_entropy", backend)
+    return _with_itself(
+        a,
+        "pami" if pairwise else "delta_mi",
+        "adjusted_entropy",
+        as_droppings(drop_missing, ignore),
+        backend,
+    )

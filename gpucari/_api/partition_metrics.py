@@ -2,11 +2,18 @@
 
 from gpucari._api.compare import score
 from gpucari._support.docstrings import shares_parameters
-from gpucari.typing import AverageMethod, BackendName, PartitionLike, Scores
+from gpucari.typing import AverageMethod, BackendName, Ignored, PartitionLike, Scores
 
 
 @shares_parameters
-def ri(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def ri(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the Rand index.
 
     This is the share of pairs of items that both partitions put together or both put apart.
@@ -14,6 +21,7 @@ def ri(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -26,11 +34,18 @@ def ri(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     >>> round(gpucari.ri([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.8
     """
-    return score(a, b, "ri", backend=backend)["ri"]
+    return score(a, b, "ri", drop_missing=drop_missing, ignore=ignore, backend=backend)["ri"]
 
 
 @shares_parameters
-def ari(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def ari(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the adjusted Rand index.
 
     This is the Rand index, rescaled so that its mean over shuffles of the items is 0.
@@ -38,6 +53,7 @@ def ari(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = Non
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -51,11 +67,18 @@ def ari(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = Non
     >>> round(gpucari.ari([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.5872
     """
-    return score(a, b, "ari", backend=backend)["ari"]
+    return score(a, b, "ari", drop_missing=drop_missing, ignore=ignore, backend=backend)["ari"]
 
 
 @shares_parameters
-def fmi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def fmi(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the Fowlkes-Mallows index.
 
     This is the geometric mean of the precision and the recall of the pairs of items put together.
@@ -63,6 +86,7 @@ def fmi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = Non
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -75,11 +99,18 @@ def fmi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = Non
     >>> round(gpucari.fmi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.7559
     """
-    return score(a, b, "fmi", backend=backend)["fmi"]
+    return score(a, b, "fmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["fmi"]
 
 
 @shares_parameters
-def mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def mi(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the mutual information, in nats.
 
     This is ``H(a) + H(b) - H(a, b)``, with H the entropy.
@@ -87,6 +118,7 @@ def mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -99,7 +131,7 @@ def mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     >>> round(gpucari.mi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.6365
     """
-    return score(a, b, "mi", backend=backend)["mi"]
+    return score(a, b, "mi", drop_missing=drop_missing, ignore=ignore, backend=backend)["mi"]
 
 
 @shares_parameters
@@ -108,6 +140,8 @@ def nmi(
     b: PartitionLike,
     *,
     average_method: AverageMethod = "arithmetic",
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the normalised mutual information.
@@ -118,6 +152,7 @@ def nmi(
     ----------
     {partitions}
     {average_method}
+    {dropping}
     {backend}
 
     Returns
@@ -130,7 +165,15 @@ def nmi(
     >>> round(gpucari.nmi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.7725
     """
-    return score(a, b, "nmi", average_method=average_method, backend=backend)["nmi"]
+    return score(
+        a,
+        b,
+        "nmi",
+        average_method=average_method,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        backend=backend,
+    )["nmi"]
 
 
 @shares_parameters
@@ -139,6 +182,8 @@ def ami(
     b: PartitionLike,
     *,
     average_method: AverageMethod = "arithmetic",
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the adjusted mutual information.
@@ -150,6 +195,7 @@ def ami(
     ----------
     {partitions}
     {average_method}
+    {dropping}
     {backend}
 
     Returns
@@ -163,11 +209,26 @@ def ami(
     >>> round(gpucari.ami([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.6684
     """
-    return score(a, b, "ami", average_method=average_method, backend=backend)["ami"]
+    return score(
+        a,
+        b,
+        "ami",
+        average_method=average_method,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        backend=backend,
+    )["ami"]
 
 
 @shares_parameters
-def delta_mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def delta_mi(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the adjusted mutual information without normalisation, in nats.
 
     This is the mutual information less its exact mean over all shuffles of the items.
@@ -175,6 +236,7 @@ def delta_mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None 
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -192,11 +254,20 @@ def delta_mi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None 
     >>> round(gpucari.delta_mi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.3778
     """
-    return score(a, b, "delta_mi", backend=backend)["delta_mi"]
+    return score(a, b, "delta_mi", drop_missing=drop_missing, ignore=ignore, backend=backend)[
+        "delta_mi"
+    ]
 
 
 @shares_parameters
-def pami(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def pami(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the pairwise adjusted mutual information, in nats.
 
     This is the mutual information less its mean after two random items swap their labels. It is not
@@ -205,6 +276,7 @@ def pami(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = No
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -222,11 +294,18 @@ def pami(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = No
     >>> round(gpucari.pami([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.2088
     """
-    return score(a, b, "pami", backend=backend)["pami"]
+    return score(a, b, "pami", drop_missing=drop_missing, ignore=ignore, backend=backend)["pami"]
 
 
 @shares_parameters
-def vi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None) -> Scores:
+def vi(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
     """Compute the variation of information, in nats.
 
     This is ``2 H(a, b) - H(a) - H(b)``, a distance between partitions.
@@ -234,6 +313,7 @@ def vi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -246,12 +326,17 @@ def vi(a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
     >>> round(gpucari.vi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.3749
     """
-    return score(a, b, "vi", backend=backend)["vi"]
+    return score(a, b, "vi", drop_missing=drop_missing, ignore=ignore, backend=backend)["vi"]
 
 
 @shares_parameters
 def homogeneity(
-    a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
 ) -> Scores:
     """Compute how far each cluster of `b` holds a single class of `a`.
 
@@ -260,6 +345,7 @@ def homogeneity(
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -272,12 +358,19 @@ def homogeneity(
     >>> round(gpucari.homogeneity([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     1.0
     """
-    return score(a, b, "homogeneity", backend=backend)["homogeneity"]
+    return score(a, b, "homogeneity", drop_missing=drop_missing, ignore=ignore, backend=backend)[
+        "homogeneity"
+    ]
 
 
 @shares_parameters
 def completeness(
-    a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
 ) -> Scores:
     """Compute how far each class of `a` stays in a single cluster of `b`.
 
@@ -286,6 +379,7 @@ def completeness(
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -298,12 +392,19 @@ def completeness(
     >>> round(gpucari.completeness([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.6293
     """
-    return score(a, b, "completeness", backend=backend)["completeness"]
+    return score(a, b, "completeness", drop_missing=drop_missing, ignore=ignore, backend=backend)[
+        "completeness"
+    ]
 
 
 @shares_parameters
 def misclassification(
-    a: PartitionLike, b: PartitionLike, *, backend: BackendName | None = None
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
 ) -> Scores:
     """Compute the share of items misclassified under the best matching of clusters.
 
@@ -313,6 +414,7 @@ def misclassification(
     Parameters
     ----------
     {partitions}
+    {dropping}
     {backend}
 
     Returns
@@ -325,4 +427,6 @@ def misclassification(
     >>> round(gpucari.misclassification([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.1667
     """
-    return score(a, b, "misclassification", backend=backend)["misclassification"]
+    return score(
+        a, b, "misclassification", drop_missing=drop_missing, ignore=ignore, backend=backend
+    )["misclassification"]

@@ -5,16 +5,18 @@ import math
 
 import numpy as np
 
-from gpucari._backends import select
 from gpucari._backends.recipes import new_keys
 from gpucari._engine.batches import allocate, score_stacks
+from gpucari._engine.placement import backend_for
 from gpucari._engine.resampling import fill_null
 from gpucari._indices.requests import one_metric
 from gpucari._inputs.copartitions import comparable_axes
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.scalars import as_count
-from gpucari._inputs.stacks import batch_shape, device_of
+from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._record import Needs
 from gpucari._support.arrays import placed, to_host, using
+from gpucari._support.codes import compact_codes
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.threads import progress_bar
 from gpucari.typing import (
@@ -22,6 +24,7 @@ from gpucari.typing import (
     BackendName,
     CoPartitionLike,
     FloatArray,
+    Ignored,
     PartitionLike,
     Scores,
     Seed,
@@ -64,6 +67,8 @@ def permutation_test(
     n_resamples: int = 9999,
     rng: Seed = None,
     average_method: AverageMethod = "arithmetic",
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
     progress: bool = False,
 ) -> PermutationTestResult:
@@ -82,6 +87,7 @@ def permutation_test(
         The number of shuffles. With few clusters for the items, their tables are sampled directly.
     {rng}
     {average_method}
+    {dropping}
     {backend}
     progress : bool, default False
         Show a progress bar on standard error.
@@ -96,26 +102,39 @@ def permutation_test(
     >>> gpucari.permutation_test(z, z, "ari", n_resamples=99, rng=0).pvalue
     0.01
     """
-    request, chosen = one_metric(metric, average_method), select(backend)
+    request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
-    first, second = comparable_axes(a, b, request.copartition, request.asker)
+    first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)
+    chosen = backend_for(backend, first, second, resamples=resamples)
     batch, device = batch_shape(first + second), device_of(first + second)
     null = allocate(None, (math.prod(batch), resamples), "use fewer resamples")
     statistic = score_stacks(first, second, request, chosen, False)[metric]
-    keys = new_keys(rng, len(null))
+    keys, index, items = new_keys(rng, len(null)), request.indices[metric], np.ones((len(null), 1))
     with using(device), progress_bar(progress, null.size, "resample") as advance:
         for pair, key in enumerate(keys):
             run = slice(pair, pair + 1)
             codes = {
-                axis: [side[axis].read_compact(batch, run)[0] for side in (first, second)]
-                for axis in request.needs
+                axis: _kept_codes(first[axis], second[axis], batch, run) for axis in request.needs
             }
-            fill_null(null[pair], codes, request, chosen, key, advance)
-        index = request.indices[metric]
+            items[pair] = max(codes[index.axes[0]][0].size, 1)
+            if all(a.size for a, _ in codes.values()):
+                fill_null(null[pair], codes, request, chosen, key, advance)
+            else:
+                null[pair] = np.nan
         # Only pami is no difference of numbers near 1: its terms shrink as 1 / n.
-        slack = _ROUNDING / (max(first[index.axes[0]].n, 1) if Needs.SWAPS in index.needs else 1)
+        slack = _ROUNDING / (items if Needs.SWAPS in index.needs else 1)
         observed = np.reshape(to_host(statistic), (-1, 1))
         hits = null >= observed - slack if index.higher_is_better else null <= observed + slack
-        pvalue = placed((1 + hits.sum(axis=1)[None]) / (1 + resamples), device)
+        pvalue = np.where(np.isnan(observed.T), np.nan, (1 + hits.sum(axis=1)) / (1 + resamples))
+        pvalue = placed(pvalue, device)
         null = placed(null.reshape(*batch, resamples), device)
         return PermutationTestResult(statistic, request.named(pvalue, batch)[metric], null)
+
+
+def _kept_codes(a: Stack, b: Stack, batch: tuple[int, ...], pair: slice) -> list[np.ndarray]:
+    """Return both sides of one pair as gapless codes, without the dropped items."""
+    x, y = (side.read_compact(batch, pair)[0] for side in (a, b))
+    if not a.dropping:
+        return [x, y]
+    kept = (x[0] != 0) & (y[0] != 0)
+    return [compact_codes(codes[:, kept])[0] if kept.any() else codes[:, kept] for codes in (x, y)]

@@ -60,8 +60,8 @@ def score_table(
     batch, parts = ((), [_sparse_table(table)]) if is_sparse(table) else _dense_tables(table)
     results, done = np.empty((len(request.indices), math.prod(batch))), 0
     for tables in parts:
-        record = Record(tables.n, reducer.summarize_tables(tables, request.needs[0]))
-        results[:, done : done + len(tables.n)] = list(request.evaluate({0: record}).values())
+        record = reducer.summarize_tables(tables, request.needs[0])
+        results[:, done : done + len(tables.n)] = request.program.function({0: Record(record)})
         done += len(tables.n)
     with using(device):
         return request.named(placed(results, device), batch)

@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends import Backend, select_for
+from gpucari._backends import Backend
 from gpucari._engine.batches import for_each_chunk
+from gpucari._engine.placement import TABLE_LABELS, backend_for
 from gpucari._inputs.copartitions import comparable_axes
+from gpucari._inputs.dropping import Droppings, as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._support.arrays import Array, cupy, placed, using
+from gpucari._support.arrays import Array, cupy, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.typing import BackendName, CoPartitionLike, PartitionLike
+from gpucari.typing import BackendName, CoPartitionLike, Ignored, PartitionLike
 
 
 class _Coded(NamedTuple):
@@ -23,11 +25,13 @@ class _Coded(NamedTuple):
     b: Stack
     k: int
     l: int
+    drops: bool  # if so, the last row and column hold the dropped items
 
     @classmethod
     def of(cls, a: Stack, b: Stack, backend: Backend) -> "_Coded":
         (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
-        return cls(x, y, len(names_a), len(names_b))
+        drops = bool(a.dropping)
+        return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops)
 
     def dense(self, batch: tuple[int, ...], backend: Backend, device: int | None) -> Array:
         tables = (np if device is None else cupy()).empty(
@@ -39,21 +43,38 @@ class _Coded(NamedTuple):
             tables[chunk] = placed(backend.tabulate(a, b, self.k, self.l), device)
 
         for_each_chunk(work, len(tables), self.a.n + self.k * self.l, backend, device)
-        return tables.reshape(*batch, self.k, self.l)
+        if self.drops:
+            tables = to_host(tables)[:, :-1, :-1]
+            tables = placed(
+                tables[:, tables.any(axis=(0, 2))][:, :, tables.any(axis=(0, 1))], device
+            )
+        return tables.reshape(*batch, *tables.shape[1:])
 
     def sparse(self) -> Any:
         from scipy.sparse import csr_array
 
         places = self.a.values()[0], self.b.values()[0]
-        return csr_array((np.ones(self.a.n, np.int64), places), (self.k, self.l))
+        table = csr_array((np.ones(self.a.n, np.int64), places), (self.k, self.l))
+        if not self.drops:
+            return table
+        table = table[:-1, :-1]
+        return table[np.flatnonzero(table.sum(axis=1))][:, np.flatnonzero(table.sum(axis=0))]
 
 
-def _table(a: Any, b: Any, copartition: bool, asker: str, sparse: bool, name: str | None) -> Any:
-    first, second = comparable_axes(a, b, copartition, asker)
+def _table(
+    a: Any,
+    b: Any,
+    copartition: bool,
+    asker: str,
+    sparse: bool,
+    droppings: Droppings,
+    name: str | None,
+) -> Any:
+    first, second = comparable_axes(a, b, copartition, asker, droppings)
     batch, device = batch_shape(first + second), device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
-    backend = select_for(name, math.prod(batch) * sum(x.n for x in first), device is not None)
+    backend = backend_for(name, first, second, loads_from=TABLE_LABELS)
     axes = [_Coded.of(x, y, backend) for x, y in zip(first, second, strict=True)]
     if sparse:
         from scipy.sparse import kron
@@ -68,12 +89,20 @@ def _table(a: Any, b: Any, copartition: bool, asker: str, sparse: bool, name: st
         z, *others = (axis.dense(batch, backend, device) for axis in axes)
         if not others:
             return z
-        return (z[..., :, None, :, None] * others[0][..., None, :, None, :]).reshape(shape)
+        (w,) = others
+        shape = (*batch, z.shape[-2] * w.shape[-2], z.shape[-1] * w.shape[-1])
+        return (z[..., :, None, :, None] * w[..., None, :, None, :]).reshape(shape)
 
 
 @shares_parameters
 def contingency_table(
-    a: PartitionLike, b: PartitionLike, *, sparse: bool = False, backend: BackendName | None = None
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    sparse: bool = False,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
 ) -> Any:
     """Count the items that each cluster of `a` shares with each cluster of `b`.
 
@@ -82,13 +111,15 @@ def contingency_table(
     {partitions}
     sparse : bool, default False
         Return a SciPy CSR array, in memory linear in n. For one pair only.
+    {dropping}
     {backend}
 
     Returns
     -------
     int64 array, shape (..., k, l)
         Rows follow the sorted labels of `a`, and columns those of `b`. In a batch these are the
-        labels of all its partitions, so a table may have empty lines. Each table sums to n.
+        labels of all its partitions, so a table may have empty lines. Each table sums to n, less
+        the dropped items; a label that only they have gets no line.
 
     Examples
     --------
@@ -96,7 +127,9 @@ def contingency_table(
     array([[1, 1],
            [1, 0]])
     """
-    return _table(a, b, False, "contingency_table", sparse, backend)
+    return _table(
+        a, b, False, "contingency_table", sparse, as_droppings(drop_missing, ignore), backend
+    )
 
 
 @shares_parameters
@@ -105,6 +138,8 @@ def block_table(
     b: CoPartitionLike,
     *,
     sparse: bool = False,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
     backend: BackendName | None = None,
 ) -> Any:
     """Count the matrix cells that each block of `a` shares with each block of `b`.
@@ -117,6 +152,7 @@ def block_table(
     {copartitions}
     sparse : bool, default False
         Return a SciPy CSR array. For one pair only.
+    {dropping}
     {backend}
 
     Returns
@@ -133,4 +169,4 @@ def block_table(
            [0, 1],
            [0, 1]])
     """
-    return _table(a, b, True, "block_table", sparse, backend)
+    return _table(a, b, True, "block_table", sparse, as_droppings(drop_missing, ignore), backend)

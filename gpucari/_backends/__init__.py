@@ -9,8 +9,9 @@ from typing import Any, Protocol, cast, get_args
 
 import numpy as np
 
-from gpucari._backends.cells import Tables
+from gpucari._backends.cells import Couples, Marks, Tables
 from gpucari._backends.recipes import Recipe
+from gpucari._program import Program
 from gpucari._record import Needs
 from gpucari._support.arrays import Array
 from gpucari.typing import BackendName
@@ -31,6 +32,9 @@ class Backend(Protocol):
     def summarize(self, a: Array, b: Array, needs: Needs) -> Array:
         """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
 
+    def score(self, program: Program, couples: Couples, resident: bool) -> Array:
+        """Summarize each axis and evaluate, for results that stay `resident` or go to the host."""
+
     def summarize_tables(self, tables: Tables, needs: Needs) -> Array:
         """Return the record of tables that are already counted."""
 
@@ -46,20 +50,35 @@ class Backend(Protocol):
     def draw(self, recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> Array:
         """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
 
-    def prepare(self, codes: Array, clusters: Array) -> Any:
-        """Do, once, the work on a block of gapless partitions that all its pairs share."""
+    def prepare(self, labels: Array, needs: Needs) -> Any:
+        """Do, once, the work on a block of partitions that all its pairs share."""
 
-    def summarize_all_pairs(self, a: Any, b: Any, needs: Needs) -> Array:
-        """Return the record of all pairs of two prepared blocks, in row-major order."""
+    def summarize_all_pairs(self, a: Any, b: Any, needs: Needs, memo: dict[int, Any]) -> Array:
+        """Return the record of all pairs of two prepared blocks, in row-major order.
+
+        All the tiles of a call get the same `memo`, which starts empty.
+        """
+
+    def narrow(self, labels: Array | list[np.ndarray], marks: Marks | None) -> Array | None:
+        """Return whole numbers of a narrow range as C-ordered unsigned codes, and else None.
+
+        A list holds contiguous rows of one length and dtype.
+        """
+
+    def evaluate(self, program: Program, records: dict[int, Array]) -> Array:
+        """Return a row of results for each of a program's, from the record of each axis."""
 
 
 # The module that each needs, and how to get it.
 _REQUIREMENTS = {
-    "cuda": ("cupy", "it needs an NVIDIA GPU and gpucari's 'cuda12' or 'cuda13' extra"),
+    "cuda": (
+        "cupy",
+        "it needs an NVIDIA GPU, its driver, and gpucari's 'cuda12' or 'cuda13' extra",
+    ),
     "numba": ("numba", "it needs gpucari's 'fast' extra, or: pip install numba"),
     "numpy": ("numpy", "it needs NumPy"),
 }
-_WORTH_LOADING = 2**20  # labels
+_WORTH_LOADING, _WORTH_A_GPU = 2**20, 2**20  # labels
 NAMES: tuple[BackendName, ...] = get_args(BackendName)  # in order of preference
 
 
@@ -94,7 +113,9 @@ class _Selection:
                     break
                 outcome = self.attempt(name)
                 if isinstance(outcome, Exception):
-                    reasons.append(f"the {name} backend {problem_with(name)}")
+                    reasons.append(
+                        f"the {name} backend {problem_with(name)}: {_REQUIREMENTS[name][1]}"
+                    )
                 else:
                     self.automatic = outcome
             assert self.automatic is not None  # numpy cannot fail
@@ -156,11 +177,21 @@ def select(name: str | None) -> Backend:
     return outcome
 
 
-def select_for(name: str | None, labels: int, resident: bool = False) -> Backend:
-    """Choose for work on so many labels whose outcome is the same on every backend."""
+def select_for(
+    name: str | None, resident: bool, reused: int = 0, start_at_once: bool = False
+) -> Backend:
+    """Choose for one job, unless a backend is named or forced.
+
+    A GPU pays if the labels are `resident` on it, or if it would count many `reused` or drawn ones.
+    For one pass over host labels, sending them takes longer than Numba's whole job.
+    """
     if name is not None or forced_name() or resident:
         return select(name)
-    return select_host(labels)
+    if start_at_once:
+        return select("numpy")
+    if reused < _WORTH_A_GPU and problem_with("numba") is None:
+        return select("numba")
+    return select(None)
 
 
 def select_host(labels: int = _WORTH_LOADING) -> Backend:
@@ -181,8 +212,9 @@ def problem_with(name: str) -> str | None:
 def get_backend() -> BackendName:
     """Return the name of the backend that calls use unless they ask for another.
 
-    This counts as a first use: the choice made at import is confirmed, and if that backend cannot
-    run, the next one takes over with a warning.
+    Where that is ``"cuda"``, tiny calls and single passes over host labels still go to Numba, if it
+    is installed. This counts as a first use: the choice made at import is confirmed, and if that
+    backend cannot run, the next one takes over with a warning.
 
     Returns
     -------

@@ -1,10 +1,91 @@
-"""All pairs of two blocks of partitions, for host backends, where no shortcut applies."""
+"""What the host backends share for all pairs: the work that belongs to one partition."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._record import Needs
+from gpucari import _record as field
+from gpucari._record import Needs, to_fixed_point
+from gpucari._support.chunks import slices
+
+_TERMS = 2**18  # couples of sizes that are worked on together
+_MOST_REMEMBERED = 2**20
+
+Expectations = Callable[[np.ndarray, np.ndarray, int], np.ndarray]  # of couples of sizes among n
+
+
+class Margins(NamedTuple):
+    """What is known of each partition of a block."""
+
+    sizes: np.ndarray  # (partitions, the most clusters)
+    record: np.ndarray  # of each as the only row of a table, so its own fields are those of b
+    tallies: np.ndarray  # the block's distinct ``size << 32 | clusters of that size``, after a 0
+    own: np.ndarray  # (the most distinct sizes, partitions): positions in `tallies`
+
+
+def margins_of(
+    sizes: np.ndarray, summarize_dense: Callable[..., np.ndarray], needs: Needs
+) -> Margins:
+    """Describe partitions by their clusters' sizes."""
+    record = summarize_dense(sizes[:, None], needs & Needs.ENTROPIES)
+    if Needs.EXPECTATION not in needs:
+        return Margins(sizes, record, sizes[:0], sizes[:0])
+    rows = np.arange(len(sizes))[:, None]
+    keys, repeats = np.unique((rows << 32 | sizes)[sizes > 0], return_counts=True)
+    tallies, places = np.unique(np.append(keys << 32 | repeats, 0), return_inverse=True)
+    row = keys >> 32
+    rank = np.arange(len(keys)) - np.searchsorted(row, row)
+    own = np.zeros((rank.max() + 1, len(sizes)), np.intp)
+    own[rank, row] = places[:-1]
+    return Margins(sizes, record, tallies, own)
+
+
+def copy_margins(a: Margins, b: Margins, record: np.ndarray) -> None:
+    """Write the fields that depend on one side alone to the record of all pairs."""
+    square = record.reshape(len(record), len(a.sizes), len(b.sizes))
+    fields = [(field.SQUARES_A, field.SQUARES_B), (field.CLUSTERS_A, field.CLUSTERS_B)]
+    if len(record) > field.MATCHED and len(a.record) > field.MATCHED:
+        fields += [(field.ENTROPY_A + row, field.ENTROPY_B + row) for row in (0, 1)]
+    for of_a, of_b in fields:
+        square[of_a], square[of_b] = a.record[of_b, :, None], b.record[of_b]
+    record[field.ITEMS] = a.record[field.ITEMS, 0]
+
+
+def sum_expectations(
+    a: Margins, b: Margins, expectations: Expectations, memo: dict[int, Any], record: np.ndarray
+) -> None:
+    """Write the expected mutual information of all pairs, a term for each couple of tallies."""
+    n, sums = int(a.record[field.ITEMS, 0]), np.zeros((len(b.tallies), 2, len(a.sizes)), np.int64)
+    down = a.tallies[1:]
+    for part in slices(len(b.tallies) - 1, max(_TERMS // a.own.size, 1)):
+        along = b.tallies[1:][part, None]
+        values = _remembered(along >> 32, down >> 32, n, expectations, memo)
+        terms = np.zeros((len(along), 2, len(a.tallies)), np.int64)
+        terms[:, 0, 1:], terms[:, 1, 1:] = to_fixed_point(
+            values * ((along & 0xFFFFFFFF) * (down & 0xFFFFFFFF))
+        )
+        sums[1:][part] = terms.take(a.own, axis=2).sum(axis=2)
+    total = sums[b.own[0]]
+    for places in b.own[1:]:
+        total += sums[places]
+    record[field.EXPECTED_MI : field.EXPECTED_MI + 2] = total.transpose(1, 2, 0).reshape(2, -1)
+
+
+def _remembered(
+    a: np.ndarray, b: np.ndarray, n: int, expectations: Expectations, memo: dict[int, Any]
+) -> np.ndarray:
+    """Look couples of sizes up in the `memo` of a call. Its entry is replaced, never altered."""
+    wanted = np.minimum(a, b) << 32 | np.maximum(a, b)
+    keys, values = memo.get(n) or (np.array([2**63 - 1]), np.zeros(1))
+    places = keys.searchsorted(wanted)
+    if len(new := np.unique(wanted[keys[places] != wanted])):
+        at = keys.searchsorted(new)
+        values = np.insert(values, at, expectations(new >> 32, new & 0xFFFFFFFF, n))
+        keys = np.insert(keys, at, new)
+        memo[n] = (keys, values) if len(keys) < _MOST_REMEMBERED else None
+        places = keys.searchsorted(wanted)
+    return values[places]
 
 
 def row_by_row(
@@ -15,3 +96,15 @@ def row_by_row(
 ) -> np.ndarray:
     """Return the record of all pairs in row-major order, from one batch for each row of `a`."""
     return np.concatenate([summarize(codes[None], b, needs) for codes in a], axis=1)
+
+
+def counted_needs(needs: Needs) -> Needs:
+    """Return what is left to do pair by pair. With drops, each pair has its own margins."""
+    if Needs.EXPECTATION in needs and Needs.DROPS not in needs:
+        return needs & ~Needs.EXPECTATION | Needs.ENTROPIES
+    return needs
+
+
+def cluster_sizes(codes: np.ndarray, k: int, tabulate: Callable[..., np.ndarray]) -> np.ndarray:
+    """Return the (partitions, k) sizes of the clusters with codes below `k`."""
+    return tabulate(np.zeros((1, codes.shape[1]), np.uint8), codes, 1, k)[:, 0].astype(np.int64)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._record import Needs
 from gpucari._support.arrays import Array, namespace
 
 
@@ -46,6 +47,20 @@ def tables_from_dense(dense: np.ndarray) -> Tables:
     return tables_from_cells((m, k, l), cells, flat[cells].astype(np.int64, copy=False))
 
 
+def without_dropped(tables: Tables) -> Tables:
+    """Empty the first row and column of each table."""
+    table = np.repeat(np.arange(len(tables.n)), np.diff(tables.cell_starts))
+    rows, columns, counts = (x[: len(table)] for x in (tables.rows, tables.columns, tables.counts))
+    kept = (rows != tables.a_starts[table]) & (columns != tables.b_starts[table])
+    rows, columns, counts, table = rows[kept], columns[kept], counts[kept], table[kept]
+    n, sizes_a, sizes_b = (
+        np.bincount(places, counts, len(old)).astype(np.int64)
+        for places, old in ((table, tables.n), (rows, tables.sizes_a), (columns, tables.sizes_b))
+    )
+    cell_starts = np.searchsorted(table, np.arange(len(n) + 1))
+    return Tables(n, counts, rows, columns, sizes_a, sizes_b, cell_starts, *tables[-2:])
+
+
 def dense_cells(n: Any) -> Any:
     """Return the most cells for which a visit to each costs less than grouping the `n` items."""
     return 8 * n + 256
@@ -69,3 +84,13 @@ def rename_by_numbering(codes: Array, labels: Array, out: Array) -> None:
     xp, (rows, clusters) = namespace(labels), labels.shape
     firsts = xp.arange(0, rows * clusters, clusters)[:, None]
     out[...] = labels.reshape(-1)[firsts + xp.asarray(codes).astype(np.int64, copy=False)]
+
+
+class Marks(NamedTuple):
+    """What narrowing turns into the code 0, which nothing else then gets."""
+
+    nan: bool
+    labels: tuple[int, ...]  # each within the range of the labels' dtype
+
+
+Couples = dict[int, tuple[Array, Array, Needs]]  # what `summarize` takes, for each axis

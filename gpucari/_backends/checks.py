@@ -7,18 +7,26 @@ import numpy as np
 from gpucari import _record as field
 from gpucari._backends import numpy as reference
 from gpucari._backends.recipes import Recipe
-from gpucari._record import Needs, Record
+from gpucari._program import Program
+from gpucari._record import OPTIONAL, Needs, Record
 from gpucari._support.arrays import Array, to_host
-from gpucari._support.codes import compact_codes
 
 _TOLERANCE = 1e-11
 _FIELDS = {
-    Needs.NOTHING: ("SQUARES", "SQUARES_A", "SQUARES_B", "CLUSTERS_A", "CLUSTERS_B"),
+    Needs.NOTHING: ("ITEMS", "SQUARES", "SQUARES_A", "SQUARES_B", "CLUSTERS_A", "CLUSTERS_B"),
     Needs.MATCHING: ("MATCHED",),
     Needs.ENTROPIES: ("ENTROPY", "ENTROPY_A", "ENTROPY_B"),
     Needs.EXPECTATION: ("EXPECTED_MI",),
     Needs.SWAPS: ("SWAP_LOSS",),
 }
+
+
+def _some_arithmetic(records: dict[int, Record]) -> list[Array]:
+    r = records[0]
+    return [np.sqrt(r.real(field.ENTROPY) * r.n + 0.1) / np.maximum(r.fields[field.SQUARES], 3)]
+
+
+_FORMULAS = Program(_some_arithmetic, (0,))
 
 
 class _Batch(NamedTuple):
@@ -47,7 +55,7 @@ class _Batch(NamedTuple):
         if not self.all_pairs:
             return backend.summarize(a, b, needs)
         return backend.summarize_all_pairs(
-            *(backend.prepare(*compact_codes(x)) for x in (b[:3], b)), needs
+            *(backend.prepare(x, needs) for x in (b[:3], b)), needs, {}
         )
 
 
@@ -70,17 +78,20 @@ QUICK = tuple(REGIMES)[:6]  # between them, these run every CUDA kernel
 def disagreement(backend: Any, regime: str) -> str | None:
     """Say where a backend's records differ from NumPy's on a built-in batch, if they do."""
     batch = REGIMES[regime]
-    expected = batch.record(reference, ~Needs.NOTHING)
-    for needs in (Needs.NOTHING, Needs.ENTROPIES, ~Needs.NOTHING):
+    expected = batch.record(reference, OPTIONAL)
+    for needs in (Needs.NOTHING, Needs.ENTROPIES, OPTIONAL):
         record = batch.record(backend, needs)
         for name in (name for need, names in _FIELDS.items() if need in needs for name in names):
             theirs, ours = _values(expected, name), _values(record, name)
             for pair in np.flatnonzero(~(abs(ours - theirs) <= _TOLERANCE))[:1]:
                 return f"{name} of pair {pair} is {ours[pair]}, and NumPy gives {theirs[pair]}"
+    theirs = reference.evaluate(_FORMULAS, {0: to_host(record)})
+    if not np.array_equal(to_host(backend.evaluate(_FORMULAS, {0: record})), theirs):
+        return "a formula rounds otherwise than in NumPy"
     return None
 
 
 def _values(record: Array, name: str) -> np.ndarray:
     row = getattr(field, name)
-    # Converted where the record lies, which on a GPU also tries CuPy's own compiler.
-    return to_host(record[row] if row <= field.MATCHED else Record(None, record).real(row))
+    fields = to_host(record)
+    return fields[row] if row <= field.MATCHED else Record(fields).real(row)

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from gpucari._backends import select
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, is_archive, write_results
 from gpucari._cli.sides import check_kind, load_sides
 from gpucari._engine.all_pairs import pairwise_stacks
+from gpucari._engine.placement import COMMAND_LABELS, backend_for
 from gpucari._indices.requests import as_request
 from gpucari.io._writing import write_npz
 
@@ -43,7 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
     request = as_request(metric, arguments.average_method)
     check_kind(request, a)
     down, along = a.line_names(), b.line_names()
-    backend = select(arguments.backend)
+    backend = backend_for(
+        arguments.backend, a.stacks, b.stacks, True, loads_from=4 * COMMAND_LABELS
+    )
     square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
     square = square.reshape(len(down), len(along))
     if is_archive(arguments.output):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import select
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
 from gpucari._cli.sides import Side, check_kind, load_sides
 from gpucari._engine.batches import score_stacks
+from gpucari._engine.placement import COMMAND_LABELS, backend_for
 from gpucari._indices.requests import as_request
 from gpucari._inputs.stacks import batch_shape
 
@@ -52,7 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
     request = request or as_request(defaults, arguments.average_method)
     check_kind(request, a)
     scores = score_stacks(
-        a.stacks, b.stacks, request, select(arguments.backend), arguments.progress
+        a.stacks,
+        b.stacks,
+        request,
+        backend_for(arguments.backend, a.stacks, b.stacks, loads_from=COMMAND_LABELS),
+        arguments.progress,
     )
     values = np.column_stack([np.ravel(column) for column in scores.values()])
     write_results(arguments.output, "pair", list(scores), [Stretch(_pair_names(a, b), values)])

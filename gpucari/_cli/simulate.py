@@ -8,10 +8,11 @@ import numpy as np
 
 from gpucari import simulate
 from gpucari._api.compare import score
-from gpucari._backends import select
+from gpucari._backends import select_for
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, write_results
+from gpucari._engine.placement import COMMAND_LABELS
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import as_request
 from gpucari._inputs.copartitions import CoPartition
@@ -67,8 +68,9 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_results_target(arguments.output)
     options.check_archive_target("--save", arguments.save)
     options.check_targets([arguments.output, arguments.save, arguments.plot])
-    start, backend = _start(arguments), select(arguments.backend).NAME
-    unit, length = _length(arguments)
+    start, (unit, length) = _start(arguments), _length(arguments)
+    labels, drawn = length * (len(start.rows) + len(start.columns)), arguments.share is not None
+    backend = select_for(arguments.backend, False, labels * drawn, labels < COMMAND_LABELS).NAME
     options.seed(arguments)
     chart = WalkChart(arguments.plot, metrics, length, unit) if arguments.plot else None
 

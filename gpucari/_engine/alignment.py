@@ -15,24 +15,28 @@ from gpucari._support.arrays import Array, cupy, placed, to_host
 class Alignment:
     """The new code of every cluster of `sources`, whose codes lie below `l`.
 
-    It is that of its match in `targets`, below `k`. Spare clusters count on from `k`.
+    It is that of its match in `targets`, below `k`. Spare clusters count on from `k`. With `drops`,
+    the codes `k` and `l` mark the items that take no part.
     """
 
-    def __init__(self, targets: Stack, sources: Stack, k: int, l: int, backend: Backend) -> None:
+    def __init__(
+        self, targets: Stack, sources: Stack, k: int, l: int, backend: Backend, drops: bool = False
+    ) -> None:
         self._sources, self._backend = sources, backend
         self._batch, self._device = batch_shape((targets, sources)), device_of((targets, sources))
         self._pairs, self._n = math.prod(self._batch), max(targets.n, sources.n)
-        self._dense = dense = k * l <= min(SOLVER_CELLS, dense_cells(self._n))
+        self._dense = dense = 0 < k * l <= min(SOLVER_CELLS, dense_cells(self._n))
         # Without dense tables there may be more clusters than items, so each item's code is kept.
-        self._codes = np.empty((self._pairs, l if dense else self._n), np.int64)
+        self._codes = np.empty((self._pairs, l + drops if dense else self._n), np.int64)
 
         def match(chunk: slice) -> None:
             a, b = (x.read_broadcast(self._batch, chunk, backend) for x in (targets, sources))
             if dense:
-                self._codes[chunk] = _renamings(to_host(backend.tabulate(a, b, k, l)))
+                tables = to_host(backend.tabulate(a, b, k + drops, l + drops))
+                self._codes[chunk] = (_renamings_of_kept if drops else _renamings)(tables)
             else:
                 couples = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
-                self._codes[chunk] = [_renamed(x, y, k) for x, y in couples]
+                self._codes[chunk] = [_renamed(x, y, k, l) for x, y in couples]
 
         for_each_chunk(match, self._pairs, self._n + 4 * k * l * dense, backend, self._device)
         self.largest = int(self._codes.max(initial=-1))
@@ -76,6 +80,15 @@ def _renamings(tables: np.ndarray) -> np.ndarray:
     return renamings
 
 
+def _renamings_of_kept(tables: np.ndarray) -> np.ndarray:
+    """Do the same without the last row and column. A column with no other item is spare."""
+    kept, k = tables[:, :-1, :-1], tables.shape[1] - 1
+    renamings = _renamings(kept)
+    spare = (tables[:, -1, :-1] > 0) & ~kept.any(axis=1)
+    following = renamings.max(axis=1, keepdims=True, initial=k - 1) + spare.cumsum(axis=1)
+    return np.pad(np.where(spare, following, renamings), ((0, 0), (0, 1)))
+
+
 def _solved(tables: np.ndarray) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment  # takes longer than importing all of gpucari
 
@@ -96,14 +109,17 @@ def _solved(tables: np.ndarray) -> np.ndarray:
     return np.where(spare, k - 1 + spare.cumsum(axis=1), renamings)
 
 
-def _renamed(target: np.ndarray, source: np.ndarray, first_new: int) -> np.ndarray:
-    """Return the codes of `source` after matching. Spare clusters count on from `first_new`."""
-    (offered, x), (clusters, y) = (np.unique(v, return_inverse=True) for v in (target, source))
-    cells, counts = np.unique(x * len(clusters) + y, return_counts=True)
-    rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))
-    renaming, offered = np.full(len(clusters), -1), offered.astype(np.int64)
-    renaming[columns] = offered[rows]
+def _renamed(target: np.ndarray, source: np.ndarray, k: int, l: int) -> np.ndarray:
+    """Return the codes of `source` after matching. Spare clusters count on from `k`."""
+    kept = (target != k) & (source != l)
+    offered, x = np.unique(target[kept].astype(np.int64), return_inverse=True)
+    clusters, y = np.unique(source, return_inverse=True)
+    renaming, rows = np.where(clusters == l, 0, -1), x[:0]
+    if kept.any():
+        cells, counts = np.unique(x * len(clusters) + y[kept], return_counts=True)
+        rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))
+        renaming[columns] = offered[rows]
     # A cluster that shares no item with any free label still takes one before a new label is made.
-    unused = np.concatenate([np.delete(offered, rows), first_new + np.arange(len(clusters))])
-    renaming[renaming < 0] = unused[: len(clusters) - len(columns)]
+    unused = np.concatenate([np.delete(offered, rows), k + np.arange(len(clusters))])
+    renaming[renaming < 0] = unused[: (renaming < 0).sum()]
     return renaming[y]

@@ -1,19 +1,24 @@
 """All pairs of two batches, a square tile at a time."""
 
+import functools
 import itertools
 import math
-import threading
 from typing import Any
 
 import numpy as np
 
 from gpucari._backends import Backend
-from gpucari._engine.batches import allocate, usable_threads
+from gpucari._engine.batches import (
+    allocate,
+    has_emptied,
+    usable_threads,
+    warn_of_emptied,
+    with_drops,
+)
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
-from gpucari._record import Record
 from gpucari._support.arrays import Array, placed, using
-from gpucari._support.chunks import slices
+from gpucari._support.chunks import in_halves_if_needed, slices
 from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
@@ -30,7 +35,7 @@ def pairwise_stacks(
     out: Array = None,
 ) -> Array:
     """Score all pairs of checked stacks, one per axis on each side, by the request's one metric."""
-    ((metric, index),) = request.indices.items()
+    (index,), request = request.indices.values(), with_drops(request, a)
     device, shape = device_of(a + b), batch_shape(a) + batch_shape(b)
     rows, columns = math.prod(batch_shape(a)), math.prod(batch_shape(b))
     labels = sum(a[axis].n for axis in request.needs) + _PAIR_OVERHEAD
@@ -48,25 +53,32 @@ def pairwise_stacks(
         tiles: Any = itertools.product(first, second)
         if mirrored:
             tiles = itertools.combinations_with_replacement(first, 2)
-        one_at_a_time = threading.Lock()  # as in score_stacks
+        memo: dict[int, Any] = {}
+        emptied: list[bool] = []
         with progress_bar(progress, rows * columns, "pair") as advance:
 
-            def work(tile: Any) -> None:
+            def score_rows(tile: Any, part: slice) -> None:
                 (down, x), (along, y) = tile
+                x = x if part == down else _prepare(a, part, request, backend)
                 records = {
-                    axis: Record(a[axis].n, backend.summarize_all_pairs(x[axis], y[axis], needs))
+                    axis: backend.summarize_all_pairs(x[axis], y[axis], needs, memo)
                     for axis, needs in request.needs.items()
                 }
-                with one_at_a_time:
-                    values = placed(request.evaluate(records)[metric], home)
-                square[down, along] = values = values.reshape(down.stop - down.start, -1)
+                values = placed(backend.evaluate(request.program, records), home)
+                emptied.append(has_emptied(request, values))
+                square[part, along] = values = values.reshape(part.stop - part.start, -1)
                 if twice := mirrored and down != along:
-                    square[along, down] = values.T
+                    square[along, part] = values.T
                 advance(math.prod(values.shape) * (1 + twice))
+
+            def work(tile: Any) -> None:
+                in_halves_if_needed(functools.partial(score_rows, tile), tile[0][0])
 
             run_tasks(work, tiles, threads)
         if square.shape != shape and not out.flags.c_contiguous:
             out[...] = square.reshape(shape)
+    if any(emptied):
+        warn_of_emptied()
     return out
 
 
@@ -74,20 +86,24 @@ def _prepared(
     stacks: Axes, request: Request, backend: Backend, side: int, threads: int
 ) -> list[tuple[slice, dict[int, Any]]]:
     """Cut one side into blocks, and have the backend prepare each axis of each."""
-    batch = batch_shape(stacks)
-    blocks: list[tuple[slice, dict[int, Any]]] = [
-        (run, {}) for run in slices(math.prod(batch), side)
-    ]
+    blocks: list[tuple[slice, dict[int, Any]]] = []
 
-    def prepare(block: tuple[slice, dict[int, Any]]) -> None:
-        run, axes = block
-        for axis in request.needs:
-            codes, clusters = stacks[axis].read_compact(batch, run)
-            copies = (run.stop - run.start) // len(codes)  # a lone partition comes as one row
-            axes[axis] = backend.prepare(codes.repeat(copies, axis=0), clusters.repeat(copies))
+    def prepare(run: slice) -> None:
+        blocks.append((run, _prepare(stacks, run, request, backend)))
 
-    run_tasks(prepare, blocks, threads)
-    return blocks
+    runs = slices(math.prod(batch_shape(stacks)), side)
+    run_tasks(functools.partial(in_halves_if_needed, prepare), runs, threads)
+    return sorted(blocks, key=lambda block: block[0].start)
+
+
+def _prepare(stacks: Axes, run: slice, request: Request, backend: Backend) -> dict[int, Any]:
+    axes = {}
+    for axis, needs in request.needs.items():
+        codes = stacks[axis].read_broadcast(batch_shape(stacks), run, backend)
+        if len(codes) < run.stop - run.start:  # a lone partition comes as one row
+            codes = codes[np.zeros(run.stop - run.start, np.intp)]
+        axes[axis] = backend.prepare(codes, needs)
+    return axes
 
 
 def _checked(out: Any, shape: tuple[int, ...], device: int | None) -> Array:

@@ -2,20 +2,22 @@
 
 import functools
 import math
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpucari._backends import Backend
+from gpucari._backends.cells import Couples
+from gpucari._backends.numpy import evaluate as evaluate_formulas
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
-from gpucari._record import Record
+from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy, placed, using
-from gpucari._support.chunks import in_halves_if_needed, slices
+from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
+from gpucari._support.warning import warn
 
 _PAIR_OVERHEAD = 128  # a pair's record and temporaries take the room of this many labels
 _THREAD_WORTH = 2**18  # fewer labels than this are counted before another thread wakes
@@ -27,42 +29,63 @@ def score_stacks(
     """Score checked stacks, one per axis on each side."""
     batch, device = batch_shape(a + b), device_of(a + b)
     pairs = math.prod(batch)
+    request = with_drops(request, a)
     with using(device):
-        if not batch and device is None and not progress:  # the chunking would cost a third more
-            values = request.evaluate(_summarize_chunk(a, b, batch, slice(0, 1), request, backend))
-            return {name: float(value) for name, value in values.items()}
-        results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
-        one_at_a_time = threading.Lock()
-        with progress_bar(progress, pairs, "pair") as advance:
+        if not batch and device is None and backend.ON_HOST and not progress:
+            # Arithmetic on NumPy scalars is ten times quicker than on arrays of one element.
+            couples = _read_chunk(a, b, batch, slice(0, 1), request, backend)
+            single = {axis: backend.summarize(*couple)[:, 0] for axis, couple in couples.items()}
+            results = evaluate_formulas(request.program, single)[:, None]
+        else:
+            results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
+            for stack in (side[axis] for axis in request.needs for side in (a, b)):
+                if stack.size == 1 and pairs > 1:  # once, and not by every thread at its start
+                    stack.read_broadcast(batch, slice(0, 1), backend)
+            with progress_bar(progress, pairs, "pair") as advance:
 
-            def work(chunk: slice) -> None:
-                records = _summarize_chunk(a, b, batch, chunk, request, backend)
-                # Two threads of short array operations spend their time trading the GIL.
-                with one_at_a_time:
-                    values = request.evaluate(records)
-                for row, value in enumerate(values.values()):
-                    results[row, chunk] = placed(value, device)
-                advance(chunk.stop - chunk.start)
+                def work(chunk: slice) -> None:
+                    couples = _read_chunk(a, b, batch, chunk, request, backend)
+                    results[:, chunk] = placed(
+                        backend.score(request.program, couples, device is not None), device
+                    )
+                    advance(chunk.stop - chunk.start)
 
-            for_each_chunk(work, pairs, sum(a[axis].n for axis in request.needs), backend, device)
+                for_each_chunk(
+                    work, pairs, sum(a[axis].n for axis in request.needs), backend, device
+                )
+        if has_emptied(request, results):
+            warn_of_emptied()
         return request.named(results, batch)
 
 
-def _summarize_chunk(
-    a: Axes,
-    b: Axes,
-    batch: tuple[int, ...],
-    chunk: slice,
-    request: Request,
-    backend: Backend,
-) -> dict[int, Record]:
-    records = {}
-    for axis, needs in request.needs.items():
-        x, y = (side[axis].read_broadcast(batch, chunk, backend) for side in (a, b))
-        record = Record(a[axis].n, backend.summarize(x, y, needs))
-        # Arithmetic on NumPy scalars is ten times quicker than on arrays of one element.
-        records[axis] = record if batch else Record(record.n, record.fields[:, 0])
-    return records
+def _read_chunk(
+    a: Axes, b: Axes, batch: tuple[int, ...], chunk: slice, request: Request, backend: Backend
+) -> Couples:
+    return {
+        axis: (
+            a[axis].read_broadcast(batch, chunk, backend),
+            b[axis].read_broadcast(batch, chunk, backend),
+            needs,
+        )
+        for axis, needs in request.needs.items()
+    }
+
+
+def with_drops(request: Request, side: Axes) -> Request:
+    """Return the request for stacks that may mark dropped items."""
+    axes = [axis for axis, stack in enumerate(side) if stack.dropping]
+    return request.dropping_on(axes) if axes else request
+
+
+def has_emptied(request: Request, results: Array) -> bool:
+    """Tell whether some pair had no item left."""
+    drops = any(Needs.DROPS in needs for needs in request.needs.values())
+    return drops and bool((results != results).any())
+
+
+def warn_of_emptied() -> None:
+    """Say why some results are NaN."""
+    warn("some pairs have no item left after dropping, and their scores are NaN", RuntimeWarning)
 
 
 def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
@@ -75,14 +98,19 @@ def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
 
 
 def for_each_chunk(
-    work: Callable[[slice], None], pairs: int, items: int, backend: Backend, device: int | None
+    work: Callable[[slice], None],
+    pairs: int,
+    items: int,
+    backend: Backend,
+    device: int | None,
 ) -> None:
     """Cut pairs of so many `items` into chunks that the threads share evenly, and work on each."""
     labels = pairs * (items + _PAIR_OVERHEAD)
     threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
     rounds = max(math.ceil(labels / (backend.chunk_labels(device is not None) * threads)), 1)
-    size = max(math.ceil(pairs / (rounds * threads)), 1)
-    run_tasks(functools.partial(in_halves_if_needed, work), slices(pairs, size), threads)
+    run_tasks(
+        functools.partial(in_halves_if_needed, work), even_slices(pairs, rounds * threads), threads
+    )
 
 
 def usable_threads(backend: Backend, device: int | None) -> int:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import check_backend_name, select, select_host
+from gpucari._backends import check_backend_name, select_host
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
-from gpucari._indices.requests import Request
+from gpucari._engine.placement import backend_for
+from gpucari._indices.requests import Request, as_request
+from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import ArrayStack, Axes, DaskStack, Stack, as_array, batch_shape
 from gpucari._support.arrays import on_device
-from gpucari._support.threads import single_threaded
+from gpucari._support.threads import limited_threads
 
 _TILE_SIDE = 2048  # a block of all pairs then takes 32 MB
 _LAZY_LABELS = 2**24
@@ -45,7 +47,21 @@ def dask_pairwise(a: Axes, b: Axes, request: Request, backend: str | None) -> An
     leading, task = _batch_axes(down + along), _task(pairwise_stacks, a + b, request, backend)
     x, y = ([_tiled(_blocks(stack)) for stack in side] for side in (a, b))
     sides = [(x, leading[:down]), (y, leading[down:])]
-    return _blockwise(task, leading, sides, token="gpucari-pairwise")
+    square = _blockwise(task, leading, sides, token="gpucari-pairwise")
+    (index,) = request.indices.values()
+    return _mirrored(square) if a is b and index.symmetric and down == 1 else square
+
+
+def _mirrored(square: Any) -> Any:
+    """Take the blocks below the diagonal from those above, so that they are never computed."""
+    import dask.array as da
+
+    blocks = square.blocks
+    lower = (
+        da.concatenate([blocks[:i, i].T, blocks[i, i:]], axis=1)
+        for i in range(1, square.numblocks[0])
+    )
+    return da.concatenate([blocks[0], *lower])
 
 
 def _blocks(stack: Stack) -> Any:
@@ -72,17 +88,39 @@ def _blocks(stack: Stack) -> Any:
 def _task(compare: Any, stacks: Axes, request: Request, backend: str | None) -> Any:
     check_backend_name(backend)
     names = [f"a block of {stack.name}" for stack in stacks]
-    return functools.partial(_run_task, compare, names, request, backend)
+    # A stack that is not lazy is read at once, and then its dropped items are those coded 0.
+    droppings = [
+        x.dropping and (x.dropping if _is_lazy(x) else Dropping(False, (0,))) for x in stacks
+    ]
+    metrics = tuple(request.indices), request.average_method
+    return functools.partial(_run_task, compare, names, droppings, metrics, backend)
+
+
+def _is_lazy(stack: Stack) -> bool:
+    return isinstance(stack, DaskStack) or (isinstance(stack, LazyStack) and bool(stack.batch))
 
 
 def _run_task(
-    compare: Any, names: list[str], request: Request, backend: str | None, *blocks: Any
+    compare: Any,
+    names: list[str],
+    droppings: list[Dropping | None],
+    metrics: tuple[tuple[str, ...], str],
+    backend: str | None,
+    *blocks: Any,
 ) -> Any:
     """On a worker, compare the blocks of a's axes with those of b's."""
     stacks = tuple(map(ArrayStack, names, map(as_array, blocks, names)))
+    for stack, dropping in zip(stacks, droppings, strict=True):
+        stack.dropping = dropping
     a, b = stacks[: len(stacks) // 2], stacks[len(stacks) // 2 :]
-    with single_threaded():
-        return compare(a, b, request, select(backend), False)
+    with limited_threads(1):
+        return compare(
+            a,
+            b,
+            as_request(*metrics),
+            backend_for(backend, a, b, compare is pairwise_stacks),
+            False,
+        )
 
 
 def _stacked_scores(*arguments: Any) -> Any:

@@ -9,7 +9,7 @@ from gpucari._backends import Backend
 from gpucari._backends.recipes import SHUFFLE, Recipe, new_keys
 from gpucari._engine.batches import usable_threads
 from gpucari._indices.requests import Request
-from gpucari._record import Needs, Record
+from gpucari._record import Needs
 from gpucari._support.arrays import Array, to_host
 from gpucari._support.chunks import in_halves_if_needed, slices
 from gpucari._support.threads import run_tasks
@@ -76,8 +76,13 @@ def fill_null(
         size = min(backend.chunk_labels(True) // labels, -(-len(null) // threads))
 
     def work(block: slice) -> None:
-        records = {number: Record(axis.n, axis.record(block)) for number, axis in axes.items()}
-        (null[block],) = request.evaluate(records).values()
+        records = {number: axis.record(block) for number, axis in axes.items()}
+
+        def evaluate(part: slice) -> None:
+            own = {axis: np.ascontiguousarray(x[:, part]) for axis, x in records.items()}
+            (null[block][part],) = to_host(backend.evaluate(request.program, own))
+
+        in_halves_if_needed(evaluate, slice(0, block.stop - block.start))
         advance(block.stop - block.start)
 
     run_tasks(work, slices(len(null), max(size, 1)), threads)

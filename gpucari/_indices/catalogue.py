@@ -40,8 +40,8 @@ PLAIN_INDICES = {
     "homogeneity": Index(formulas.homogeneity, Needs.ENTROPIES, symmetric=False),
     "completeness": Index(formulas.completeness, Needs.ENTROPIES, symmetric=False),
     "misclassification": Index(formulas.misclassification, Needs.MATCHING, higher_is_better=False),
+    "items": Index(formulas.items),
 }
-
 
 COPARTITION_INDICES = {
     "cari": _on_both_axes(formulas.cari),

@@ -1,7 +1,7 @@
 """The formulas, each written once on arrays of records.
 
-NumPy hands its functions over to CuPy for CuPy arrays, so the formulas run where the records
-live. Limit cases are decided from the exact integers, never by an epsilon.
+They are also traced into programs, so they use only the operations that ``_program.py`` knows.
+Limit cases are decided from the exact integers, never by an epsilon.
 """
 
 from collections.abc import Callable
@@ -49,6 +49,10 @@ def _adjusted_rand(both: Array, only_a: Array, only_b: Array, neither: Array) ->
     return np.maximum(_ratio(2 * (both * neither - only_a * only_b), chance, 1.0), -0.5)
 
 
+def items(r: Record) -> Array:
+    return r.n.astype(np.float64)
+
+
 def ri(r: Record) -> Array:
     both, only_a, only_b, neither = _pair_classes(r)
     agreeing = both + neither
@@ -74,7 +78,7 @@ def cari(z: Record, w: Record) -> Array:
         both_z * same_w + z.n * both_w,
         same_z * a_w + a_z * (same_w + a_w),
         same_z * b_w + b_z * (same_w + b_w),
-        neither_z * float(w.n * w.n) + (same_z + (a_z + b_z)) * neither_w + (a_z * b_w + b_z * a_w),
+        neither_z * (w.n * w.n) + (same_z + (a_z + b_z)) * neither_w + (a_z * b_w + b_z * a_w),
     )
 
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._indices.catalogue import COPARTITION_INDICES, INDICES, PLAIN_INDICES, Index
-from gpucari._indices.formulas import MEANS
+from gpucari._indices.formulas import MEANS, items
+from gpucari._program import Program
 from gpucari._record import Needs, Record
 from gpucari._support.arrays import Array
 
@@ -21,14 +22,11 @@ class Request(NamedTuple):
     copartition: bool
     average_method: str
     asker: str  # names the request in error messages
+    program: Program
 
-    def evaluate(self, records: dict[int, Record]) -> dict[str, Array]:
-        """Apply every formula to the records of its axes."""
-        values = {}
-        for name, index in self.indices.items():
-            mean = (MEANS[self.average_method],) if index.takes_mean else ()
-            values[name] = index.formula(*[records[axis] for axis in index.axes], *mean)
-        return values
+    def dropping_on(self, axes: Iterable[int]) -> "Request":
+        """Return the same request, for codes in which 0 marks a dropped item on these axes."""
+        return _request(tuple(self.indices), self.average_method, tuple(axes))
 
     def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:
         """Return a row of results for each metric: in the batch's shape, or as a host float."""
@@ -54,7 +52,9 @@ def one_metric(metric: str, average_method: str) -> Request:
 
 
 @functools.lru_cache(maxsize=256)
-def _request(names: tuple[str, ...], average_method: str) -> Request:
+def _request(
+    names: tuple[str, ...], average_method: str, dropping: tuple[int, ...] = ()
+) -> Request:
     if average_method not in MEANS:
         raise ValueError(f"unknown average_method {average_method!r}; use {', '.join(MEANS)}")
     if not names:
@@ -71,7 +71,28 @@ def _request(names: tuple[str, ...], average_method: str) -> Request:
     for index in indices.values():
         for axis in index.axes:
             needs[axis] = needs.get(axis, Needs.NOTHING) | index.needs
-    return Request(indices, needs, True in kinds, average_method, repr(names[0]))
+    needs = {axis: own | Needs.DROPS if axis in dropping else own for axis, own in needs.items()}
+    formulas = functools.partial(_evaluate, tuple(indices), average_method, dropping)
+    program = Program(formulas, tuple(needs))
+    return Request(indices, needs, True in kinds, average_method, repr(names[0]), program)
+
+
+def _evaluate(
+    names: tuple[str, ...],
+    average_method: str,
+    dropping: tuple[int, ...],
+    records: dict[int, Record],
+) -> list[Array]:
+    """Apply every formula to the records of its axes."""
+    values = []
+    for index in map(INDICES.__getitem__, names):
+        mean = (MEANS[average_method],) if index.takes_mean else ()
+        value = index.formula(*[records[axis] for axis in index.axes], *mean)
+        for axis in dropping:
+            if axis in index.axes and index.formula is not items:
+                value = np.where(records[axis].n == 0, np.nan, value)
+        values.append(value)
+    return values
 
 
 def _look_up(name: str) -> Index:

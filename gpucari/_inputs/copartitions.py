@@ -1,11 +1,15 @@
 """The two arguments of a comparison -> stacks that fit each other, one couple per axis."""
 
+import operator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._inputs.dropping import KEEP_ALL, Droppings
 from gpucari._inputs.partitions import as_stack, is_nested, stack_of
 from gpucari._inputs.stacks import Axes, Stack
+from gpucari._support.warning import warn
 
 
 class CoPartition(NamedTuple):
@@ -60,6 +64,10 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
         return as_stack(axes[0], f"{name}.rows"), as_stack(axes[1], f"{name}.columns")
     if not isinstance(value, list):
         raise _not_a_copartition(value, name, asker)
+    if set(map(type, value)) <= {tuple, CoPartition} and set(map(len, value)) == {2}:
+        firsts, seconds = (list(map(operator.itemgetter(axis), value)) for axis in (0, 1))
+        if set(map(type, firsts + seconds)) == {np.ndarray}:  # as a loop collects them
+            return stack_of(firsts, f"{name}.rows"), stack_of(seconds, f"{name}.columns")
     rows, columns = [], []
     for i, member in enumerate(value):
         if (axes := split_copartition(member)) is None:
@@ -74,6 +82,8 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
 def _not_a_copartition(value: Any, name: str, asker: str) -> TypeError:
     if hasattr(value, "fit"):
         return TypeError(f"{name} ({type(value).__name__}) has no row_labels_; has it been fitted?")
+    if isinstance(value, Iterator):
+        return TypeError(f"{name} is a {type(value).__name__}; write list({name})")
     # A metric's name comes in quotes; other askers have no form for plain partitions.
     other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * asker.startswith("'")
     return TypeError(
@@ -89,16 +99,37 @@ def check_same_items(a: Stack, b: Stack) -> None:
     indexes = a.indexes + b.indexes
     for index in indexes[1:]:
         first = indexes[0]
-        if not first.equals(index) and first.isin(index).all() and index.isin(first).all():
+        if first.equals(index):
+            continue
+        shared = index.isin(first)
+        if shared.all() and first.isin(index).all():
             raise ValueError(
-                f"the pandas indexes in {a.name} and {b.name} hold the same keys in different "
+                f"the indexes in {a.name} and {b.name} hold the same keys in different "
                 "orders; align them with reindex, or pass to_numpy() to compare by position"
             )
+        named = first.dtype.kind not in "iu" or index.dtype.kind not in "iu"
+        if named and (first.to_numpy(object)[shared] != index.to_numpy(object)[shared]).any():
+            warn(
+                f"the indexes in {a.name} and {b.name} share keys at different positions, and "
+                "items are paired by position; to pair them by key, write "
+                "a, b = a.align(b, join='inner', axis=0)"
+            )
+            return
 
 
-def comparable_axes(a: Any, b: Any, copartition: bool, asker: str) -> tuple[Axes, Axes]:
+def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:
+    """Have both sides mark their dropped items, on each axis where either may have any."""
+    for x, y in zip(a, b, strict=True):
+        if droppings is not KEEP_ALL and (x.may_drop(droppings[0]) or y.may_drop(droppings[1])):
+            x.dropping, y.dropping = droppings
+
+
+def comparable_axes(
+    a: Any, b: Any, copartition: bool, asker: str, droppings: Droppings = KEEP_ALL
+) -> tuple[Axes, Axes]:
     """Return the stacks of the two arguments of a comparison, checked against each other."""
     first, second = as_axes(a, "a", copartition, asker), as_axes(b, "b", copartition, asker)
     for couple in zip(first, second, strict=True):
         check_same_items(*couple)
+    start_dropping(first, second, droppings)
     return first, second

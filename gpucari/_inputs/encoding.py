@@ -1,73 +1,152 @@
 """Labels of any type -> integers that name the same clusters."""
 
-import numbers
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
-from gpucari._support.arrays import Array, is_instance, label_dtype, to_host
+from gpucari._backends import Backend
+from gpucari._backends.cells import Marks
+from gpucari._inputs.dropping import Dropping, is_missing
+from gpucari._support.arrays import Array, is_instance, label_dtype, on_device, range_dtype, to_host
+from gpucari._support.codes import less
 
 # Turns a row and an item of the block into words such as "b[3, 17]".
 Locate = Callable[[int, int], str]
 
+MISSING_HINT = "give the item a label, or pass drop_missing=True to leave it out"
+SETS_HINT = (
+    "to label the items of sets of members, write "
+    "[next(k for k, members in enumerate(sets) if item in members) for item in items]"
+)
 _FRACTION_HINT = "for membership probabilities, pass their argmax"
-_MISSING_HINT = "drop the item from both partitions, or give it a label"
+WORTH_NARROWING = 4096  # labels
 
 
-def as_integers(block: Array, locate: Locate) -> Array:
-    """Check a 2-D block of labels and return it as native integers, as a view where possible."""
+def encode(
+    block: Array, locate: Locate, backend: Backend, dropping: Dropping | None = None
+) -> Array:
+    """Check a 2-D block of labels and return native integers, as a view where possible.
+
+    With `dropping`, they are 0 for the items that it drops, and positive for the others.
+    """
+    if is_instance(block, "numpy.ma", "MaskedArray"):
+        return _from_masked(block, locate, backend, dropping)
     kind = block.dtype.kind
-    if kind in "iu":
-        return block if block.dtype.isnative else block.astype(block.dtype.newbyteorder("="))
-    if kind == "b":
-        return block.astype(np.uint8)
-    if kind == "f":
-        return _from_floats(block, locate)
-    if kind in "mM":
+    if kind not in "biuf":
+        return _from_names(block, locate, dropping)
+    if kind == "b" or not block.dtype.isnative:
+        block = block.astype(np.uint8 if kind == "b" else block.dtype.newbyteorder("="))
+    if kind != "f" and dropping is None and block.flags.c_contiguous:
+        return block
+    marks = dropping and dropping.marks(block.dtype)
+    worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= WORTH_NARROWING
+    usual = kind != "f" or block.itemsize in (4, 8)
+    if (
+        worth
+        and usual
+        and not (backend.ON_HOST and on_device(block))
+        and (codes := backend.narrow(block, marks)) is not None
+    ):
+        return codes
+    return _from_numbers(block, locate, marks)
+
+
+def _from_numbers(block: Array, locate: Locate, marks: Marks | None) -> Array:
+    dropped: Any = None
+    if marks:
+        dropped = (block != block) & marks.nan
+        for label in marks.labels:
+            dropped = dropped | (block == block.dtype.type(label))
+        block = np.where(dropped, block.dtype.type(0), block)
+    if block.dtype.kind == "f":
+        _refuse(~np.isfinite(block) | (np.floor(block) != block), block, locate)
+        if max(float(block.max()), -float(block.min())) < 2.0**63:
+            block = block.astype(np.int64)
+        else:
+            block = np.searchsorted(np.unique(block), block)
+    if dropped is None:
+        return block
+    low, high = int(block.min()), int(block.max())
+    if high - low >= 2**62:
+        block, low, high = np.searchsorted(np.unique(block), block), 0, math.prod(block.shape)
+    return less(block, low - 1, range_dtype(0, high - low + 1)) * ~dropped
+
+
+def _from_masked(block: Any, locate: Locate, backend: Backend, dropping: Dropping | None) -> Array:
+    mask = np.ma.getmaskarray(block)
+    if not (dropping and dropping.missing) and mask.any():
+        row, item = np.argwhere(mask)[0].tolist()
+        raise ValueError(f"{locate(row, item)} is missing (masked); {MISSING_HINT}")
+    # What lies under the mask need be no label, unless it is an integer.
+    filled = (
+        block.data
+        if block.dtype.kind in "biu"
+        else np.where(mask, np.zeros((), block.dtype), block.data)
+    )
+    codes = encode(filled, locate, backend, dropping)
+    return to_host(codes) * ~mask if dropping else codes
+
+
+def _from_names(block: np.ndarray, locate: Locate, dropping: Dropping | None) -> np.ndarray:
+    if block.dtype.kind in "mM" and dropping is None:
         _refuse(np.isnat(block), block, locate)
         return block.astype(np.int64)
-    if kind in "SU":
-        return np.unique(block, return_inverse=True)[1].reshape(block.shape)
-    return _from_objects(block.astype(object, copy=False), locate)
+    if block.dtype.kind in "SUmM":
+        distinct, places = np.unique(block, return_inverse=True)
+        names = list(distinct)
+    else:
+        labels = block.astype(object, copy=False).ravel().tolist()
+        try:
+            place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+        except TypeError:  # the masked constant, or no label at all
+            labels = [None if label is np.ma.masked else label for label in labels]
+            unhashable = [not isinstance(label, Hashable) for label in labels]
+            _refuse(np.reshape(unhashable, block.shape), block, locate)
+            place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+        names = list(place_of)
+        places = np.fromiter(
+            map(place_of.__getitem__, labels), label_dtype(len(names)), len(labels)
+        )
+        if len(names) == len(labels) > 1 and _are_member_sets(names):
+            raise ValueError(f"{locate(0, 0)} is a frozenset, not a label; {SETS_HINT}")
+    places = places.reshape(block.shape)
+    dropped = [bool(dropping and _is_dropped(name, dropping)) for name in names]
+    if block.dtype.kind not in "SU":
+        faulty = [not gone and bool(fault(name)) for name, gone in zip(names, dropped, strict=True)]
+        if any(faulty):
+            _refuse(np.array(faulty)[places], block, locate)
+    if dropping is None:
+        return places
+    kept = ~np.array(dropped)
+    return (kept.cumsum() * kept).astype(label_dtype(len(names) + 1))[places]
 
 
-def _from_floats(block: Array, locate: Locate) -> Array:
-    _refuse(~np.isfinite(block) | (np.floor(block) != block), block, locate)
-    if max(float(block.max()), -float(block.min())) < 2.0**63:
-        return block.astype(np.int64)
-    return np.unique(to_host(block), return_inverse=True)[1].reshape(block.shape)
+def _are_member_sets(names: list[Any]) -> bool:
+    """Tell disjoint frozen sets, as NetworkX lists communities, from labels that are sets."""
+    if not all(isinstance(name, frozenset) for name in names):
+        return False
+    return len(names) < sum(map(len, names)) == len(frozenset().union(*names))
 
 
-def _from_objects(block: np.ndarray, locate: Locate) -> np.ndarray:
-    labels = block.ravel().tolist()
-    try:
-        distinct = dict.fromkeys(labels)
-    except TypeError:
-        distinct = None
-    if distinct is None or any(map(_fault, distinct)):
-        faulty = np.array([bool(_fault(label)) for label in labels])
-        _refuse(faulty.reshape(block.shape), block, locate)
-    assert distinct is not None
-    code_of = {label: code for code, label in enumerate(distinct)}
-    codes = np.fromiter(map(code_of.__getitem__, labels), label_dtype(len(code_of)), len(labels))
-    return codes.reshape(block.shape)
+def _is_dropped(name: Any, dropping: Dropping) -> bool:
+    if is_missing(name):
+        return dropping.missing
+    return any(np.array_equal(name == label, True) for label in dropping.ignored)
 
 
-def _fault(label: Any) -> str | None:
+def fault(label: Any) -> str | None:
     """Say what keeps `label` from naming a cluster, if anything."""
-    if isinstance(label, str | bytes | numbers.Integral):
+    if isinstance(label, str | bytes | int | np.integer) and not isinstance(label, np.timedelta64):
         return None
     if is_instance(label, "numpy.ma.core", "MaskedConstant"):
-        return f"is masked; {_MISSING_HINT}"
-    try:
-        hash(label)
-    except TypeError:
-        return f"is a {type(label).__name__}, not a label; is the batch ragged?"
-    # NaN and NaT differ from themselves, and pandas.NA compares to NA.
-    same = label == label
-    if label is None or not isinstance(same, bool | np.bool_) or not same:
-        return f"is missing ({label}); {_MISSING_HINT}"
+        return f"is missing (masked); {MISSING_HINT}"
+    if not isinstance(label, Hashable):
+        hint = SETS_HINT if isinstance(label, set) else "is the batch ragged?"
+        return f"is a {type(label).__name__}, not a label; {hint}"
+    if is_missing(label):
+        return f"is missing ({label}); {MISSING_HINT}"
     if isinstance(label, float | np.floating) and not label.is_integer():
         return f"is {label}, not a whole number; {_FRACTION_HINT}"
     return None
@@ -76,4 +155,4 @@ def _fault(label: Any) -> str | None:
 def _refuse(faulty: Array, block: Array, locate: Locate) -> None:
     if faulty.any():
         row, item = (int(i) for i in np.argwhere(to_host(faulty))[0])
-        raise ValueError(f"{locate(row, item)} {_fault(to_host(block[row])[item])}")
+        raise ValueError(f"{locate(row, item)} {fault(to_host(block[row])[item])}")

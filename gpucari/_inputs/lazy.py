@@ -1,6 +1,7 @@
 """Batches whose labels are drawn when they are needed."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from gpucari._backends import Backend, select_host
 from gpucari._backends.recipes import Recipe
+from gpucari._inputs.dropping import Dropping
+from gpucari._inputs.encoding import encode
 from gpucari._inputs.stacks import Rows, Stack, positions
 from gpucari._support.arrays import Array, label_dtype, namespace, to_host
 from gpucari._support.chunks import slices
@@ -195,10 +198,17 @@ class LazyStack(Stack):
         self.source, self.dtype = labels, labels.dtype
 
     def read(self, which: Rows, backend: Backend) -> Array:
-        return self.source._codes(positions(which), backend)
+        codes, names = self.source._codes(positions(which), backend), self.source._names
+        if self.dropping is None:
+            return codes
+        locate, dropping = functools.partial(self.locate, which), self.dropping
+        if names is not None:
+            dropped = to_host(encode(names[None], locate, select_host(0), dropping))[0] == 0
+            dropping = Dropping(False, tuple(np.flatnonzero(dropped).tolist()))
+        return encode(codes, locate, backend, dropping)
 
     def labels(self, which: Rows, backend: Backend) -> Array:
-        codes, names = self.read(which, backend), self.source._names
+        codes, names = self.source._codes(positions(which), backend), self.source._names
         if names is None:
             return codes
         return (

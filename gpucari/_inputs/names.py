@@ -7,23 +7,70 @@ import numpy as np
 
 from gpucari._backends import Backend, select_host
 from gpucari._inputs.copartitions import as_axes
-from gpucari._inputs.encoding import Locate, as_integers
+from gpucari._inputs.encoding import Locate, encode
+from gpucari._inputs.lists import ListStack, joined
 from gpucari._inputs.stacks import ArrayStack, Rows, Stack
-from gpucari._support.arrays import Array, namespace, range_dtype, to_host, using
+from gpucari._support.arrays import (
+    Array,
+    is_instance,
+    label_dtype,
+    namespace,
+    range_dtype,
+    to_host,
+    using,
+)
 from gpucari._support.chunks import slices
+from gpucari._support.codes import compact_codes
 from gpucari._support.threads import run_tasks, thread_count
 
 _RUN_LABELS = 2**19
 
 
 def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct labels of a whole stack in order, and each label's place among them."""
+    """Return the distinct labels of a whole stack in order, and each label's place among them.
+
+    An item that the stack drops has the place past the last.
+    """
     if stack.size == 0:
         return np.empty(0, np.int64), np.empty((0, stack.n), np.intp)
     with using(stack.device):
-        stack.read(slice(0, stack.size), select_host(0))  # refuses what is no label
-    values = stack.values()
-    if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < values.size:
+        if isinstance(stack, ListStack) and stack.dtype is None:
+            return _sorted_members(stack)
+        codes = stack.read(slice(0, stack.size), select_host(0))  # refuses what is no label
+    return _ranked(stack.values(), to_host(codes) != 0 if stack.dropping else None)
+
+
+def _sorted_members(stack: ListStack) -> tuple[np.ndarray, np.ndarray]:
+    """Do the same from one item of each cluster, so that no column's codes are turned into text."""
+    rows, samples, kept = [], [], []
+    for member in range(stack.size):
+        read = to_host(stack.read_member(member, select_host(0)))
+        (codes,), (clusters,) = compact_codes(read)
+        items = np.empty(clusters, np.intp)
+        items[codes] = np.arange(stack.n)
+        rows.append(codes)
+        samples.append(stack.member_labels(member, items))
+        kept.append(read[0, items] != 0)
+    names, places = _ranked(joined(samples), np.concatenate(kept) if stack.dropping else None)
+    own = np.split(
+        places.astype(label_dtype(len(names) + 1)), np.cumsum([len(x) for x in samples])[:-1]
+    )
+    return names, np.array([table[codes] for table, codes in zip(own, rows, strict=True)])
+
+
+def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    values = np.asarray(values)
+    if kept is not None:
+        names, places = _ranked(values[kept], None)
+        codes = np.full(values.shape, len(names), label_dtype(len(names) + 1))
+        codes[kept] = places
+        return names, codes
+    if (
+        values.dtype.kind in "iu"
+        and values.size
+        and values.min() >= 0
+        and values.max() < values.size
+    ):
         used = np.zeros(int(values.max()) + 1, bool)  # a look-up in place of a sort
         used[values] = True
         return np.flatnonzero(used).astype(values.dtype), (used.cumsum() - 1)[values]
@@ -66,9 +113,10 @@ def narrowed(names: np.ndarray) -> np.ndarray:
 
 def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarray, Stack]:
     """Return the distinct labels of a stack in order, and the stack of their places among them."""
-    if stack.size == 0 or stack.dtype is None or stack.dtype.kind not in "iuf":
+    if stack.size == 0 or stack.dtype is None or stack.dtype.kind not in "iuf" or stack.dropping:
         names, codes = sorted_codes(stack)
-        return names, ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n))
+        places = ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n))
+        return names, _PlacesStack(places, np.arange(len(names) + 1))
     chosen, found = backend or select_host(0), []
 
     def find(run: slice) -> None:
@@ -83,8 +131,8 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
 
 
 def _distinct(block: Array, locate: Locate) -> np.ndarray:
-    if block.dtype.kind == "f":
-        as_integers(block, locate)  # refuses what is no label
+    if block.dtype.kind == "f" or is_instance(block, "numpy.ma", "MaskedArray"):
+        encode(block, locate, select_host(0))  # refuses what is no label
     low, high = int(block.min()), int(block.max())
     # The first labels mostly hold the whole range, and then no other need be looked at.
     first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))
@@ -95,10 +143,15 @@ class _PlacesStack(Stack):
     """The places of a stack's numeric labels among their sorted `names`."""
 
     __slots__ = ("_names", "_stack")
+    RENAMES = False
 
     def __init__(self, stack: Stack, names: np.ndarray) -> None:
         super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
         self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
+
+    def read(self, which: Rows, backend: Backend) -> Array:
+        places = self.labels(which, backend)
+        return places if places.dtype.isnative else places.astype(places.dtype.newbyteorder("="))
 
     def labels(self, which: Rows, backend: Backend) -> Array:
         block, names = self._stack.labels(which, backend), self._names

@@ -1,18 +1,34 @@
 """One argument -> a stack, with its shape checked."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from gpucari._inputs.columns import Column
+from gpucari._inputs.frames import as_table, columns_of, indexes_of, stack_of_table
+from gpucari._inputs.indicators import warn_of_indicators
 from gpucari._inputs.lazy import LazyLabels, LazyStack
-from gpucari._inputs.stacks import ArrayStack, DaskStack, ListStack, Stack, as_array
+from gpucari._inputs.lists import ListStack, RowStack
+from gpucari._inputs.stacks import (
+    ArrayStack,
+    DaskStack,
+    Stack,
+    array_device,
+    as_array,
+    common_device,
+)
 from gpucari._support.arrays import is_instance
+
+_FORM = operator.attrgetter("dtype", "shape", "strides")
+_LABEL_ATTRIBUTES = ("labels_", "membership")  # of scikit-learn and of igraph
 
 
 def as_stack(value: Any, name: str) -> Stack:
     """Check the shape of one partition or a batch of them."""
     if not isinstance(value, np.ndarray):
+        value = _unwrapped(value, name)
         if isinstance(value, list | tuple) and value and is_nested(value[0]):
             stack = stack_of(value, name)
             if stack.n == 1:
@@ -21,31 +37,44 @@ def as_stack(value: Any, name: str) -> Stack:
         if isinstance(value, LazyLabels):
             _refuse_column_vector(value.shape, name)
             return LazyStack(name, value)
-        if is_instance(value, "pandas", "DataFrame"):
-            return _from_frame(value, name)
         if is_instance(value, "dask.array", "Array") and value.ndim:
             _refuse_column_vector(value.shape, name)
             return DaskStack(name, value)
+        if (table := as_table(value)) is not None:
+            stack = stack_of_table(table, name)
+            stack.indexes = indexes_of(value)
+            return stack
     array = as_array(value, name)
     _refuse_column_vector(array.shape, name)
-    stack = ArrayStack(name, array)
-    if is_instance(value, "pandas", "Series"):
-        stack.indexes.append(value.index)
-    return stack
+    warn_of_indicators(array, name)
+    return ArrayStack(name, array)
 
 
 def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     """Check the shapes in a list of partitions, or of batches."""
+    if (
+        set(map(type, partitions)) == {np.ndarray}
+        and len(forms := set(map(_FORM, partitions))) == 1
+    ):
+        ((dtype, shape, strides),) = forms
+        if (
+            strides == (dtype.itemsize,)
+            and dtype.kind in "iuf"
+            and dtype.isnative
+            and dtype != "f2"
+        ):
+            return RowStack(name, list(partitions))  # the results of a loop, checked in one go
     members: list[Any] = []
     indexes: list[Any] = []
 
     def gather(value: Any, where: str) -> tuple[int, ...]:
         if not is_nested(value):
             return ()
-        if not isinstance(value, Sequence):
-            if is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame"):
-                indexes.append(value.index)
-                value = value.T
+        if not isinstance(value := _unwrapped(value, where), Sequence):
+            if (table := as_table(value)) is not None:
+                indexes.extend(indexes_of(value))
+                members.extend(columns_of(table))
+                return tuple(table.shape[::-1])
             array = as_array(value, where)
             members.extend([array] if array.ndim == 1 else array.reshape(-1, array.shape[-1]))
             return tuple(array.shape)
@@ -64,7 +93,9 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     shape = gather(partitions, name) if partitions else (0, 0)
     if len(shape) < 2:
         raise TypeError(f"{name} must hold arrays of labels, not {type(partitions[0]).__name__}")
-    stack = ListStack(name, shape[:-1], members, shape[-1])
+    held = (member for member in members if not isinstance(member, Sequence))
+    devices = {x.device if isinstance(x, Column) else array_device(x) for x in held}
+    stack: Stack = ListStack(name, shape[:-1], members, shape[-1], common_device(devices))
     stack.indexes = indexes
     return stack
 
@@ -74,18 +105,25 @@ def is_nested(value: Any) -> bool:
     return (
         isinstance(value, list | tuple | range)
         or len(getattr(value, "shape", ())) > 0
-        or (hasattr(value, "__cuda_array_interface__") and not hasattr(value, "shape"))
+        or (not hasattr(value, "shape") and hasattr(value, "__cuda_array_interface__"))
+        or any(hasattr(value, trait) for trait in (*_LABEL_ATTRIBUTES, "to_pylist"))
     )
 
 
-def _from_frame(frame: Any, name: str) -> Stack:
-    dtypes = set(frame.dtypes)
-    if len(dtypes) > 1 or not all(isinstance(dtype, np.dtype) for dtype in dtypes):
-        stack = stack_of([column.to_numpy() for _, column in frame.items()], f"{name}.T")
-    else:
-        stack = ArrayStack(f"{name}.T", frame.to_numpy().T)
-    stack.indexes.append(frame.index)
-    return stack
+def _unwrapped(value: Any, name: str) -> Any:
+    """Return the labels of a fitted clustering, and anything else as it is."""
+    if isinstance(value, list | tuple) or hasattr(
+        value, "shape"
+    ):  # a frame's columns are attributes
+        return value
+    for attribute in _LABEL_ATTRIBUTES:
+        if (labels := getattr(value, attribute, None)) is not None:
+            if len(labels) and is_nested(labels[0]):
+                raise ValueError(
+                    f"{name}.{attribute} has several values for each item; give each one label"
+                )
+            return labels
+    return value
 
 
 def _refuse_column_vector(shape: tuple[int, ...], name: str) -> None:

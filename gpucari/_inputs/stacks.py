@@ -2,18 +2,20 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpucari._backends import Backend, select_host
-from gpucari._inputs.encoding import as_integers
+from gpucari._inputs.dropping import Dropping
+from gpucari._inputs.encoding import encode
 from gpucari._record import MAX_ITEMS
 from gpucari._support.arrays import Array, as_cupy, is_instance, on_device, to_host, using
 from gpucari._support.codes import compact_codes
 
 Rows = slice | np.ndarray  # flat positions in a batch
+_CACHED_ITEMS = 2**14
 
 
 class Stack:
@@ -23,7 +25,8 @@ class Stack:
     ever spans the batch. `device` is the number of the GPU that holds them, or None.
     """
 
-    __slots__ = ("batch", "device", "dtype", "indexes", "n", "name", "size")
+    __slots__ = ("_lone", "batch", "device", "dropping", "dtype", "indexes", "n", "name", "size")
+    RENAMES = True  # whether `read` may give the clusters other numbers
 
     def __init__(self, name: str, shape: tuple[int, ...], device: int | None) -> None:
         self.name, self.device = name, device
@@ -31,6 +34,8 @@ class Stack:
         self.size = math.prod(self.batch)
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # those of the pandas objects among the partitions
+        self.dropping: Dropping | None = None  # if set, `read` gives 0 for the items to drop
+        self._lone: Array = None
         if self.n == 0 and (self.size or len(shape) == 1):
             raise ValueError(f"{name} has no items")
         if self.n > MAX_ITEMS:
@@ -42,7 +47,12 @@ class Stack:
 
     def read(self, which: Rows, backend: Backend) -> Array:
         """Return the same as native integers, in which each row may have renamed its clusters."""
-        return as_integers(self.labels(which, backend), functools.partial(self.locate, which))
+        return encode(
+            self.labels(which, backend),
+            functools.partial(self.locate, which),
+            backend,
+            self.dropping,
+        )
 
     def values(self) -> np.ndarray:
         """Return all the labels as they were given, in a 2-D host array."""
@@ -55,17 +65,35 @@ class Stack:
         A lone partition stays one row.
         """
         which: Rows = chunk
-        if self.size == 1:
-            which = slice(0, 1)
-        elif self.size != math.prod(batch):
+        if self.size not in (1, math.prod(batch)):
             own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
             which = np.ravel_multi_index(own, self.batch, mode="clip")
-        codes = self.read(which, backend)
+        codes = self.read(which, backend) if self.size != 1 else self._read_lone(batch, backend)
         return to_host(codes) if backend.ON_HOST else codes
+
+    def _read_lone(self, batch: tuple[int, ...], backend: Backend) -> Array:
+        if self._lone is None:  # every chunk would convert it again
+            codes = self.read(slice(0, 1), backend)
+            narrowed = None  # and every pair would fetch a long one from memory
+            if (
+                self.RENAMES
+                and self.n > _CACHED_ITEMS
+                and math.prod(batch) > 2
+                and codes.itemsize > 2
+                and not self.dropping
+            ):
+                narrowed = backend.narrow(codes, None)
+            self._lone = codes if narrowed is None else narrowed
+        return self._lone
+
+    def may_drop(self, dropping: Dropping) -> bool:
+        """Tell whether any item could be one that `dropping` drops."""
+        whole = self.dtype is not None and self.dtype.kind in "biuSU"
+        return bool(dropping.ignored) or (dropping.missing and not whole)
 
     def read_compact(self, batch: tuple[int, ...], chunk: slice) -> tuple[np.ndarray, np.ndarray]:
         """Do the same, to the host and as gapless codes, with each row's cluster count."""
-        return compact_codes(self.read_broadcast(batch, chunk, select_host(0)))
+        return compact_codes(self.read_broadcast(batch, chunk, select_host(0)), bool(self.dropping))
 
     def locate(self, which: Rows, row: int, item: int) -> str:
         """Name an item of the block that was read."""
@@ -85,56 +113,22 @@ Axes = tuple[Stack, ...]  # one side of a comparison: a stack, or those of the r
 class ArrayStack(Stack):
     """Partitions in one array, on the host or a GPU."""
 
-    __slots__ = ("_array", "_lone")
+    __slots__ = ("_array",)
 
     def __init__(self, name: str, array: Array) -> None:
-        super().__init__(name, array.shape, _device_of(array))
+        super().__init__(name, array.shape, array_device(array))
         flat = array.ndim <= 2 or array.flags.c_contiguous
         self._array = array.reshape(self.size, self.n) if flat else array
-        self._lone, self.dtype = None, array.dtype
+        self.dtype = array.dtype
 
     def labels(self, which: Rows, backend: Backend) -> Array:
         if self._array.ndim == 2:
             return self._array[which]
         return self._array[np.unravel_index(positions(which), self.batch)]
 
-    def read(self, which: Rows, backend: Backend) -> Array:
-        if self.size != 1:
-            return super().read(which, backend)
-        if self._lone is None:  # every chunk would convert it again
-            self._lone = super().read(slice(0, 1), backend)
-        return self._lone
-
-
-class ListStack(Stack):
-    """Separate partitions. Each keeps its own dtype: a common one could merge two labels."""
-
-    __slots__ = ("_members",)
-
-    def __init__(self, name: str, batch: tuple[int, ...], members: list[Any], n: int) -> None:
-        devices = {_device_of(member) for member in members if not isinstance(member, Sequence)}
-        super().__init__(name, (*batch, n), common_device(devices))
-        self._members = members
-
-    def read(self, which: Rows, backend: Backend) -> Array:
-        flat = range(self.size)[which] if isinstance(which, slice) else which.tolist()
-        rows = [self._member(position) for position in flat]
-        dtypes = {row.dtype for row in rows}
-        if len({type(row) for row in rows}) > 1:
-            rows = [to_host(row) for row in rows]
-        if len(dtypes) > 1:  # wrapping keeps distinct labels distinct
-            rows = [row.astype(np.int64, copy=False) for row in rows]
-        return np.concatenate(rows)
-
-    def _member(self, position: int) -> Array:
-        which = slice(position, position + 1)
-        array = as_array(self._members[position], self.name)
-        return as_integers(array[None], functools.partial(self.locate, which))
-
-    def labels(self, which: Rows, backend: Backend) -> Array:
-        rows = [to_host(as_array(self._members[i], self.name)) for i in positions(which)]
-        alike = len({row.dtype.kind for row in rows}) == 1
-        return np.array(rows, dtype=None if alike else object).reshape(-1, self.n)
+    def may_drop(self, dropping: Dropping) -> bool:
+        masked = is_instance(self._array, "numpy.ma", "MaskedArray")
+        return super().may_drop(dropping) or (dropping.missing and masked)
 
 
 def common_device(devices: set[int | None]) -> int | None:
@@ -145,26 +139,48 @@ def common_device(devices: set[int | None]) -> int | None:
     return gpus[0] if gpus else None
 
 
-def _device_of(array: Array) -> int | None:
+def array_device(array: Array) -> int | None:
+    """Return the GPU that holds a NumPy or CuPy array, or None."""
     return None if isinstance(array, np.ndarray) else array.device.id
 
 
 def as_array(value: Any, name: str) -> Array:
+    """Return one partition or a batch as a NumPy, masked or CuPy array."""
+    array: Array
     if type(value) is np.ndarray:
         array = value
     elif isinstance(value, list | tuple):
         array = _from_sequence(value)
     elif on_device(value):
         array = as_cupy(value)
+    elif is_instance(value, "numpy.ma", "MaskedArray") and np.ma.is_masked(value):
+        array = value
     else:
-        if is_instance(value, "numpy.ma", "MaskedArray") and np.ma.is_masked(value):
-            position = ", ".join(map(str, np.argwhere(value.mask)[0]))
-            raise ValueError(f"{name}[{position}] is masked; drop the item, or give it a label")
         array = np.asarray(value)
+        if array.ndim and is_instance(
+            inner := getattr(value, "labels", None), "numpy.ma", "MaskedArray"
+        ):
+            array = inner  # a file that was read with its gaps
     if array.ndim == 0:
-        raise TypeError(f"{name} must be an array or list of labels, not {type(value).__name__}")
+        raise TypeError(
+            f"{name} must be an array or list of labels, not {type(value).__name__}"
+            f"{_instead(value, name)}"
+        )
     _check_dtype(array, name)
     return array
+
+
+def _instead(value: Any, name: str) -> str:
+    if isinstance(value, Mapping):
+        return (
+            f"; for a label by item write [{name}[item] for item in items], with the same items on "
+            f"both sides, and for a partition by name list({name}.values())"
+        )
+    if isinstance(value, Iterable) and not isinstance(
+        value, str | bytes | set | frozenset | np.ndarray
+    ):
+        return f"; write list({name})"
+    return "; has it been fitted?" * hasattr(value, "fit")
 
 
 def _from_sequence(labels: Sequence[Any]) -> np.ndarray:
@@ -211,6 +227,9 @@ class DaskStack(Stack):
 
     def labels(self, which: Rows, backend: Backend) -> Array:
         return self._computed.labels(which, backend)
+
+    def may_drop(self, dropping: Dropping) -> bool:
+        return dropping != Dropping()  # any block may be masked
 
 
 def _check_dtype(array: Array, name: str) -> None:

@@ -21,9 +21,12 @@ def on_device(value: Any) -> bool:
     """Tell whether `value` lives in GPU memory."""
     if isinstance(value, np.ndarray):
         return False
-    if hasattr(value, "__cuda_array_interface__"):
-        return True
-    return hasattr(value, "__dlpack_device__") and value.__dlpack_device__()[0] in _DLPACK_GPU_KINDS
+    # Arrow's text and JAX's sharded arrays refuse these questions, each in its own way.
+    with contextlib.suppress(Exception):
+        return value.__cuda_array_interface__ is not None
+    with contextlib.suppress(Exception):
+        return value.__dlpack_device__()[0] in _DLPACK_GPU_KINDS
+    return False
 
 
 def cupy() -> Any:

@@ -8,6 +8,12 @@ def slices(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
+def even_slices(total: int, count: int) -> Iterator[slice]:
+    """Cut ``range(total)`` into at most `count` runs whose lengths differ by at most one."""
+    count = min(count, total)
+    return (slice(total * i // count, total * (i + 1) // count) for i in range(count))
+
+
 def in_halves_if_needed(work: Callable[[slice], None], chunk: slice) -> None:
     """Call `work` on a chunk. If host or device memory runs out, go on with its halves."""
     try:

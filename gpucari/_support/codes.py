@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from gpucari._support.arrays import label_dtype
+from gpucari._support.arrays import Array, label_dtype
 
 
-def compact_codes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Renumber each row's clusters from 0 with no gaps; return the codes and the cluster counts."""
+def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Renumber each row's clusters from 0 with no gaps; return the codes and the cluster counts.
+
+    With `drops`, only the label 0 gets the code 0, which counts as a cluster even if it is empty.
+    """
+    codes, clusters = _ranks(labels)
+    if drops and (lacking := labels.min(axis=1) != 0).any():
+        clusters += lacking
+        codes = np.add(codes, lacking[:, None], dtype=label_dtype(clusters.max()))
+    return codes, clusters
+
+
+def _ranks(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows, n = labels.shape
     low = labels.min(axis=1, keepdims=True)
     # Wraps in the labels' width, and is exact when read as unsigned.
@@ -28,3 +39,15 @@ def compact_codes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     codes = np.empty(labels.shape, label_dtype(clusters.max()))
     np.put_along_axis(codes, order, ranks, axis=1)
     return codes, clusters
+
+
+def as_signed(label: int) -> int:
+    """Return the int64 with the same low 64 bits, as which a kernel takes any label."""
+    return (label + 2**63) % 2**64 - 2**63
+
+
+def less(labels: Array, origin: int, dtype: np.dtype) -> Array:
+    """Return integers less `origin` in an unsigned `dtype`, exactly wherever that holds them."""
+    codes = labels.astype(dtype)
+    codes -= dtype.type(origin % 256**dtype.itemsize)
+    return codes

@@ -9,15 +9,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PARTS = {
     "partitions": """a, b : array_like, shape (..., n)
-    Labels of any type for the same n items. Leading axes broadcast, as in NumPy. A DataFrame
-    holds one partition per column.""",
+    Labels of any type for the same n items. Leading axes broadcast, as in NumPy. A data frame
+    holds one partition per column, and a fitted clustering serves as its labels.""",
     "copartitions": """a, b : tuple (rows, columns) of array_like, shapes (..., I) and (..., J)
     Labels of any type for the rows and columns of one matrix. Leading axes broadcast, as in
     NumPy. A fitted biclustering estimator also serves, and a list of co-partitions is a batch.""",
     "average_method": """average_method : {"arithmetic", "geometric", "min", "max"}, optional
     The mean of the two entropies that normalises mutual information; by default arithmetic.""",
+    "dropping": """drop_missing : bool, default False
+    Leave out, pair by pair, the items whose label is NaN, None, NA, null or masked on either side.
+    By default they are an error. A pair with no item left scores NaN, with a warning.
+ignore : label, list of labels, or dict, optional
+    Also leave out the items with these labels. ``{"a": 0}`` applies to one side.""",
     "backend": """backend : {"cuda", "numba", "numpy"}, optional
-    By default, the one that `get_backend` names.""",
+    By default, the best for the job; see `get_backend`.""",
     "result": "float for one pair, otherwise float64 array of the broadcast batch shape",
     "table": """x : array_like, DataFrame or SciPy sparse array, shape (I, J)
     Counts, or other non-negative weights. All-zero lines are ignored.""",

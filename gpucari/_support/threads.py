@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 
-_alone = contextvars.ContextVar("alone", default=False)
+_share = contextvars.ContextVar("share", default=0)  # of the threads, inside a task that has fewer
 
 
 def thread_count() -> int:
     """Return the threads to use: GPUCARI_NUM_THREADS, else OMP_NUM_THREADS, else CPU affinity."""
-    if _alone.get():
-        return 1
+    if share := _share.get():
+        return share
     if own := os.environ.get("GPUCARI_NUM_THREADS", "").strip():
         if not own.isdecimal() or int(own) < 1:
             raise ValueError(f"GPUCARI_NUM_THREADS must be a positive integer, not {own!r}")
@@ -33,13 +33,13 @@ def thread_count() -> int:
 
 
 @contextlib.contextmanager
-def single_threaded() -> Iterator[None]:
-    """Keep calls on the current thread, for use inside a scheduler that already fills the cores."""
-    token = _alone.set(True)
+def limited_threads(count: int) -> Iterator[None]:
+    """Give the calls inside so many threads, because others are at work beside them."""
+    token = _share.set(count)
     try:
         yield
     finally:
-        _alone.reset(token)
+        _share.reset(token)
 
 
 @functools.cache
@@ -68,6 +68,7 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
     lock, stop = threading.Lock(), threading.Event()
     errors: dict[int, Exception] = {}
 
+    @limited_threads(max(thread_count() // threads, 1))
     def drain() -> None:
         while not stop.is_set():
             with lock:

@@ -6,7 +6,17 @@ from tests.support import run_python
 
 def test_import_is_light():
     done = run_python("import sys, gpucari; print(*sys.modules)")
-    heavy = {"numba", "cupy", "matplotlib", "scipy", "sklearn", "pandas", "dask", "tqdm"}
+    heavy = {
+        "numba",
+        "cupy",
+        "matplotlib",
+        "scipy",
+        "sklearn",
+        "pandas",
+        "dask",
+        "tqdm",
+        "narwhals",
+    }
     assert not heavy & set(done.stdout.split())
 
 

@@ -126,7 +126,9 @@ def test_a_member_depends_on_neither_chunks_nor_threads(make, monkeypatch):
 
 def test_no_label_of_the_batch_crosses_the_bus(emulated_gpu):
     gpucari.cari(START, KINDS["perturb"](100))
-    assert max(np.prod(shape) for shape, _ in emulated_gpu.uploads) == 100  # the members' numbers
+    assert (
+        max(np.prod(shape) for shape, dtype in emulated_gpu.uploads if dtype.kind != "f") == 100
+    )  # the members' numbers
 
 
 KEYS = [

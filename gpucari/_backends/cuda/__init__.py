@@ -5,8 +5,10 @@ import sys
 from gpucari._backends import checks
 from gpucari._backends.cells import rename_by_numbering as rename
 from gpucari._backends.cuda.all_pairs import prepare, summarize_all_pairs
-from gpucari._backends.cuda.counting import summarize, tabulate
+from gpucari._backends.cuda.counting import score, summarize, tabulate
 from gpucari._backends.cuda.draws import draw
+from gpucari._backends.cuda.evaluation import evaluate
+from gpucari._backends.cuda.sides import narrow
 
 # Tables that users count are checked on the host, and are too small to be worth the trip back.
 from gpucari._backends.numpy import summarize_dense, summarize_tables
@@ -16,8 +18,11 @@ __all__ = [
     "chunk_labels",
     "confirm",
     "draw",
+    "evaluate",
+    "narrow",
     "prepare",
     "rename",
+    "score",
     "summarize",
     "summarize_all_pairs",
     "summarize_dense",
@@ -40,6 +45,12 @@ def chunk_labels(resident: bool) -> int:
 
 def confirm() -> None:
     """Compile the kernels, and raise unless they agree with NumPy on a few small batches."""
+    capability = cupy().cuda.Device().compute_capability
+    if int(capability) < 75 and cupy().cuda.runtime.runtimeGetVersion() >= 13_000:
+        raise RuntimeError(
+            f"CUDA 13 cannot compile for this card (sm_{capability}); "
+            "uninstall cupy-cuda13x, and install the 'cuda12' extra"
+        )
     for regime in checks.QUICK:
         if fault := checks.disagreement(sys.modules[__name__], regime):
             raise RuntimeError(f"its self-check failed on {regime}: {fault}")

@@ -1,63 +1,131 @@
 """Labels -> records: the main kernel first, and tables in global memory for the pairs it leaves."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpucari._backends import numpy as host
-from gpucari._backends.cells import dense_cells
-from gpucari._backends.cuda.device import OFFERS, THREADS, WARP, current_gpu
+from gpucari._backends.cells import Couples, dense_cells
+from gpucari._backends.cuda.device import THREADS, WARP, code_type, current_gpu
+from gpucari._backends.cuda.evaluation import empty_results, evaluate, launch_formulas
 from gpucari._backends.cuda.reducing import DeviceTables, reduce_tables
 from gpucari._backends.cuda.sides import Side, uploaded
-from gpucari._record import MATCHED, SQUARES, Needs, record_shape
+from gpucari._program import Program
+from gpucari._record import ITEMS, MATCHED, PASSED_OVER, Needs, record_shape
 from gpucari._support.arrays import Array, cupy, to_host
 from gpucari._support.chunks import slices
 
 _MAIN_WORDS = 4096  # room for 58 x 58 clusters; more would leave too few blocks resident
+_SHORT = 4096  # a pair with no more items gets a warp, and a quarter of that room
 _GENERAL_LABELS = 2**23  # bounds the tables and codes in global memory, to about 400 MB
+
+
+class _Job(NamedTuple):
+    """So many pairs on the device."""
+
+    a: Side
+    b: Side
+    pairs: int
+    needs: Needs
+
+    @classmethod
+    def of(cls, a: Array, b: Array, needs: Needs) -> "_Job":
+        x, y = (Side(uploaded(side, Needs.DROPS in needs)) for side in (a, b))
+        return cls(x, y, max(len(a), len(b)), needs)
+
+    def take(self, pairs: np.ndarray) -> "_Job":
+        return _Job(self.a.take(pairs), self.b.take(pairs), len(pairs), self.needs)
+
+
+def score(program: Program, couples: Couples, resident: bool) -> Array:
+    """Summarize each axis and evaluate, with one wait unless some pair is passed over."""
+    jobs = {axis: _Job.of(*couple) for axis, couple in couples.items()}
+    pairs = max(job.pairs for job in jobs.values())
+    results = empty_results(program, pairs)
+    flag = results[-1:]
+    records = {axis: _start(job, flag) for axis, job in jobs.items()}
+    launch_formulas(program, records, results)
+    fetched = to_host(flag if resident else results)
+    if fetched[-1:].view(np.int64)[0]:
+        return evaluate(program, {axis: _finish(jobs[axis], x) for axis, x in records.items()})
+    return (results if resident else fetched)[:-1].reshape(-1, pairs)
 
 
 def summarize(a: Array, b: Array, needs: Needs) -> Array:
     """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
-    return summarize_sides(Side(uploaded(a)), Side(uploaded(b)), max(len(a), len(b)), needs)
+    return summarize_sides(*_Job.of(a, b, needs))
 
 
 def summarize_sides(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
     """Return the record of so many pairs on the device."""
-    gpu, n = current_gpu(), a.labels.shape[1]
-    record = cupy().zeros(record_shape(needs, pairs), np.int64)
-    if gpu.team_size(pairs, n) > 2 * THREADS:  # a block a pair would idle most of the device
-        left = np.arange(pairs)
-    else:
-        name = f"summarize_pairs<{next(offer for offer in OFFERS if needs in offer).value}>"
-        room, sides = min(_MAIN_WORDS, gpu.shared_words), (*a.arguments(), *b.arguments())
-        gpu.launch(name, pairs, THREADS, *sides, n, needs.value, room, record, words=room)
-        left = np.flatnonzero(to_host(record[SQUARES]) == 0)
-    for part in slices(len(left), max(_GENERAL_LABELS // max(n, gpu.shared_words // 8), 1)):
-        chosen = left[part]
-        general = _summarize_general(a.take(chosen), b.take(chosen), len(chosen), needs)
-        record[:, cupy().asarray(chosen)] = general
+    job = _Job(a, b, pairs, needs)
+    return _finish(job, _start(job))
+
+
+def _start(job: _Job, flag: Array = None, warps: bool = True) -> Array:
+    """Launch the main kernel, and return the record that it will fill."""
+    (a, b, pairs, needs), gpu, n = job, current_gpu(), job.a.labels.shape[1]
+    name, parts = _named("summarize_pairs", a, b), gpu.team_size(pairs, n) // THREADS
+    parts = parts if parts > 2 else 1  # else a block a pair would idle most of the device
+    team = WARP if warps and n <= _SHORT else THREADS
+    words = min(_MAIN_WORDS, gpu.shared_words(name))
+    room = words * team // THREADS
+    record = cupy().empty(record_shape(needs, pairs), np.int64)
+    partials = cupy().empty((pairs * parts, room), np.int32) if parts > 1 else None
+    common = (*a.arguments(), *b.arguments(), n, needs.value, room, parts, partials, gpu.known)
+    if parts > 1:
+        gpu.launch(name, pairs * parts, team, *common, None, 0, None, words=words)
+    gpu.launch(name, pairs, team, *common, record, len(record), flag, words=words)
     return record
+
+
+def _finish(job: _Job, record: Array) -> Array:
+    """Wait for a record, and fill in the pairs that were passed over."""
+    n, left = job.a.labels.shape[1], _passed_over(record)
+    for part in slices(len(left), max(_GENERAL_LABELS // max(n, _MAIN_WORDS // 2), 1)):
+        chosen = left[part]
+        if n <= _SHORT:  # a block has more room than a warp
+            record[:, cupy().asarray(chosen)] = retried = _start(job.take(chosen), warps=False)
+            chosen = chosen[_passed_over(retried)]
+        if len(chosen):
+            record[:, cupy().asarray(chosen)] = _summarize_general(*job.take(chosen))
+    return record
+
+
+def _passed_over(record: Array) -> np.ndarray:
+    return np.flatnonzero(to_host(record[ITEMS]) == PASSED_OVER)
+
+
+def _named(kernel: str, a: Side, b: Side) -> str:
+    return f"{kernel}<{code_type(a.labels)}, {code_type(b.labels)}>"
 
 
 def _summarize_general(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
     n = a.labels.shape[1]
-    tables = _count(a, b, pairs, n)
-    record = reduce_tables(tables, n, needs)
+    tables = _count(a, b, pairs, n, Needs.DROPS in needs)
+    record = reduce_tables(tables, needs)
     if Needs.MATCHING in needs and not tables.can_be_matched():
-        matched = host.summarize(to_host(a.labels), to_host(b.labels), Needs.MATCHING)[MATCHED]
+        matched = host.summarize(
+            to_host(a.labels), to_host(b.labels), needs & (Needs.MATCHING | Needs.DROPS)
+        )[MATCHED]
         record[MATCHED] = cupy().asarray(matched)
     return record
 
 
-def _count(a: Side, b: Side, pairs: int, n: int) -> DeviceTables:
-    gpu = current_gpu()
-    team, most_cells = gpu.team_size(pairs, n), max(dense_cells(n), gpu.shared_words)
-    (bounds_a, k), (bounds_b, l) = a.bounds(), b.bounds()
-    if max(k, l) > n or k * l > gpu.shared_words:
-        (a, k), (b, l), bounds_a, bounds_b = a.without_gaps(), b.without_gaps(), None, None
-    if k * l > most_cells:
+def _count(a: Side, b: Side, pairs: int, n: int, drops: bool) -> DeviceTables:
+    gpu, words = current_gpu(), current_gpu().shared_words("count_dense<u32, u32>")
+    (bounds_a, k), (bounds_b, l) = a.bounds(drops), b.bounds(drops)
+    if max(k, l) > n or k * l > words:
+        (a, k), (b, l), bounds_a, bounds_b = (
+            a.without_gaps(drops),
+            b.without_gaps(drops),
+            None,
+            None,
+        )
+    if k * l > max(dense_cells(n), words):
         tables = DeviceTables.zeros(pairs, k, l, a.labels, b.labels)
         owners = cupy().zeros((pairs, 2 * n), np.int32)
-        gpu.launch("count_sparse", pairs, team, *tables.arguments(), owners)
+        gpu.launch("count_sparse", pairs, gpu.team_size(pairs, n), *tables.arguments(), owners)
         return tables
     return _count_dense(a, b, pairs, (bounds_a, k), (bounds_b, l))
 
@@ -67,10 +135,10 @@ def _count_dense(
 ) -> DeviceTables:
     gpu, n, (bounds_a, k), (bounds_b, l) = current_gpu(), a.labels.shape[1], x, y
     tables, pitch = DeviceTables.zeros(pairs, k, l), k * l | 1
-    room = 0 if pitch > gpu.shared_words else max(pitch, min(WARP * pitch, _MAIN_WORDS))
-    room = min(room, gpu.shared_words)
+    words = gpu.shared_words(name := _named("count_dense", a, b))
+    room = 0 if pitch > words else max(pitch, min(WARP * pitch, _MAIN_WORDS, words))
     arguments = (*a.arguments(), *b.arguments(), n, bounds_a, bounds_b, k, l, room, tables.counts)
-    gpu.launch("count_dense", pairs, gpu.team_size(pairs, n), *arguments, words=room)
+    gpu.launch(name, pairs, gpu.team_size(pairs, n), *arguments, words=room)
     return tables
 
 

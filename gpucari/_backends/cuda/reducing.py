@@ -8,6 +8,7 @@ from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, THREADS, WARP, cu
 from gpucari._record import Needs, record_shape
 from gpucari._support.arrays import Array, cupy
 
+_WARP_CELLS = 12_000  # the matching of a larger table is quicker on the host
 _THREAD_CELLS = 144  # a table this small is not worth a warp's shuffles
 
 
@@ -36,20 +37,20 @@ class DeviceTables(NamedTuple):
 
     def can_be_matched(self) -> bool:
         """Tell whether one warp is enough for a table's matching."""
-        return self.rows is None and self.k * self.l <= current_gpu().shared_words
+        return self.rows is None and self.k * self.l <= _WARP_CELLS
 
 
-def reduce_tables(tables: DeviceTables, n: int, needs: Needs) -> Array:
+def reduce_tables(tables: DeviceTables, needs: Needs) -> Array:
     """Return the record of counted tables, with no matching for those that cannot be matched."""
     gpu, (pairs, cells), arguments = current_gpu(), tables.counts.shape, tables.arguments()
     record = cupy().zeros(record_shape(needs, pairs), np.int64)
     team = 1 if cells <= _THREAD_CELLS else gpu.team_size(pairs, cells)
-    gpu.launch("sum_margins", pairs, team, *arguments)
-    gpu.launch("sum_tables", pairs, team, *arguments, n, needs.value, record)
+    gpu.launch("sum_margins", pairs, team, *arguments, int(Needs.DROPS in needs), record)
+    gpu.launch("sum_tables", pairs, team, *arguments, needs.value, gpu.known, record)
     if needs & (Needs.EXPECTATION | Needs.MATCHING):
         scratch = cupy().empty((pairs, SCRATCH_PER_CLUSTER * (tables.k + tables.l)), np.int32)
         if Needs.EXPECTATION in needs:
-            gpu.launch("expect_tables", pairs, THREADS, *arguments, n, scratch, record)
+            gpu.launch("expect_tables", pairs, THREADS, *arguments, scratch, record)
         if Needs.MATCHING in needs and tables.can_be_matched():
             gpu.launch("match_tables", pairs, WARP, *arguments, scratch, record)
     return record

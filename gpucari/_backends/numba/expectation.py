@@ -27,6 +27,19 @@ def sum_expectations(tables: Tables, sums: np.ndarray) -> None:
     _sum_expectations(tables, distinct, memo_keys, memo_values, sums)
 
 
+def expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
+    """Return the expected information term of each couple of sizes, the smaller in `a`."""
+    values = np.empty(len(a))
+    _each_expectation(a, b, n, values)
+    return values
+
+
+@kernel
+def _each_expectation(a: np.ndarray, b: np.ndarray, n: int, values: np.ndarray) -> None:
+    for i in range(len(a)):
+        values[i] = _expectation(a[i], b[i], n)
+
+
 @helper
 def _expectation(a: int, b: int, n: int) -> float:
     """Average the information term over the overlap, walking outward from its mode."""
@@ -79,7 +92,7 @@ def _sum_expectations(
             for j in range(l):
                 a, b = min(sizes_a[i], sizes_b[j]), max(sizes_a[i], sizes_b[j])
                 key = a << 32 | b
-                slot = (key * 0x2545F4914F6CDD1D >> 40) & (len(values) - 1)
+                slot = ((key + (n << 16)) * 0x2545F4914F6CDD1D >> 40) & (len(values) - 1)
                 if keys[slot, 0] != key or keys[slot, 1] != n:
                     keys[slot, 0], keys[slot, 1], values[slot] = key, n, _expectation(a, b, n)
                 term = _to_fixed_point(values[slot] * (repeats_a[i] * repeats_b[j]))

@@ -1,19 +1,23 @@
 """Tables -> records. Each optional field has its own kernel, compiled only if it is asked for."""
 
 import functools
+import threading
 
 import numpy as np
 from numba import int64, uint64
 
 from gpucari import _record as field
 from gpucari._backends import terms as shared
-from gpucari._backends.cells import Tables
+from gpucari._backends.cells import Tables, without_dropped
 from gpucari._backends.numba.expectation import sum_expectations
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.numba.matching import match_tables
 from gpucari._record import Needs, record_shape
 
 _KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
+_MEMO_LINES = 2**15
+
+_own = threading.local()
 
 _entropy_term = helper(shared.entropy_term)
 _growth = helper(shared.growth)
@@ -23,9 +27,12 @@ _to_fixed_point = helper(field.to_fixed_point)
 
 def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
     """Return the record of tables that are already counted."""
+    if Needs.DROPS in needs:
+        tables = without_dropped(tables)
     narrowed = (array.astype(np.int32, copy=False) for array in tables[1:6])
     tables = Tables._make((tables.n, *narrowed, *tables[6:]))
     record = requested_fields(tables, needs)
+    record[field.ITEMS] = tables.n
     _sum_squares(tables.counts, tables.cell_starts, record[field.SQUARES], record[field.CLUSTERS_A])
     _sum_squares(tables.sizes_a, tables.a_starts, record[field.SQUARES_A], record[field.CLUSTERS_A])
     _sum_squares(tables.sizes_b, tables.b_starts, record[field.SQUARES_B], record[field.CLUSTERS_B])
@@ -36,13 +43,12 @@ def requested_fields(tables: Tables, needs: Needs) -> np.ndarray:
     """Return a record in which only the optional fields are filled."""
     record = np.zeros(record_shape(needs, len(tables.n)), np.int64)
     if Needs.ENTROPIES in needs:
-        known = _known_entropy_terms(int(tables.n[0]))
         for counts, starts, row in (
             (tables.counts, tables.cell_starts, field.ENTROPY),
             (tables.sizes_a, tables.a_starts, field.ENTROPY_A),
             (tables.sizes_b, tables.b_starts, field.ENTROPY_B),
         ):
-            _sum_entropies(counts, starts, tables.n, known, record[row : row + 2])
+            _sum_entropies(counts, starts, tables.n, entropy_memo(), record[row : row + 2])
     if Needs.MATCHING in needs:
         match_tables(tables, record[field.MATCHED])
     if Needs.EXPECTATION in needs:
@@ -65,33 +71,32 @@ def _sum_squares(
         squares[table], occupied[table] = total, non_empty
 
 
-@functools.lru_cache(maxsize=16)
-def _known_entropy_terms(n: int) -> np.ndarray:
-    """Return each small count's term, as `_sum_entropies` itself would compute it."""
-    counts = np.arange(min(n + 1, _KNOWN_COUNTS), dtype=np.int32)
-    terms = np.empty((2, len(counts)), np.int64)
-    starts, totals = np.arange(len(counts) + 1), np.full(len(counts), n)
-    _sum_entropies(counts, starts, totals, np.empty((0, 2), np.int64), terms)
-    return np.ascontiguousarray(terms.T)
+def entropy_memo() -> np.ndarray:
+    """Return this thread's lines of ``n << 32 | count`` and the two parts of that entropy term."""
+    if not hasattr(_own, "memo"):
+        _own.memo = np.zeros((_MEMO_LINES, 4), np.int64)  # padded, so that none spans cache lines
+    return _own.memo
+
+
+@helper
+def entropy_parts(count: int, n: int, memo: np.ndarray) -> tuple[int, int]:
+    """Return a count's entropy term in fixed point. For n = 0 it is 0."""
+    key, line = n << 32 | count, uint64((n * 1031 + count) & (_MEMO_LINES - 1))
+    if memo[line, 0] != key:
+        high, low = _to_fixed_point(_entropy_term(count, max(n, 1)))
+        memo[line, 0], memo[line, 1], memo[line, 2] = key, high, low
+    return memo[line, 1], memo[line, 2]
 
 
 @kernel
 def _sum_entropies(
-    counts: np.ndarray, starts: np.ndarray, n: np.ndarray, known: np.ndarray, sums: np.ndarray
+    counts: np.ndarray, starts: np.ndarray, n: np.ndarray, memo: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Sum each table's entropy terms. `known` holds the terms of small counts for n[0] items."""
     for table in range(len(n)):
-        limit = len(known) if n[table] == n[0] else 0
-        high = low = 0
+        items, high, low = n[table], 0, 0
         for i in range(starts[table], starts[table + 1]):
-            count = counts[uint64(i)]
-            if count < limit:
-                high += known[uint64(count), 0]
-                low += known[uint64(count), 1]
-            else:
-                term = _to_fixed_point(_entropy_term(int64(count), n[table]))
-                high += int64(term[0])
-                low += int64(term[1])
+            parts = entropy_parts(int64(counts[uint64(i)]), items, memo)
+            high, low = high + parts[0], low + parts[1]
         sums[0, table], sums[1, table] = high, low
 
 

@@ -12,7 +12,9 @@ from gpucari._backends.numba.reducing import requested_fields
 from gpucari._record import (
     CLUSTERS_A,
     CLUSTERS_B,
+    ITEMS,
     MATCHED,
+    OPTIONAL,
     SQUARES,
     SQUARES_A,
     SQUARES_B,
@@ -24,14 +26,41 @@ _KEPT_CELLS, _KEPT_TABLES = 2**18, 2**13
 
 
 @helper
-def describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int]:
-    """Return the sum of squares of `k` sizes, and how many are not 0."""
-    squares = clusters = 0
+def describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int, int]:
+    """Return the sum of squares of `k` sizes, how many are not 0, and their sum."""
+    squares = clusters = items = 0
     for i in range(k):
         size = int64(sizes[uint64(i)])
         squares += size * size
         clusters += size > 0
-    return squares, clusters
+        items += size
+    return squares, clusters, items
+
+
+@helper
+def drop_lines(table: np.ndarray, k: int, l: int, pitch: int, row: bool, column: bool) -> None:
+    """Empty a table's first `row`, its first `column`, or both."""
+    for j in range(l * row):
+        table[uint64(j)] = 0
+    for i in range(k * column):
+        table[uint64(i * pitch)] = 0
+
+
+@helper
+def sum_table(table: np.ndarray, k: int, l: int, sizes_a: np.ndarray, sizes_b: np.ndarray) -> int:
+    """Write a table's margins, and return its sum of squares."""
+    squares = uint64(0)
+    for j in range(uint64(l)):
+        sizes_b[j] = 0
+    for i in range(k):
+        size = 0
+        for j in range(uint64(l)):
+            count = uint32(table[uint64(i * l) + j])
+            sizes_b[j] += count
+            size += count
+            squares += uint64(count) * uint64(count)
+        sizes_a[i] = size
+    return int64(squares)
 
 
 @helper
@@ -53,6 +82,7 @@ def keep_table(
     pitch: int,
     sizes_a: np.ndarray,
     sizes_b: np.ndarray,
+    n: int,
     kept: Tables,
     pair: int,
 ) -> None:
@@ -69,9 +99,30 @@ def keep_table(
             cell += count != 0
     for j in range(l):
         kept.sizes_b[uint64(column + j)] = sizes_b[uint64(j)]
-    kept.cell_starts[pair + 1] = cell
+    kept.n[pair], kept.cell_starts[pair + 1] = n, cell
     kept.a_starts[pair + 1] = row + k
     kept.b_starts[pair + 1] = column + l
+
+
+@helper
+def describe_table(
+    table: np.ndarray,
+    k: int,
+    l: int,
+    sizes_a: np.ndarray,
+    sizes_b: np.ndarray,
+    record: np.ndarray,
+    kept: Tables | None,
+    pair: int,
+    first: int,
+) -> None:
+    """Write a pair's basic fields, and append its table to `kept`, which began at `first`."""
+    record[SQUARES, pair] = sum_table(table, k, l, sizes_a, sizes_b)
+    record[SQUARES_A, pair], record[CLUSTERS_A, pair], n = describe_margin(sizes_a, k)
+    record[SQUARES_B, pair], record[CLUSTERS_B, pair], _ = describe_margin(sizes_b, l)
+    record[ITEMS, pair] = n
+    if kept is not None:
+        keep_table(table, k, l, l, sizes_a, sizes_b, n, kept, pair - first)
 
 
 def count_and_reduce(
@@ -86,7 +137,7 @@ def count_and_reduce(
     Return the record, and the number of pairs that the kernel passed over.
     """
     record = np.zeros(record_shape(needs, pairs), np.int64)
-    if needs is Needs.NOTHING:
+    if not needs & OPTIONAL:
         return record, count(record, None, 0)[1]
     lines = max(min(pairs * side, _KEPT_CELLS), side)
     cells = max(min(pairs * min(n, side * side), _KEPT_CELLS), min(n, side * side))
@@ -109,22 +160,19 @@ def empty_tables(pairs: int, n: int, cells: int, rows: int, columns: int) -> Tab
     return Tables(np.full(pairs, n, np.int64), counts, cell_rows, cell_columns, *sizes, *starts)
 
 
-def summarize_dense(tables: np.ndarray, needs: Needs, n: int | None = None) -> np.ndarray:
-    """Return the record of a stack of tables, of shape (pairs, k, l), that all count `n` items."""
+def summarize_dense(tables: np.ndarray, needs: Needs) -> np.ndarray:
+    """Return the record of a stack of tables, of shape (pairs, k, l)."""
+    if Needs.DROPS in needs:
+        tables = tables[:, 1:, 1:] if min(tables.shape[1:]) > 1 else tables * 0
     pairs, k, l = tables.shape
-    n = n or int(tables[0].sum())
-    flat, sizes = (
-        np.ascontiguousarray(tables, np.int32).reshape(pairs, -1),
-        np.empty((2, max(k, l)), np.int32),
-    )
-    describe = functools.partial(_describe_tables, flat, n, k, l, sizes[0], sizes[1])
-    return count_and_reduce(describe, pairs, n, max(k, l), needs)[0]
+    flat = np.ascontiguousarray(tables, np.int32).reshape(pairs, -1)
+    describe = functools.partial(_describe_tables, flat, k, l, *np.empty((2, max(k, l)), np.int32))
+    return count_and_reduce(describe, pairs, k * l, max(k, l), needs)[0]
 
 
 @kernel
 def _describe_tables(
     tables: np.ndarray,
-    n: int,
     k: int,
     l: int,
     sizes_a: np.ndarray,
@@ -136,22 +184,7 @@ def _describe_tables(
     """Do for counted tables what `count_small` does for labels."""
     for pair in range(first, len(tables)):
         if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
-            if not has_room(kept, pair - first, n, k, l):
+            if not has_room(kept, pair - first, k * l, k, l):
                 return pair, 0
-        table, squares = tables[pair], uint64(0)
-        for j in range(uint64(l)):
-            sizes_b[j] = 0
-        for i in range(k):
-            size = 0
-            for j in range(uint64(l)):
-                count = uint32(table[uint64(i * l) + j])
-                sizes_b[j] += count
-                size += count
-                squares += uint64(count) * uint64(count)
-            sizes_a[i] = size
-        record[SQUARES, pair] = squares
-        record[SQUARES_A, pair], record[CLUSTERS_A, pair] = describe_margin(sizes_a, k)
-        record[SQUARES_B, pair], record[CLUSTERS_B, pair] = describe_margin(sizes_b, l)
-        if kept is not None:
-            keep_table(table, k, l, l, sizes_a, sizes_b, kept, pair - first)
+        describe_table(tables[pair], k, l, sizes_a, sizes_b, record, kept, pair, first)
     return len(tables), 0

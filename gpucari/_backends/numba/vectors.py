@@ -17,6 +17,8 @@ from numba.extending import intrinsic
 LABEL_LANES = 64  # labels narrowed or compared at once: the bits of a mask word
 WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
+PARTNER_LANES = 16  # partitions that one mask is intersected with at once
+TILE = 16  # the side of a square of codes that is transposed in registers
 CACHE_LINE = 64
 
 _I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
@@ -186,6 +188,48 @@ def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: 
 
 
 @_instruction
+def common_bits_of_partners(
+    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, counts: Any, at: Any
+) -> None:
+    """Add to int32 `counts` the bits that up to 31 words share with each of PARTNER_LANES masks.
+
+    The partners' words are interleaved. Each byte keeps its own sum, so no lanes are crossed.
+    """
+    lanes = PARTNER_LANES
+    sums = e.variable(_I8, 8 * lanes, 0)
+    with e.steps(words, 1) as word:
+        own = e.splat(e.ir.load(e.ir.gep(a, [e.ir.add(a_start, word)])), _I64, lanes)
+        theirs = e.load(b, e.ir.add(b_start, e.ir.mul(word, _I64(lanes))), _I64, lanes)
+        both = e.ir.bitcast(e.ir.and_(own, theirs), sums.allocated_type)
+        e.fold(sums, lambda old: e.ir.add(old, e.call("ctpop", both.type, both)))
+    total = e.ir.bitcast(e.ir.load(sums), ir.VectorType(_I64, lanes))
+    even = e.splat(_I64(0x00FF00FF00FF00FF), _I64, lanes)
+    odd = e.ir.lshr(total, e.splat(_I64(8), _I64, lanes))
+    total = e.ir.add(e.ir.and_(total, even), e.ir.and_(odd, even))
+    total = e.ir.add(total, e.ir.lshr(total, e.splat(_I64(32), _I64, lanes)))
+    total = e.ir.trunc(total, ir.VectorType(_I32, lanes))
+    total = e.ir.add(total, e.ir.shl(total, sixteen := e.splat(_I64(16), _I32, lanes)))
+    e.store(e.ir.add(e.load(counts, at, _I32, lanes), e.ir.lshr(total, sixteen)), counts, at)
+
+
+@_instruction
+def transpose_tile(
+    e: _Emitter, source: Any, start: Any, pitch: Any, target: Any, to: Any, new_pitch: Any
+) -> None:
+    """Transpose a square of TILE codes, by interleaving the halves of its lines four times."""
+    lines = [
+        e.load(source, e.ir.add(start, e.ir.mul(pitch, _I64(i))), source.type.pointee, TILE)
+        for i in range(TILE)
+    ]
+    half = TILE // 2
+    zips = [[first + i // 2 + i % 2 * TILE for i in range(TILE)] for first in (0, half)]
+    for _ in range(4):
+        lines = [e.pick(lines[i], lines[i + half], lanes) for i in range(half) for lanes in zips]
+    for i, line in enumerate(lines):
+        e.store(line, target, e.ir.add(to, e.ir.mul(new_pitch, _I64(i))))
+
+
+@_instruction
 def number_cells(e: _Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, cells: Any) -> None:
     """Store ``a * pitch + b - origin`` for `n` codes, in `cells` of twice their width.
 
@@ -239,3 +283,13 @@ def sum_row(e: _Emitter, table: Any, start: Any, pitch: Any) -> Any:
 def prefetch(e: _Emitter, address: Any) -> None:
     """Start to load a cache line. Any address is harmless: a prefetch never faults."""
     e.prefetch(address)
+
+
+def _pointer_to(_: Any, address: Any) -> Any:
+    def codegen(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], _I8.as_pointer())
+
+    return types.voidptr(types.int64), codegen
+
+
+pointer_to = intrinsic(_pointer_to)  # for numba.carray

@@ -4,15 +4,25 @@ A float64 holds five exact 10-bit counts, so one side gives five clusters a sing
 power of two for each in place of 1. That makes the product five times smaller.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.all_pairs import row_by_row
+from gpucari._backends.all_pairs import (
+    Margins,
+    cluster_sizes,
+    counted_needs,
+    margins_of,
+    row_by_row,
+    sum_expectations,
+)
+from gpucari._backends.cells import count_by_numbering
 from gpucari._backends.numpy.counting import summarize
+from gpucari._backends.numpy.expectation import expectations
 from gpucari._backends.numpy.reducing import summarize_dense
 from gpucari._record import Needs
 from gpucari._support.chunks import slices
+from gpucari._support.codes import compact_codes
 
 _PRODUCT_CELLS = 300  # past this, the multiplications cost more than one bincount
 _BITS, _DIGITS = 10, 5
@@ -24,17 +34,29 @@ class Prepared(NamedTuple):
 
     codes: np.ndarray
     k: int
+    margins: Margins
 
 
-def prepare(codes: np.ndarray, clusters: np.ndarray) -> Prepared:
-    """Do, once, the work on a block of gapless partitions that all its pairs share."""
-    return Prepared(codes, int(clusters.max()))
+def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
+    """Do, once, the work on a block of partitions that all its pairs share."""
+    codes, clusters = compact_codes(labels, Needs.DROPS in needs)
+    sizes = cluster_sizes(codes, k := int(clusters.max()), count_by_numbering)
+    return Prepared(codes, k, margins_of(sizes, summarize_dense, needs))
 
 
-def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
+def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
     """Return the record of all pairs of two prepared blocks, in row-major order."""
+    counted = counted_needs(needs)
     if a.k * max(b.k, _DIGITS) > _PRODUCT_CELLS:
-        return row_by_row(summarize, a.codes, b.codes, needs)
+        record = row_by_row(summarize, a.codes, b.codes, counted)
+    else:
+        record = summarize_dense(_multiply(a, b), counted)
+    if counted != needs:
+        sum_expectations(a.margins, b.margins, expectations, memo, record)
+    return record
+
+
+def _multiply(a: Prepared, b: Prepared) -> np.ndarray:
     (rows, n), columns = a.codes.shape, len(b.codes)
     lines, digits = np.divmod(np.arange(b.k), _DIGITS)
     weights = (lines == np.arange(lines[-1] + 1)[:, None]) * 2.0 ** (_BITS * digits)
@@ -46,4 +68,4 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
         packed = (x @ y.T).astype(np.int64).reshape(a.k, rows, -1, columns)
         for j in range(b.k):
             tables[:, j] += packed[:, :, lines[j]] >> _BITS * digits[j] & _RUN_ITEMS
-    return summarize_dense(tables.reshape(a.k, b.k, -1).transpose(2, 0, 1), needs)
+    return tables.reshape(a.k, b.k, -1).transpose(2, 0, 1)

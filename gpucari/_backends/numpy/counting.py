@@ -8,6 +8,7 @@ from gpucari._record import Needs
 from gpucari._support.codes import compact_codes
 
 _RUN_LABELS = 2**16  # the labels and their cell numbers stay in the second-level cache
+_NEAR_ZERO = 32  # larger labels are worth a look for an offset
 _HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced together
 
 
@@ -15,7 +16,7 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
     pairs, n = max(len(a), len(b)), a.shape[1]
     step = max(_RUN_LABELS // n, 1)
-    first, second = _Side(a), _Side(b)
+    first, second = _Side(a, Needs.DROPS in needs), _Side(b, Needs.DROPS in needs)
     records: list[np.ndarray] = []
     held: list[np.ndarray] = []
 
@@ -45,22 +46,22 @@ def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:
 class _Side:
     """One argument's labels, a run at a time. What is learnt of a lone partition is kept."""
 
-    def __init__(self, labels: np.ndarray) -> None:
-        self.labels = labels
+    def __init__(self, labels: np.ndarray, drops: bool) -> None:
+        self.labels, self.drops = labels, drops
         self.lone = len(labels) == 1
-        self.codes, self.width = _from_zero(labels) if self.lone else (labels, 0)
+        self.codes, self.width = _from_zero(labels, drops) if self.lone else (labels, 0)
         self.gapless = False
         self._scaled_for = (0, 0, 0)
         self._scaled = labels
 
     def move_to(self, run: slice) -> None:
         if not self.lone:
-            self.codes, self.width = _from_zero(self.labels[run])
+            self.codes, self.width = _from_zero(self.labels[run], self.drops)
             self.gapless = False
 
     def close_gaps(self) -> None:
         if not self.gapless:
-            self.codes, clusters = compact_codes(self.codes)
+            self.codes, clusters = compact_codes(self.codes, self.drops)
             self.width, self.gapless = int(clusters.max()), True
             self._scaled_for = (0, 0, 0)
 
@@ -74,13 +75,13 @@ class _Side:
         return self._scaled
 
 
-def _from_zero(labels: np.ndarray) -> tuple[np.ndarray, int]:
+def _from_zero(labels: np.ndarray, drops: bool) -> tuple[np.ndarray, int]:
     """Return non-negative labels for the same clusters, and a bound on them."""
     # Read as unsigned, negative labels are huge, so one pass checks both ends.
     unsigned = np.dtype(f"u{labels.itemsize}")
     high = int(labels.view(unsigned).max())
-    if high >> (8 * labels.itemsize - 1):
-        labels = (labels - labels.min()).view(unsigned)
+    if high >= _NEAR_ZERO and not drops and (low := labels.min()):
+        labels = (labels - low).view(unsigned)
         high = int(labels.max())
     return labels, high + 1
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpucari._backends.cells import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap_mode, overlap_ratio
+from gpucari._support.chunks import slices
 
 _STRIDE = 32  # steps taken per round; fixed, so that a value does not depend on its batch
 _GROUP = 2**11  # couples of sizes that walk together
@@ -24,10 +25,13 @@ def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     for n in np.unique(tables.n).tolist():
         chosen = totals == n
         distinct, inverse = np.unique(keys[chosen], return_inverse=True)
-        groups = np.array_split(distinct, -(-len(distinct) // _GROUP))
-        values = [_expectations(group >> 32, group & 0xFFFFFFFF, n) for group in groups]
-        terms[chosen] = np.concatenate(values)[inverse]
+        terms[chosen] = expectations(distinct >> 32, distinct & 0xFFFFFFFF, n)[inverse]
     return terms * (repeats_a[i] * repeats_b[j]), np.searchsorted(table, edges)
+
+
+def expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
+    """Return the expected information term of each couple of sizes, the smaller in `a`."""
+    return np.concatenate([_expectations(a[part], b[part], n) for part in slices(len(a), _GROUP)])
 
 
 def _distinct_sizes(sizes: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:

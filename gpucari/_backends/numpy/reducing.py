@@ -3,32 +3,62 @@
 import numpy as np
 
 from gpucari import _record as field
-from gpucari._backends.cells import Tables, tables_from_dense
+from gpucari._backends.cells import Tables, tables_from_dense, without_dropped
 from gpucari._backends.numpy.expectation import expected_terms
 from gpucari._backends.numpy.matching import matched_items
 from gpucari._backends.terms import entropy_term, growth, swap_term
-from gpucari._record import Needs, record_shape, to_fixed_point
+from gpucari._record import OPTIONAL, Needs, record_shape, to_fixed_point
 
 
 def summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of an int64 stack of tables, of shape (m, k, l)."""
-    if needs is not Needs.NOTHING:
-        return summarize_tables(tables_from_dense(dense), needs)
+    if Needs.DROPS in needs:
+        dense = dense[:, 1:, 1:] if min(dense.shape[1:]) > 1 else dense * 0
+    if needs & OPTIONAL & ~Needs.ENTROPIES:
+        return summarize_tables(tables_from_dense(dense), needs & OPTIONAL)
     record = np.empty(record_shape(needs, len(dense)), np.int64)
-    record[field.SQUARES] = np.einsum("mkl,mkl->m", dense, dense)
-    for margin, squares, clusters in (
-        ("mkl->mk", field.SQUARES_A, field.CLUSTERS_A),
-        ("mkl->ml", field.SQUARES_B, field.CLUSTERS_B),
+    rows, columns = np.einsum("mkl->mk", dense), np.einsum("mkl->ml", dense)
+    record[field.ITEMS] = n = np.einsum("mk->m", rows)
+    record[field.CLUSTERS_A] = np.einsum("mk->m", np.sign(rows))
+    record[field.CLUSTERS_B] = np.einsum("mk->m", np.sign(columns))
+    for counts, squares, entropy in (
+        (dense, field.SQUARES, field.ENTROPY),
+        (rows[..., None], field.SQUARES_A, field.ENTROPY_A),
+        (columns[..., None], field.SQUARES_B, field.ENTROPY_B),
     ):
-        sizes = np.einsum(margin, dense)
-        record[squares] = np.einsum("mk,mk->m", sizes, sizes)
-        record[clusters] = np.einsum("mk->m", np.sign(sizes))
+        record[squares] = np.einsum("mkl,mkl->m", counts, counts)
+        if Needs.ENTROPIES in needs:
+            terms = _entropy_terms(counts, n[:, None, None])
+            record[entropy : entropy + 2] = [np.einsum("mkl->m", part) for part in terms]
     return record
+
+
+def _entropy_terms(counts: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
+    """Return both parts of each count's term, by a look-up if that takes fewer logarithms."""
+    n = np.maximum(n, 1)
+    fewest, most, width = int(n.min()), int(n.max()), int(counts.max(initial=0)) + 1
+    if (most - fewest + 1) * width >= counts.size:
+        return [part.astype(np.int64) for part in to_fixed_point(entropy_term(counts, n))]
+    totals = np.arange(fewest, most + 1)[:, None]
+    known = to_fixed_point(entropy_term(np.minimum(np.arange(width), totals), totals))
+    places = counts + (n - fewest) * width if most > fewest else counts
+    return [part.astype(np.int64).ravel()[places] for part in known]
 
 
 def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
     """Return the record of tables that are already counted."""
+    if Needs.DROPS in needs:
+        tables = without_dropped(tables)
     record = np.zeros(record_shape(needs, len(tables.n)), np.int64)
+    if not tables.n.all():  # `reduceat` knows no empty sum
+        if (filled := np.flatnonzero(tables.n)).size:  # empty lines join a neighbouring table
+            edges = (
+                np.concatenate([[0], starts[filled[1:]], starts[-1:]]) for starts in tables[6:]
+            )
+            rest = Tables._make((tables.n[filled], *tables[1:6], *edges))
+            record[:, filled] = summarize_tables(rest, needs & OPTIONAL)
+        return record
+    record[field.ITEMS] = tables.n
     for counts, starts, squares, entropy in (
         (tables.counts, tables.cell_starts, field.SQUARES, field.ENTROPY),
         (tables.sizes_a, tables.a_starts, field.SQUARES_A, field.ENTROPY_A),
@@ -37,7 +67,7 @@ def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
         record[squares] = _sums(counts * counts, starts)
         if Needs.ENTROPIES in needs:
             n = np.repeat(tables.n, np.diff(starts))
-            record[entropy : entropy + 2] = _fixed_sums(entropy_term(counts, n), starts)
+            record[entropy : entropy + 2] = [_sums(x, starts) for x in _entropy_terms(counts, n)]
     record[field.CLUSTERS_A] = _sums(np.sign(tables.sizes_a), tables.a_starts)
     record[field.CLUSTERS_B] = _sums(np.sign(tables.sizes_b), tables.b_starts)
     if Needs.MATCHING in needs:

@@ -1,14 +1,21 @@
 """What the cuda backend does beyond the conformance suite: memory, devices, and its self-check."""
 
+import functools
+import re
+
 import numpy as np
 import pytest
 
 import gpucari
-from gpucari import _backends
+from gpucari import _backends, simulate
 from gpucari._backends import checks
 from gpucari._backends.cuda import counting, device
+from gpucari._indices.requests import as_request
+from gpucari._record import OPTIONAL
+from gpucari._support.arrays import to_host
 from tests.backends.cuda.emulator import cupy as emulator
-from tests.support import CO, PLAIN, assert_same_bits, assert_scores, noisy
+from tests.conformance.test_dropping import FORMS, alone, with_gaps
+from tests.support import CO, MEANS, PLAIN, assert_same_bits, assert_scores, noisy
 
 
 def fetched(scores):
@@ -55,31 +62,141 @@ def test_every_regime_agrees_with_numpy_and_repeats_its_bits(cupy, regime):
     assert_same_bits(gpucari.score(a, b[:2], PLAIN), {k: v[:2] for k, v in scores.items()})
 
 
-def test_a_long_axis_is_shared_among_blocks_with_the_same_bits(emulated_gpu, rng):
+def launched(machine):
+    return [re.sub(r"(_\w{16})?<.*", "", launch.kernel) for launch in machine.launches]
+
+
+@pytest.mark.parametrize("rare", [False, True])
+def test_a_long_axis_is_shared_among_blocks_with_the_same_bits(emulated_gpu, rng, rare):
     a, batch = noisy(rng, 12, 30_000, 6)
+    batch[3, 1] += 9 * rare  # which no sample sees
     together = gpucari.score(a, batch, PLAIN)
-    assert [launch.kernel for launch in emulated_gpu.launches] == ["summarize_pairs<15>"]
+    assert launched(emulated_gpu) == ["summarize_pairs", "evaluate"]
     assert gpucari.score(a, batch[3], PLAIN) == {name: x[3] for name, x in together.items()}
-    assert "count_dense" in [launch.kernel for launch in emulated_gpu.launches]
+    assert launched(emulated_gpu).count("summarize_pairs") == 3
+    assert ("count_dense" in launched(emulated_gpu)) == rare
 
 
 def test_the_self_check_runs_every_kernel(emulated_gpu):
     _backends.select("cuda").confirm()
     ran = {launch.kernel for launch in emulated_gpu.launches}
-    assert ran == set(device.KERNELS)
+    assert ran >= set(device.KERNELS)
 
 
-def test_one_launch_and_about_one_read_serve_a_chunk(emulated_gpu, rng):
-    a, batch = map(emulator.asarray, noisy(rng, 240, 1000, 5))
-    gpucari.ari(a, batch)
-    (launch,) = emulated_gpu.launches
+@pytest.mark.parametrize("metrics", [["cari"], [*CO, *(f"row_{name}" for name in PLAIN)]])
+@pytest.mark.parametrize("form", ["resident", "by column", "long", "lazy"])
+def test_the_budget_of_a_chunk(emulated_gpu, form, metrics):
+    truth = simulate.balanced((30_000, 25_000) if form == "long" else (500, 300), (5, 4))
+    runs = simulate.perturb(truth, 0.3, 2 if form == "long" else 40, rng=0, lazy=True)
+    expected = gpucari.score(truth, runs, metrics, backend="numpy")
+    if form != "lazy":
+        order = "F" if form == "by column" else "C"
+        runs = tuple(emulator.asarray(np.array(x, order=order)) for x in runs)
+    scores = gpucari.score(truth, runs, metrics)
+    assert len(emulated_gpu.launches) + emulated_gpu.operations <= 6
     assert emulated_gpu.downloads == 1
-    assert launch.bytes_read[1] == (240 + 12) * 8000  # each of 12 blocks also measures one row
-    assert (launch.bytes_written, launch.global_atomics) == (0, 240 * 5)
+    assert_scores(scores if form == "lazy" else fetched(scores), expected)
+
+
+def test_short_pairs_are_read_in_vectors_and_counted_without_barriers(emulated_gpu, rng):
+    a, batch = (emulator.asarray(x.astype("u1")) for x in noisy(rng, 240, 1000, 5))
+    gpucari.ari(a, batch)
+    launch, labels = emulated_gpu.launches[0], 240 * 1000
+    assert 16 * launch.vectors_read[1] > 0.95 * labels
+    assert launch.bytes_read[1] < 1.1 * labels
+    assert launch.shared_atomics < 0.12 * labels
+    assert launch.barriers == 0
+
+
+@pytest.mark.parametrize(
+    "dtypes", [("i1", "u1"), ("u2", "i4"), ("i8", "i8"), ("u1", "i8"), ("i8", "i2")]
+)
+@pytest.mark.parametrize("k", [2, 6, 7])
+def test_every_alignment_and_tail(cupy, rng, dtypes, k):
+    lows = [-3 if dtype[0] == "i" else np.iinfo(dtype).max - k + 1 for dtype in dtypes]
+    for n in (17, 47, 131):  # rows of an odd length start at every offset
+        a, b = (
+            (rng.integers(k, size=(17, n + pad)) + low).astype(dtype)
+            for dtype, low, pad in zip(dtypes, lows, (0, 2), strict=True)
+        )
+        b[9, n // 2] = np.iinfo(b.dtype).max // 2 + 1  # equal to others in its low bits
+        scores = gpucari.ari(cupy.asarray(a), cupy.asarray(b)[:, 1:-1])
+        assert np.array_equal(scores.get(), gpucari.ari(a, b[:, 1:-1], backend="numpy"))
+
+
+def test_counters_in_registers_do_not_overflow(cupy):
+    labels = np.zeros((17, 300_000), np.uint8)
+    labels[:, :9] = 1
+    assert gpucari.score(labels, labels[0], ["ari", "items"])["ari"].tolist() == [1] * 17
+
+
+def test_formulas_round_as_in_numpy(cupy, rng):
+    (z, Z), (w, W) = noisy(rng, 30, 100, 5), noisy(rng, 30, 70, 3)
+    for mean in MEANS:
+        program = as_request([*CO, *(f"row_{name}" for name in PLAIN)], mean).program
+        host = _backends.select("numpy")
+        records = {0: host.summarize(z[None], Z, OPTIONAL), 1: host.summarize(w[None], W, OPTIONAL)}
+        for name in ("cuda", "numba"):
+            values = to_host(_backends.select(name).evaluate(program, records))
+            assert values.tobytes() == host.evaluate(program, records).tobytes()
+
+
+def test_resident_labels_stay_on_the_device(emulated_gpu, rng):
+    a, batch = noisy(rng, 6, 5000, 4)
+    a, batch = 7 * a, batch + 1000
+    for call in (
+        gpucari.contingency_table,
+        gpucari.align,
+        functools.partial(gpucari.pairwise, metric="ari"),
+    ):
+        emulated_gpu.bytes_downloaded = 0
+        result = call(emulator.asarray(a), emulator.asarray(batch))
+        assert emulated_gpu.bytes_downloaded < 1000
+        assert np.array_equal(result.get(), call(a, batch, backend="numpy"))
+
+
+def test_tiles_and_resamples_halve_when_memory_runs_out(emulated_gpu, rng):
+    a, batch = noisy(rng, 40, 60, 5)
+    test = functools.partial(gpucari.permutation_test, a, batch[0], "ari", n_resamples=600, rng=0)
+    device.current_gpu()
+    for call in (
+        functools.partial(gpucari.pairwise, batch, metric="nmi"),
+        lambda **x: test(**x).null_distribution,
+    ):
+        emulated_gpu.taken_by_others, emulated_gpu.refusals = (
+            emulated_gpu.memory - emulated_gpu.in_use - 30_000,
+            0,
+        )
+        np.testing.assert_allclose(call(), call(backend="numpy"), rtol=0, atol=1e-12)
+        assert emulated_gpu.refusals
+
+
+def test_which_jobs_go_to_the_gpu(emulated_gpu, rng, monkeypatch):
+    monkeypatch.delenv("GPUCARI_BACKEND")
+    monkeypatch.setattr(_backends, "_WORTH_A_GPU", 5000)
+    a, batch = noisy(rng, 20, 300, 3)
+    for call, used in (
+        (lambda: gpucari.ari(a, batch), False),
+        (lambda: gpucari.pairwise(batch[:2], metric="ari"), False),
+        (lambda: gpucari.pairwise(batch, metric="ari"), True),
+        (lambda: gpucari.ari(a, simulate.perturb(a, 0.1, 20, rng=0, lazy=True)), True),
+        (lambda: gpucari.permutation_test(a, a, "ari", n_resamples=20), True),
+        (lambda: gpucari.ari(a, emulator.asarray(a)), True),
+    ):
+        emulated_gpu.launches.clear()
+        call()
+        assert bool(emulated_gpu.launches) == used
+
+
+def test_an_old_card_is_told_to_use_cuda_12(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(emulator.Device, "compute_capability", "70")
+    monkeypatch.setattr(emulator.cuda.runtime, "runtimeGetVersion", lambda: 13_000)
+    with pytest.raises(RuntimeError, match=r"sm_70.*'cuda12' extra"):
+        _backends.select("cuda").confirm()
 
 
 def test_small_device_limits_are_respected(emulated_gpu, rng):
-    emulated_gpu.limits |= {"MaxGridDimX": 2, "MaxSharedMemoryPerBlock": 1024}
+    emulated_gpu.limits |= {"MaxGridDimX": 2, "MaxSharedMemoryPerBlock": 2048}
     for k in (3, 14, 40):
         a, batch = noisy(rng, 5, 400, k)
         assert_scores(
@@ -94,7 +211,7 @@ def test_small_device_limits_are_respected(emulated_gpu, rng):
 def test_host_labels_travel_narrowed(emulated_gpu, rng, names, width):
     a, batch = noisy(rng, 4, 50, 3)
     scores = gpucari.score(a, np.array(names)[batch], PLAIN)
-    assert [dtype.itemsize for _, dtype in emulated_gpu.uploads[:2]] == [1, width]
+    assert [dtype.itemsize for _, dtype in emulated_gpu.uploads if _[1:] == (50,)] == [1, width]
     assert_scores(scores, gpucari.score(a, batch, PLAIN, backend="numpy"))
 
 
@@ -103,8 +220,8 @@ def test_chunks_fit_free_memory_and_halve_when_it_runs_out(emulated_gpu, rng):
     expected = gpucari.ari(a, batch, backend="numpy")
     emulated_gpu.memory = 2**20
     assert np.array_equal(gpucari.ari(a, batch), expected)
-    assert (len(emulated_gpu.launches), emulated_gpu.refusals) == (4, 0)
-    emulated_gpu.taken_by_others = 2**20 - 12_000
+    assert (launched(emulated_gpu).count("evaluate"), emulated_gpu.refusals) == (4, 0)
+    emulated_gpu.taken_by_others = 2**20 - emulated_gpu.in_use - 12_000
     assert np.array_equal(gpucari.ari(a, batch), expected)
     assert emulated_gpu.refusals > 0
     emulated_gpu.taken_by_others = 2**20
@@ -117,7 +234,7 @@ def test_left_over_pairs_go_in_groups(emulated_gpu, rng, monkeypatch):
     a, batch = noisy(rng, 12, 200, 4)
     batch[[0, 1, 2, 4, 7, 8, 11]] *= 1000
     assert_scores(gpucari.score(a, batch, PLAIN), gpucari.score(a, batch, PLAIN, backend="numpy"))
-    assert [launch.kernel for launch in emulated_gpu.launches].count("count_dense") == 3
+    assert launched(emulated_gpu).count("count_dense") == 4
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, emulator.Foreign, emulator.Capsule])
@@ -127,7 +244,7 @@ def test_labels_are_scored_on_their_own_device(emulated_gpu, rng, wrap):
         resident = wrap(emulator.asarray(batch))
     for _ in range(2):
         result = gpucari.ari(a, resident)
-    assert (result.device.id, emulated_gpu.current, emulated_gpu.compiled_on) == (1, 0, [1])
+    assert (result.device.id, emulated_gpu.current, set(emulated_gpu.compiled_on)) == (1, 0, {1})
     assert np.array_equal(result.get(), gpucari.ari(a, batch, backend="numpy"))
     with pytest.raises(ValueError, match="different GPUs"):
         gpucari.ari(emulator.asarray(a), resident)
@@ -142,13 +259,13 @@ def test_labels_are_scored_on_their_own_device(emulated_gpu, rng, wrap):
 )
 def test_wrong_or_broken_kernels_step_down(emulated_gpu, monkeypatch, old, new, reason):
     source = device.source().replace(old, new)
-    monkeypatch.setattr(device, "source", lambda: source)
+    monkeypatch.setattr(device, "source", lambda *_: source)
     monkeypatch.setattr(_backends._selection, "tried", {})
     monkeypatch.setattr(_backends._selection, "automatic", None)
     with pytest.raises(RuntimeError, match=reason):
         gpucari.ari([0, 1], [1, 0])
     monkeypatch.delenv("GPUCARI_BACKEND")
-    with pytest.warns(RuntimeWarning, match=f"{reason}.*using numba") as warnings:
+    with pytest.warns(RuntimeWarning, match=f"{reason}.*'cuda12'.*using numba") as warnings:
         assert [gpucari.ari([0, 1], [1, 0]), gpucari.get_backend()] == [1, "numba"]
     assert len(warnings) == 1
 
@@ -160,7 +277,18 @@ def test_info_check(cupy, cli, monkeypatch):
     outcome = cli("info", "--check")
     assert (outcome.status, outcome.out.count("agrees with numpy")) == (0, 4)
     assert "sm_" in outcome.out
-    monkeypatch.setattr(counting, "uploaded", lambda labels: cupy.asarray(labels // 2))
+    monkeypatch.setattr(counting, "uploaded", lambda labels, _: cupy.asarray(labels // 2))
     outcome = cli("info", "--check")
     assert outcome.status == 1
     assert "check cuda     few clusters: FAILED: SQUARES of pair 0" in outcome.out
+
+
+def test_dropping_on_the_device(cupy, rng):
+    a, batch = with_gaps(rng, 5, 300, 4)
+    expected = alone(a, batch, ["nmi"])["nmi"]
+    for form, keywords in (
+        FORMS[name] for name in ("ignored", "far", "several", "nan", "by column")
+    ):
+        assert (
+            gpucari.nmi(form(a), cupy.asarray(form(batch)), **keywords).get().tolist() == expected
+        )

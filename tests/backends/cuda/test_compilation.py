@@ -5,37 +5,47 @@ import re
 import pytest
 
 from gpucari._backends.cuda import device
-from tests.support import require_cuda_tool
+from gpucari._backends.cuda.evaluation import kernel_of
+from gpucari._indices.requests import as_request
+from tests.backends.cuda import nvrtc
+from tests.support import CO, PLAIN, require_cuda_tool
+
+OTHER_TYPES = (
+    "summarize_pairs<u8, u64>",
+    "summarize_pairs<u64, u64>",
+    "summarize_pairs<u16, u32>",
+    "count_dense<u64, u8>",
+    "transpose<u16>",
+    "narrow<float>",
+    "narrow<signed char>",
+    "draw_walk<u16>",
+)
 
 
-@pytest.fixture(scope="module")
-def nvrtc():
-    try:
-        from cuda.bindings import nvrtc
+@pytest.mark.parametrize(
+    ("version", "architecture"), [(12, 60), (12, 70), (13, 75), (13, 90), (13, 120)]
+)
+def test_every_kernel_compiles_without_spills(version, architecture):
+    require_cuda_tool(
+        not nvrtc.find_nvrtc(version) and f"needs NVRTC {version}, from the dev extra"
+    )
+    requests = as_request(CO), as_request(PLAIN, "geometric").dropping_on([0])
+    formulas = dict(kernel_of(request.program) for request in requests)
+    names = (*device.KERNELS, *OTHER_TYPES, *(f"{name}<0>" for name in formulas))
+    log = nvrtc.compile_cuda(
+        version, device.source() + "".join(formulas.values()), names, architecture
+    ).log
+    assert "warning" not in log.replace("nvrtc: warning: Architectures prior", "")
+    assert log.count("Compiling entry function") == len(names)
+    assert set(re.findall(r"stack frame, (.*)", log)) == {
+        "0 bytes spill stores, 0 bytes spill loads"
+    }
 
-        nvrtc.nvrtcVersion()
-    except (ImportError, RuntimeError, OSError):
-        require_cuda_tool("needs NVRTC and cuda-bindings, from the dev extra")
-    return nvrtc
 
-
-@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
-def test_every_kernel_compiles_without_spills(nvrtc, architecture):
-    _, program = nvrtc.nvrtcCreateProgram(device.source().encode(), b"kernels.cu", 0, [], [])
-    for name in device.KERNELS:
-        nvrtc.nvrtcAddNameExpression(program, name.encode())
-    added = "-ftz=true", f"-arch=sm_{architecture}"  # as CuPy does
-    # A result from the compiler's cache would come without the assembler's report.
-    report = "--ptxas-options=-v", *["--no-cache"] * (nvrtc.nvrtcVersion()[1:] >= (12, 9))
-    options = [option.encode() for option in (*device.OPTIONS, *added, *report)]
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
-    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
-    nvrtc.nvrtcGetProgramLog(program, log)
-    log = log.decode()
-    assert status == 0, log
-    assert "warning" not in log
-    spills = dict(re.findall(r"properties for (\S+)\n.*stack frame, (.*)", log))
-    for name in device.KERNELS:
-        symbol = nvrtc.nvrtcGetLoweredName(program, name.encode())[1].decode()
-        assert spills[symbol] == "0 bytes spill stores, 0 bytes spill loads", name
-    assert log.count("Compiling entry function") == len(device.KERNELS)
+@pytest.mark.parametrize(("label", "most"), [("u8", 10), ("u64", 20)])
+def test_the_inner_loop_is_short_and_loads_vectors(label, most):
+    found = nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")
+    require_cuda_tool(not found and "needs NVRTC and nvdisasm, from the dev extra")
+    loops = nvrtc.inner_loops(label)
+    assert max(map(len, loops)) <= 32 * most
+    assert {".128" in x for x in loops[0] if "LDG" in x} == {True}

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 import pytest
+from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.cluster import contingency_matrix
 
 import gpucari
 from gpucari._backends.cuda import device
@@ -43,6 +45,8 @@ def run(name, i=0, *, grid=1, threads=64, shared=16, out=None):
         ("write_shared_at", 4, {"threads": 1}, "out-of-bounds write"),
         ("read_fresh", 4, {}, "out-of-bounds read"),
         ("write_shared_at", 3, {}, "race on word 3"),
+        ("write_at", 0, {"grid": 2}, "blocks conflict"),
+        ("write_at", 0, {"shared": 48 * 1024}, "a shared memory of 49152"),
         ("some_wait", 40, {}, "40 threads wait"),
         ("some_vote", 40, {}, "8 threads wait"),
         ("write_at", np.int32(0), {}, "argument 1 is no i8"),
@@ -72,20 +76,56 @@ def test_garbage_order_and_shuffles():
     assert run("swap", 5).tolist() == [thread ^ 5 for thread in range(64)]
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("__syncthreads();\n            missed =", "missed =", "race on word"),
-        ("records + pair, pairs, block", "records + pair + 1, pairs, block", "out-of-bounds write"),
-    ],
-    ids=["removed barrier", "write past the record"],
-)
-def test_a_fault_planted_in_the_real_kernels(monkeypatch, rng, old, new, message):
+def long_table():
+    a, b = noisy(np.random.default_rng(0), 1, 40_000, 9)
+    return np.array_equal(gpucari.contingency_table(a, b[0]), contingency_matrix(a, b[0]))
+
+
+def far_rows():
+    """Score rows that lie over 4 GB apart. Memory that is never written takes no room."""
+    rows = np.zeros((2, 2**32 + 1004), np.uint8)[:, :300]
+    rows[:] = batch = noisy(np.random.default_rng(0), 2, 300, 5)[1]
+    return gpucari.ari(batch[0], cupy.ndarray(rows, 0)).get().tolist() == [
+        1,
+        pytest.approx(adjusted_rand_score(*batch)),
+    ]
+
+
+@pytest.mark.parametrize("job", [long_table, far_rows])
+def test_blocks_that_share_a_table_and_far_offsets(job):
+    assert job()
+
+
+def plant(monkeypatch, old, new):
     source = device.source()
     assert source.count(old) == 1
-    monkeypatch.setattr(device, "source", lambda: source.replace(old, new))
+    monkeypatch.setattr(device, "source", lambda *_: source.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "job", "message"),
+    [
+        ("team.sync();\n            if (partials &&", "if (partials &&", far_rows, "race on word"),
+        (
+            "Record{records + pair, jobs",
+            "Record{records + pair + 1, jobs",
+            far_rows,
+            "out-of-bounds",
+        ),
+        ("(start - shift)", "(start - shift / 2)", far_rows, "misaligned access of 16"),
+        ("atomicAdd(table + cell, count)", "table[cell] += count", long_table, "blocks conflict"),
+    ],
+    ids=["removed barrier", "write past the record", "misaligned vector", "plain add"],
+)
+def test_a_fault_planted_in_the_real_kernels(monkeypatch, old, new, job, message):
+    plant(monkeypatch, old, new)
     with pytest.raises(KernelFaultError, match=message):
-        gpucari.ari(*noisy(rng, 3, 500, 5))
+        job()
+
+
+def test_an_offset_in_32_bits_is_noticed(monkeypatch):
+    plant(monkeypatch, "data + index(pair) * row_stride", "data + (u32)(index(pair) * row_stride)")
+    assert not far_rows()
 
 
 def test_the_stand_in_refuses_what_cupy_refuses():

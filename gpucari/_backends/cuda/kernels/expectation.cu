@@ -1,4 +1,4 @@
-// Expected mutual information under random shuffles, by one block. terms.py explains the terms.
+// Expected mutual information under random shuffles, by one team. terms.py explains the terms.
 
 __device__ inline double overlap_ratio(i64 count, int step, i64 a, i64 b, i64 n) {
     const i64 rest = n - a - b + count;
@@ -37,9 +37,9 @@ struct Tally {
     __device__ int* clusters() const { return words + 3 * k; }  // the representatives
     __device__ int* length() const { return words + 4 * k; }
 
-    __device__ void fill() const {
+    __device__ void fill(Team team) const {
         const auto size_of = [&](int cluster) { return sizes[cluster]; };
-        for (i64 cluster = threadIdx.x; cluster < k; cluster += THREADS) {
+        for (i64 cluster = team.rank; cluster < k; cluster += team.size) {
             if (!sizes[cluster]) continue;
             const int first = representative(words, 2 * k, cluster, size_of);
             atomicAdd(repeats() + first, 1);
@@ -51,27 +51,28 @@ struct Tally {
 // Evaluates each couple of distinct sizes once.
 __device__ inline void sum_expectations(const Table& t, i64 n, int* scratch, Record record) {
     const Tally x{scratch, t.sizes_a, t.k}, y{x.length() + 1, t.sizes_b, t.l};
-    clear(scratch, y.length() + 1 - scratch);
-    __syncthreads();
-    x.fill();
-    y.fill();
-    __syncthreads();
+    const Team team = record.team;
+    team.clear(scratch, y.length() + 1 - scratch);
+    team.sync();
+    x.fill(team);
+    y.fill(team);
+    team.sync();
     const i64 across = *y.length(), couples = *x.length() * across;
     FixedSum sum;
-    for (i64 couple = threadIdx.x; couple < couples; couple += THREADS) {
+    for (i64 couple = team.rank; couple < couples; couple += team.size) {
         const int i = x.clusters()[couple / across], j = y.clusters()[couple % across];
         const i64 a = t.sizes_a[i], b = t.sizes_b[j];
         const i64 repeats = (i64)x.repeats()[i] * y.repeats()[j];
         sum.add(expectation(lesser(a, b), greater(a, b), n) * repeats);
     }
     record.add(EXPECTED_MI, sum);
-    __syncthreads();  // the scratch space is free again
+    team.sync();  // the scratch space is free again
 }
 
-KERNEL expect_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 n, int* scratch,
-                     i64* records) {
+PLAIN_KERNEL expect_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
         int* own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
+        const i64 n = records[ITEMS * pairs + pair];
         sum_expectations(TABLE(pair), n, own, Record{records + pair, pairs, team});
     });
 }

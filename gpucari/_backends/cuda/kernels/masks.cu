@@ -2,7 +2,7 @@
 // number of bits that two masks share: a matrix product with AND and popcount.
 
 // A warp packs one word of each of a partition's k masks, for k up to 32.
-KERNEL pack_masks(i64 jobs, i64 team_size, SIDE_PARAMETERS(x), i64 n, i64 k, unsigned* masks) {
+PLAIN_KERNEL pack_masks(i64 jobs, i64 team_size, SIDE_PARAMETERS(x), i64 n, i64 k, unsigned* masks) {
     const i64 words = (n + WARP - 1) / WARP;
     for_each_team(jobs, team_size, [&](i64 job, Team lanes) {
         const i64 row = job / words, word = job % words, item = word * WARP + lanes.rank;
@@ -33,8 +33,8 @@ __device__ inline void load_tile(const unsigned* masks, i64 count, i64 words, i6
 }
 
 // A block intersects TILE_A masks of `a` with TILE_B of `b`, and files the counts in their tables.
-KERNEL intersect_masks(i64 tiles, i64 team_size, const unsigned* a, i64 count_a, i64 k,
-                       const unsigned* b, i64 count_b, i64 l, i64 words, int* tables) {
+PLAIN_KERNEL intersect_masks(i64 tiles, i64 team_size, const unsigned* a, i64 count_a, i64 k,
+                             const unsigned* b, i64 count_b, i64 l, i64 words, int* tables) {
     unsigned *const tile_a = (unsigned*)shared_memory, *const tile_b = tile_a + TILE_A * TILE_PITCH;
     const int down = threadIdx.x / THREADS_ALONG, along = threadIdx.x % THREADS_ALONG;
     const i64 across = (count_b + TILE_B - 1) / TILE_B;

@@ -50,7 +50,7 @@ __device__ inline void match_table(const Table& t, int* scratch, Record record) 
     record.add(MATCHED, matched);
 }
 
-KERNEL match_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
+PLAIN_KERNEL match_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
         int* own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
         match_table(TABLE(pair), own, Record{records + pair, pairs, team});

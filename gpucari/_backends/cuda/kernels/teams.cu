@@ -16,8 +16,10 @@ constexpr i64 LARGEST = 0x7fffffffffffffffLL;
 
 extern __shared__ i64 shared_memory[];
 
-// Four resident blocks allow 128 registers. Left to guess, the compiler spills to reach fewer.
-#define KERNEL __global__ void __launch_bounds__(THREADS, 4)
+// Two resident blocks allow 255 registers. Left to guess, the compiler spills to reach fewer.
+#define KERNEL __global__ void __launch_bounds__(THREADS, 2)
+// All kernels are templates, so that a module holds only those that were asked for.
+#define PLAIN_KERNEL template <int> KERNEL
 
 template <class T>
 __device__ inline T lesser(T x, T y) { return x < y ? x : y; }
@@ -27,27 +29,45 @@ __device__ inline T greater(T x, T y) { return x < y ? y : x; }
 
 // The threads that work on one pair: one thread, one warp, or whole blocks.
 struct Team {
-    i64 rank, size;
+    int rank, size;
+
+    // For a warp or a single block.
+    __device__ void sync() const {
+        if (size == WARP) __syncwarp();
+        else __syncthreads();
+    }
+    __device__ bool any(bool vote) const {
+        if (size != WARP) return __syncthreads_or(vote);
+        __syncwarp();
+        return __any_sync(ALL_LANES, vote);
+    }
+    __device__ void clear(int* words, i64 count) const {
+        for (i64 word = rank; word < count; word += size) words[word] = 0;
+    }
 };
 
-__device__ inline Team block_team() { return {threadIdx.x, THREADS}; }
+__device__ inline Team block_team() { return {(int)threadIdx.x, THREADS}; }
 
 // Gives each of `count` jobs a team, on a grid of any size.
 template <class Work>
 __device__ inline void for_each_team(i64 count, i64 size, Work work) {
     const i64 first = (i64)blockIdx.x * THREADS + threadIdx.x, step = (i64)gridDim.x * THREADS;
     for (i64 thread = first; thread < count * size; thread += step)
-        work(thread / size, Team{thread % size, size});
-}
-
-__device__ inline void clear(int* words, i64 count) {
-    for (i64 word = threadIdx.x; word < count; word += THREADS) words[word] = 0;
+        work(thread / size, Team{(int)(thread % size), (int)size});
 }
 
 __device__ inline i64 warp_sum(i64 value) {
     for (int distance = WARP / 2; distance; distance /= 2)
         value += __shfl_xor_sync(ALL_LANES, value, distance);
     return value;
+}
+
+__device__ inline u32 warp_sum(u32 value) {
+#if __CUDA_ARCH__ >= 800
+    return __reduce_add_sync(ALL_LANES, value);
+#else
+    return warp_sum((i64)value);
+#endif
 }
 
 __device__ inline i64 warp_min(i64 value) {

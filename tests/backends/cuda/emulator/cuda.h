@@ -4,6 +4,7 @@
 #include <type_traits>
 #include <utility>
 
+#define __CUDA_ARCH__ 860
 #define __global__
 #define __device__
 #define __shared__
@@ -32,9 +33,18 @@ UNWATCHED inline unsigned ballot(unsigned mask, bool vote, int line) {
     return bits;
 }
 
-// Two characters a parameter: 'p' and the size of what it points to, or a scalar's kind and size.
+UNWATCHED inline unsigned add_lanes(unsigned mask, unsigned value, int line) {
+    const long long* values = exchange(mask, value, false, line);
+    unsigned sum = 0;
+    for (int lane = 0; lane < 32; ++lane) sum += values[lane];
+    return sum;
+}
+
+// Two characters a parameter: its kind, and its size or that of what it points to. A pointer is of
+// kind 'p', or 'c' if it points to constants.
 template <class T>
-constexpr char kind = std::is_pointer_v<T> ? 'p' : std::is_floating_point_v<T> ? 'f'
+constexpr char kind = std::is_const_v<std::remove_pointer_t<T>> ? 'c' : std::is_pointer_v<T> ? 'p'
+                      : std::is_floating_point_v<T> ? 'f'
                       : std::is_signed_v<T> ? 'i' : 'u';
 
 template <class... P>
@@ -63,6 +73,10 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 #define __shfl_xor_sync(mask, value, lanes) emulator::shuffle_xor(mask, value, lanes, __LINE__)
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
 #define __any_sync(mask, vote) (emulator::ballot(mask, vote, __LINE__) != 0)
+#define __reduce_add_sync(mask, value) emulator::add_lanes(mask, value, __LINE__)
+#define __funnelshift_r(low, high, bits) \
+    (unsigned)(((unsigned long long)(high) << 32 | (low)) >> ((bits) & 31))
+#define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define __popc __builtin_popcount
 #define __umul64hi(x, y) (unsigned long long)((unsigned __int128)(x) * (y) >> 64)
 

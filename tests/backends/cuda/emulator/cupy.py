@@ -36,11 +36,16 @@ class Machine:
     current: int = 0
     uploads: list = dataclasses.field(default_factory=list)
     downloads: int = 0
+    bytes_downloaded: int = 0
     refusals: int = 0
     compiled_on: list = dataclasses.field(default_factory=list)
     launches: list = dataclasses.field(default_factory=list)
 
-    def allocate(self, values):
+    operations: int = 0  # CuPy's own kernels, fills and copies on the device
+    static_shared: int = 1024  # the bytes that each kernel takes for itself, as on sm_90
+
+    def allocate(self, values, computed=True):
+        self.operations += computed
         if self.in_use + self.taken_by_others + values.nbytes > self.memory:
             self.refusals += 1
             raise OutOfMemoryError(f"Out of memory allocating {values.nbytes:,} bytes")
@@ -82,6 +87,10 @@ def _index(key):
 def _dispatch(function, arguments, keywords):
     if function.__name__.replace("divide", "true_divide") not in DISPATCHED:
         return NotImplemented
+    if "out" in keywords:
+        machine.operations += 1
+        function(*_unwrapped(arguments), out=_unwrapped(keywords["out"]))
+        return keywords["out"][0]
     return machine.allocate(np.array(function(*_unwrapped(arguments), **keywords)))
 
 
@@ -137,6 +146,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
         return self._view_or_copy(self._values[*key, ...])  # never a scalar, as in CuPy
 
     def __setitem__(self, key, value):
+        machine.operations += 1
         _unwrapped(self)[_index(key)] = _unwrapped(value)
 
     def reshape(self, *shape):
@@ -159,6 +169,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
 
     def get(self):
         machine.downloads += 1
+        machine.bytes_downloaded += self._values.nbytes
         return self._values.copy()
 
 
@@ -175,7 +186,7 @@ def zeros(shape, dtype):
 
 
 def empty(shape, dtype):
-    array = zeros(shape, dtype)
+    array = machine.allocate(np.empty(shape, dtype), computed=False)
     array._values.reshape(-1).view(np.uint8)[:] = 0xA5
     return array
 
@@ -213,7 +224,7 @@ def asarray(a):
     if values.dtype.kind not in "biuf":
         raise ValueError(f"Unsupported dtype {values.dtype}")
     machine.uploads.append((values.shape, values.dtype))
-    return machine.allocate(values)
+    return machine.allocate(values, computed=False)
 
 
 class Device:
@@ -246,9 +257,15 @@ class RawKernel:
     def __init__(self, kernel):
         self._kernel, self._device = kernel, machine.current
 
+    shared_size_bytes = property(lambda self: machine.static_shared)
+    max_dynamic_shared_size_bytes = property(
+        lambda self: machine.limits["MaxSharedMemoryPerBlock"] - machine.static_shared
+    )
+
     def __call__(self, grid, block, args, *, shared_mem=0):
         assert self._device == machine.current, "the kernel was loaded on another device"
-        counts = self._kernel.run(grid, block, _unwrapped(args), shared_mem, machine.limits)
+        limits = machine.limits | {"MaxSharedMemoryPerBlock": self.max_dynamic_shared_size_bytes}
+        counts = self._kernel.run(grid, block, _unwrapped(args), shared_mem, limits)
         machine.launches.append(counts)
 
 

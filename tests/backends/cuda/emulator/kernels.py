@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 HERE = Path(__file__).parent
-_FLAGS = "-std=c++17 -O2 -fPIC -U_FORTIFY_SOURCE -fno-exceptions -ffp-contract=off".split()
+_FLAGS = "-std=c++17 -O1 -fPIC -U_FORTIFY_SOURCE -fno-exceptions -ffp-contract=off".split()
 _WATCHED = """-fsanitize=thread --param=tsan-distinguish-volatile=1 -fno-strict-aliasing
     --param=tsan-instrument-func-entry-exit=0 -fno-tree-loop-distribute-patterns""".split()
 _seeds = itertools.count(1)
@@ -51,6 +51,7 @@ class Counts(NamedTuple):
     shared_atomics: int
     barriers: int
     shared_bytes: int
+    vectors_read: list  # of 16 bytes, from each array argument
 
 
 @functools.cache
@@ -113,24 +114,29 @@ class Kernel:
             if not low <= value <= limits[limit]:
                 raise KernelFaultError(f"{self.name}: a {what} of {value} is past the limits")
         slots = self._pack(arguments)
-        spans = [byte_bounds(x) for x in arguments if isinstance(x, np.ndarray)]
-        regions = np.array([(*span, 0, 0, 0) for span in [(0, 0), *spans]], np.int64)
+        arrays = [
+            (x, p[0])
+            for x, p in zip(arguments, self._parameters, strict=True)
+            if isinstance(x, np.ndarray)
+        ]
+        spans = [(*byte_bounds(x), 0, 0, 0, 0, x.itemsize * (kind == "p")) for x, kind in arrays]
+        regions = np.array([[0] * 7, *spans], np.int64)
         addresses = self._entry, slots.ctypes.data, regions.ctypes.data
         launch = _Launch(*addresses, len(regions), blocks, threads, shared_bytes, next(_seeds))
         with _one_grid_at_a_time:
             self._run_grid(ctypes.byref(launch))
         if launch.error:
             raise KernelFaultError(f"{self.name}: {launch.error.decode()}")
-        read, written, atomics = regions[1:, 2:].T.tolist()
+        read, written, atomics, vectors = regions[1:, 2:6].T.tolist()
         shared = int(regions[0, 4]), launch.barriers, shared_bytes
-        return Counts(self.name, read, sum(written), sum(atomics), *shared)
+        return Counts(self.name, read, sum(written), sum(atomics), *shared, vectors)
 
     def _pack(self, arguments):
         if len(arguments) != len(self._parameters):
             raise KernelFaultError(f"{self.name} takes {len(self._parameters)} arguments")
         slots = np.zeros(len(arguments), np.int64)
         for i, (value, (kind, size)) in enumerate(zip(arguments, self._parameters, strict=True)):
-            if kind == "p" and isinstance(value, np.ndarray):
+            if kind in "pc" and isinstance(value, np.ndarray):
                 # A char pointer comes with strides. Any other assumes its own type, and C order.
                 fits = size == "1" or (value.itemsize == int(size) and value.flags.c_contiguous)
                 slots[i] = value.ctypes.data
@@ -138,7 +144,7 @@ class Kernel:
                 fits = value.dtype.str[1:] == kind + size
                 slots[i : i + 1].view(value.dtype)[0] = value
             else:
-                fits = kind == "p" and value is None
+                fits = kind in "pc" and value is None
             if not fits:
                 raise KernelFaultError(f"{self.name}: argument {i} is no {kind}{size}: {value!r}")
         return slots

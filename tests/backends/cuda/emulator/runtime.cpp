@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <numeric>
 #include <random>
@@ -25,7 +26,8 @@ long long shared_memory[SHARED_BYTES / 8];
 
 struct Region {
     uintptr_t begin, end;
-    long long bytes_read, bytes_written, atomics;
+    long long bytes_read, bytes_written, atomics, vectors_read;
+    long long element;  // its size if the kernel may write here, and else 0
 };
 
 struct Launch {
@@ -52,6 +54,13 @@ struct Touch {
     unsigned barriers, fences;
 };
 
+// The blocks that have touched an element of global memory, by kind: none, one (from 1), or MANY.
+struct Owners {
+    uint16_t blocks[3];
+};
+constexpr uint16_t MANY = 0xffff;
+
+std::vector<Owners*> owners;  // of each region
 Launch* launch;
 std::minstd_rand random_bits;
 jmp_buf scheduler, fibers[MAX_THREADS];
@@ -118,6 +127,15 @@ void check_race(long long word, Kind kind) {
     last_touch[word][kind] = now;
 }
 
+// Blocks may run at the same time, so what one changes no other may touch, unless both use atomics.
+void check_blocks(Owners& element, Kind kind) {
+    for (Kind other : {READ, WRITE, ATOMIC})
+        if (const unsigned owner = element.blocks[other]; owner && owner != block + 1)
+            if (kind != other || kind == WRITE) fail("blocks conflict in global memory", 0);
+    uint16_t& own = element.blocks[kind];
+    own = !own || own == block + 1 ? block + 1 : MANY;
+}
+
 Region* access(const void* pointer, int size, Kind kind) {
     const uintptr_t address = (uintptr_t)pointer;
     if (address - (uintptr_t)memory.stacks[thread] < STACK_BYTES) return nullptr;
@@ -128,6 +146,10 @@ Region* access(const void* pointer, int size, Kind kind) {
         if (region == launch->regions)
             for (int offset = 0; offset < size; offset += 4)
                 check_race((address + offset - region->begin) / 4, kind);
+        for (int offset = 0; region->element && offset < size; offset += region->element)
+            check_blocks(owners[region - launch->regions][(address + offset - region->begin) /
+                                                          region->element], kind);
+        region->vectors_read += kind == READ && size == 16;
         if (kind != ATOMIC) (kind == READ ? region->bytes_read : region->bytes_written) += size;
         return region;
     }
@@ -199,7 +221,10 @@ void run_grid(Launch* request) {
     std::vector<unsigned> order(launch->blocks);
     std::iota(order.begin(), order.end(), 0);
     std::shuffle(order.begin(), order.end(), random_bits);
+    for (const Region* r = launch->regions; r < launch->regions + launch->region_count; ++r)
+        owners.push_back((Owners*)calloc(r->element ? (r->end - r->begin) / r->element : 0, 6));
     for (size_t i = 0; i < order.size() && !launch->error[0]; ++i) block = order[i], run_block();
+    for (; !owners.empty(); owners.pop_back()) free(owners.back());
     if (launch->error[0]) {  // the fibers are stuck in the middle of the kernel
         started = block_meeting.arrived = block_meeting.votes[0] = block_meeting.votes[1] = 0;
         for (Meeting& warp : warp_meetings) warp.arrived = 0;
@@ -213,6 +238,7 @@ void run_grid(Launch* request) {
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
 
 void __tsan_read_range(char* address, size_t size) {
+    if (size == 16) return (void)access(address, size, READ);  // a vector, which must be aligned
     while (size--) access(address++, 1, READ);
 }
 void __tsan_write_range(char* address, size_t size) {

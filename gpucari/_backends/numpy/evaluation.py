@@ -1,0 +1,30 @@
+"""Records -> results, by calling the formulas on arrays."""
+
+import os
+import threading
+
+import numpy as np
+
+from gpucari._program import Program
+from gpucari._record import Record
+
+_one_at_a_time = (
+    threading.Lock()
+)  # two threads of short operations spend their time trading the GIL
+
+
+def evaluate(program: Program, records: dict[int, np.ndarray]) -> np.ndarray:
+    """Return a row of results for each of a program's, from the record of each axis."""
+    with _one_at_a_time, np.errstate(invalid="ignore", divide="ignore"):  # of emptied pairs
+        values = program.function({axis: Record(x) for axis, x in records.items()})
+        return np.array(
+            np.broadcast_arrays(*values) if len({x.shape for x in values}) > 1 else values
+        )
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_one_at_a_time.acquire,
+        after_in_parent=_one_at_a_time.release,
+        after_in_child=_one_at_a_time.release,
+    )

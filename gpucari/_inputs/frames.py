@@ -1,0 +1,108 @@
+"""Frames and series of any library -> stacks. A frame holds a partition in each column."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpucari._backends import Backend
+from gpucari._inputs.columns import Column
+from gpucari._inputs.lists import ListStack
+from gpucari._inputs.stacks import ArrayStack, Rows, Stack, positions
+from gpucari._support.arrays import Array, is_instance
+
+_TRAITS = ("to_numpy", "to_pandas", "collect_schema", "columns")
+
+
+def as_table(value: Any) -> Any:
+    """Return a frame or a series wrapped by Narwhals, or None for anything else."""
+    if not any(hasattr(type(value), trait) for trait in _TRAITS):
+        return None
+    import narwhals.stable.v2 as narwhals
+
+    if is_instance(value, "pyarrow", "Array"):
+        value = sys.modules["pyarrow"].chunked_array([value])
+    elif is_instance(value, "pyarrow", "RecordBatch"):
+        value = sys.modules["pyarrow"].Table.from_batches([value])
+    elif is_instance(value, "pandas.api.extensions", "ExtensionArray") or (
+        is_instance(value, "pandas", "Index") and value.nlevels == 1
+    ):
+        value = sys.modules["pandas"].Series(value, copy=False)
+    elif is_instance(value, "pandas", "DataFrame") and not (
+        value.columns.is_unique and value.columns.nlevels == 1
+    ):
+        value = value.set_axis(range(value.shape[1]), axis=1)
+    table = narwhals.from_native(value, allow_series=True, pass_through=True)
+    if isinstance(table, narwhals.LazyFrame):
+        return table.collect()
+    return table if isinstance(table, narwhals.DataFrame | narwhals.Series) else None
+
+
+def indexes_of(value: Any) -> list[Any]:
+    """Return the index of a frame or series that has one, as pandas's."""
+    index: Any = getattr(value, "index", None)
+    if not hasattr(index, "get_indexer"):
+        return []
+    return [index.to_pandas() if hasattr(index, "to_pandas") else index]
+
+
+def columns_of(table: Any) -> Sequence[Column]:
+    """Return the columns of a wrapped frame, or a wrapped series as the only one."""
+    return _Columns(table) if len(table.shape) == 2 else [Column(table)]
+
+
+def stack_of_table(table: Any, name: str) -> Stack:
+    """Return the stack of a wrapped frame or series."""
+    if len(table.shape) == 2:
+        return _FrameStack(f"{name}.T", table)
+    if (numbers := (column := Column(table)).numbers()) is not None:
+        return ArrayStack(name, numbers)
+    return ListStack(name, (), [column], len(table), column.device)
+
+
+class _Columns(Sequence[Column]):
+    def __init__(self, frame: Any) -> None:
+        self._frame, self._names = frame, frame.columns
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, position: Any) -> Any:
+        return Column(self._frame.get_column(self._names[position]))
+
+
+class _FrameStack(ListStack):
+    """A frame's columns. If they are numbers of one dtype, a range of them is read as a block."""
+
+    __slots__ = ("_frame",)
+
+    def __init__(self, name: str, frame: Any) -> None:
+        columns, self._frame = _Columns(frame), frame
+        first = columns[0] if columns else None
+        super().__init__(name, (len(columns),), columns, len(frame), first and first.device)
+        if first and first.device is None and type(numbers := first.numbers()) is np.ndarray:
+            native = frame.to_native()
+            if frame.implementation.is_pandas_like():
+                alike = set(native.dtypes) == {numbers.dtype} and isinstance(
+                    native.dtypes.iloc[0], np.dtype
+                )
+            elif frame.implementation.is_polars():
+                alike = len(set(native.dtypes)) == 1 and not any(native.null_count().row(0))
+            else:
+                alike = len(set(native.schema.types)) == 1 and not any(
+                    x.null_count for x in native.columns
+                )
+            self.dtype = numbers.dtype if alike else None
+
+    def read(self, which: Rows, backend: Backend) -> Array:
+        return (ListStack if self.dtype is None else Stack).read(self, which, backend)
+
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        if self.dtype is None:
+            return super().labels(which, backend)
+        if self._frame.implementation.is_pandas_like():
+            return self._frame.to_native().iloc[:, which].to_numpy().T
+        if self._frame.implementation.is_polars():
+            return self._frame.to_native()[:, which].to_numpy().T
+        return np.array(self._frame.to_native().select(positions(which).tolist()).columns)

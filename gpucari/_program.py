@@ -1,0 +1,81 @@
+"""Formulas as straight-line programs, which a backend can run in one loop or one launch.
+
+A formula is traced by calling it on symbols. The steps are NumPy's own, in its order, so a program
+rounds as the formula does. Values are int64 or float64, and a truth value is the integer 0 or 1.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._record import Record
+from gpucari._support.arrays import Array
+
+
+class Step(NamedTuple):
+    """One value: a field of an axis's record, a constant, or an operation on earlier steps."""
+
+    operation: str
+    real: bool
+    operands: tuple[int, ...] = ()
+    source: Any = None  # the axis and the row of a field, or the value of a constant
+
+
+class Program:
+    """A function from the records of some `axes` to a list of results."""
+
+    def __init__(
+        self, function: Callable[[dict[int, Record]], list[Array]], axes: tuple[int, ...]
+    ) -> None:
+        self.function, self.axes = function, axes
+
+    @functools.cached_property
+    def traced(self) -> tuple[tuple[Step, ...], tuple[int, ...]]:
+        """The steps, of which none repeats another, and the positions of the results."""
+        steps: dict[Step, int] = {}
+        results = self.function({axis: Record(_Fields(steps, axis)) for axis in self.axes})
+        positions = tuple(result.astype(np.float64).position for result in results)
+        return tuple(steps), positions
+
+
+class _Fields(NamedTuple):
+    steps: dict[Step, int]
+    axis: int
+
+    def __getitem__(self, row: Any) -> Any:
+        return _Symbol(self.steps, Step("field", False, source=(self.axis, row)))
+
+
+class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands for an array, and takes note of what is done with it."""
+
+    def __init__(self, steps: dict[Step, int], step: Step) -> None:
+        self.steps, self.real, self.position = steps, step.real, steps.setdefault(step, len(steps))
+
+    def astype(self, dtype: Any) -> "_Symbol":
+        assert dtype is np.float64
+        return self if self.real else _Symbol(self.steps, Step("convert", True, (self.position,)))
+
+    def _apply(self, operation: str, operands: Any, choice: tuple[int, ...] = ()) -> "_Symbol":
+        real = operation in ("divide", "sqrt") or any(
+            x.real if isinstance(x, _Symbol) else isinstance(x, float) for x in operands
+        )
+        positions = (*choice, *(self._operand(x, real).position for x in operands))
+        return _Symbol(self.steps, Step(operation, real and operation != "equal", positions))
+
+    def _operand(self, value: Any, real: bool) -> "_Symbol":
+        if isinstance(value, _Symbol):
+            return value.astype(np.float64) if real else value
+        return _Symbol(self.steps, Step("constant", real, source=float(value) if real else value))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, _method: str, *operands: Any) -> "_Symbol":
+        if ufunc is np.invert:
+            return self._apply("equal", (self, 0))
+        return self._apply(ufunc.__name__, operands)
+
+    def __array_function__(self, function: Any, _types: Any, operands: Any, _: Any) -> Any:
+        if function is not np.where:
+            return NotImplemented
+        return self._apply("where", operands[1:], (operands[0].position,))
