@@ -39,6 +39,7 @@ SECTIONS = {
         indices.indices,
         startup.startup,
         files.files,
+        files.file_growth,
         scale.scale,
         coclustering.classic3,
         coclustering.large_table,

@@ -2,12 +2,21 @@
 
 import functools
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import gpucari
-from benchmarks.measure import Settings, check_agreement, duration, print_table, race
+from benchmarks.measure import (
+    Settings,
+    check_agreement,
+    duration,
+    peak_megabytes,
+    print_table,
+    race,
+)
 
 _LABELS = 10_000_000
 
@@ -31,3 +40,44 @@ def files(settings: Settings) -> None:
                 [f"{partitions:,}", duration(times["ours"]), f"{times['ours'] / times['peer']:.2f}"]
             )
     print_table("Reading 10 million labels from CSV", ["Columns", "Time", "Time / loadtxt"], lines)
+
+
+def _writers(rows: int) -> dict[str, Callable[[Path], object]]:
+    import rdata
+    from scipy.io import savemat
+
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(20, size=(rows, 5), dtype=np.int32), columns=list("abcde"))
+    named = frame.assign(id=[f"item{i}" for i in range(rows)], e=frame.e.map("type {}".format))
+    cells = pd.DataFrame(
+        {"row": np.arange(rows) // 10, "column": np.arange(rows) % 1000, "count": frame.a + 1}
+    )
+    return {
+        "labels.csv": lambda path: named.to_csv(path, index=False),
+        "labels.parquet": named.to_parquet,
+        "labels.rds": lambda path: rdata.write_rds(path, frame),
+        "labels.mat": lambda path: savemat(path, {"runs": frame.to_numpy()}),
+        "triplets.csv": lambda path: cells.to_csv(path, index=False),
+    }
+
+
+def file_growth(settings: Settings) -> None:
+    """Compare the time and memory of reading files of 50,000 and of 500,000 lines."""
+    lines, writers = [], [_writers(rows) for rows in (50_000, 500_000)]
+    with tempfile.TemporaryDirectory() as folder:
+        for name in writers[0]:
+            read = gpucari.io.read_labels if name.startswith("labels") else gpucari.io.read_counts
+            calls = {}
+            for size, own in enumerate(writers):
+                own[name](path := Path(folder) / f"{size}{name}")
+                calls[str(size)] = functools.partial(read, path)
+            short, long = race(calls, max(settings.rounds // 5, 1))[0].values()
+            small, large = map(peak_megabytes, calls.values())
+            lines.append([name, duration(long), f"{long / short:.1f}", f"{large / small:.1f}"])
+    header = [
+        "File",
+        "Time for 500,000 lines",
+        "Time / that of a tenth",
+        "Memory / that of a tenth",
+    ]
+    print_table("Reading a file ten times as long", header, lines)

@@ -69,7 +69,7 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     check_same_items(reference, b)
     batch, device = batch_shape((reference, b)), device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
-    require_room("the result", shape, 8, "align a part of the batch")
+    require_room("the result", shape, 32 if b.dropping else 8, "align a part of the batch")
     backend = backend_for(backend_name, (reference,), (b,), loads_from=TABLE_LABELS)
     with using(device):
         (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from gpucari._backends.recipes import new_keys
-from gpucari._engine.batches import allocate, score_stacks
+from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._engine.resampling import fill_null
 from gpucari._indices.requests import one_metric
@@ -18,6 +18,7 @@ from gpucari._record import Needs
 from gpucari._support.arrays import placed, to_host, using
 from gpucari._support.codes import compact_codes
 from gpucari._support.docstrings import shares_parameters
+from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
 from gpucari.typing import (
     AverageMethod,
@@ -107,7 +108,8 @@ def permutation_test(
     first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)
     chosen = backend_for(backend, first, second, resamples=resamples)
     batch, device = batch_shape(first + second), device_of(first + second)
-    null = allocate(None, (math.prod(batch), resamples), "use fewer resamples")
+    require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
+    null = np.empty((math.prod(batch), resamples))
     statistic = score_stacks(first, second, request, chosen, False)[metric]
     keys, index, items = new_keys(rng, len(null)), request.indices[metric], np.ones((len(null), 1))
     with using(device), progress_bar(progress, null.size, "resample") as advance:

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 import gpucari
@@ -36,6 +37,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    arguments, rest = (parser := _parser()).parse_known_args(argv)
+    if rest and (not hasattr(arguments, "more") or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    for word in rest:  # argparse ends a list of files at the first flag
+        arguments.more.append(Path(word))
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not lose the results
@@ -43,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
-            arguments = _parser().parse_args(argv)
+            arguments = _parsed(argv)
             status: int | None = arguments.run(arguments)
             sys.stdout.flush()
             return status or 0

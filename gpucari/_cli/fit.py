@@ -22,7 +22,9 @@ _METHODS: dict[str, tuple[str, dict[str, str]]] = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     count = options.at_least(1)
-    parser.add_argument("table", type=Path, help="Matrix Market, text, .xlsx, .npy or .npz")
+    parser.add_argument(
+        "table", type=Path, help="counts as text, or in any format of docs/files.md"
+    )
     parser.add_argument("--clusters", nargs=2, type=count, metavar=("H", "L"), required=True)
     parser.add_argument(
         "--method",

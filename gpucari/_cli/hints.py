@@ -1,6 +1,8 @@
-"""The flags that say how to read text and Excel files, for all of them or for one."""
+"""The flags that say how to read files, for all of them or for one."""
 
 import argparse
+import glob
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,8 +16,13 @@ _FLAGS = {
     "delimiter": ("NAME", ", ".join(DELIMITERS)),
     "decimal": ("point|comma", "the decimal mark"),
     "encoding": ("NAME", "such as cp1250"),
+    "select": (
+        "NAME,...",
+        "the variables or columns to read, by name or by a pattern like 'run_*'",
+    ),
     "sheet": ("NAME", "of an Excel workbook"),
 }
+_COUNT_FLAGS = {"triplets": ("yes|no", "whether each line is a row, a column and a count")}
 _LABEL_FLAGS = {
     "layout": ("columns|lines", "what each partition is"),
     "missing": ("TEXT,...", "the spellings of a missing label; '' for an empty cell only"),
@@ -25,28 +32,54 @@ _LABEL_FLAGS = {
 def add_hints(parser: argparse.ArgumentParser, labels: bool) -> None:
     """Add the flags for files of `labels`, or of counts."""
     group = parser.add_argument_group(
-        "text and Excel files", "Detected unless given. FILE=VALUE applies a flag to one file."
+        "reading files", "Detected unless given. FILE=VALUE applies a flag to one file."
     )
-    for name, (values, purpose) in (_FLAGS | _LABEL_FLAGS if labels else _FLAGS).items():
+    for name, (values, purpose) in (_FLAGS | (_LABEL_FLAGS if labels else _COUNT_FLAGS)).items():
         group.add_argument(f"--{name}", action="append", metavar=values, help=purpose)
 
 
 def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Hints]:
     """Return what the flags say about each file."""
     given: dict[Path, dict[str, Any]] = {path: {} for path in paths}
-    for name in _FLAGS | _LABEL_FLAGS:
-        for text in getattr(arguments, name, None) or []:
-            file, equals, value = text.rpartition("=")
-            if equals and Path(file) not in given:
-                raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
-            for path in [Path(file)] if equals else paths:
-                if equals or name not in given[path]:
-                    given[path][name] = _parsed(name, value)
+    for name in _FLAGS | _LABEL_FLAGS | _COUNT_FLAGS:
+        for path, (values, own) in values_by_file(name, paths, arguments).items():
+            if name == "select":
+                patterns = tuple(itertools.chain(*map(comma_separated, values)))
+                given[path] |= {
+                    name: patterns or None,
+                    "select_is_shared": not own and len(given) > 1,
+                }
+            else:
+                given[path][name] = _parsed(name, values[-1 if own else 0])
     return {path: Hints(**values) for path, values in given.items()}
 
 
+def values_by_file(
+    name: str, paths: Sequence[Path], arguments: argparse.Namespace
+) -> dict[Path, tuple[list[str], bool]]:
+    """Return a flag's values for each file that has any, and whether they are its own."""
+    shared: list[str] = []
+    own: dict[Path, list[str]] = {}
+    for text in getattr(arguments, name, None) or []:
+        cuts = ((text[:at], text[at + 1 :]) for at in range(len(text)) if text[at] == "=")
+        targets = ((files, value) for file, value in cuts if (files := _named(file, paths)))
+        files, value = next(targets, ([], text))
+        file = text.rpartition("=")[0]
+        if file and not files and (name not in ("select", "ignore") or Path(file).is_file()):
+            raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
+        for path in files:
+            own.setdefault(path, []).append(value)
+        shared += [value] * (not files)
+    return {path: (own.get(path, shared), path in own) for path in paths if shared or path in own}
+
+
+def _named(file: str, paths: Sequence[Path]) -> list[Path]:
+    named = {Path(file), *map(Path, glob.glob(file, recursive=True))}  # noqa: PTH207
+    return [path for path in dict.fromkeys(paths) if file and path in named]
+
+
 def _parsed(name: str, value: str) -> Any:
-    if name in ("header", "ids"):
+    if name in ("header", "ids", "triplets"):
         if value not in ("yes", "no"):
             raise ValueError(f"--{name} takes yes or no, not {value!r}")
         return value == "yes"

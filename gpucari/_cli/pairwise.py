@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from gpucari._cli import options
+from gpucari._cli.dropping import add_dropping, drops, item_metrics, remark_on_dropped
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, is_archive, write_results
 from gpucari._cli.sides import check_kind, load_sides
@@ -15,8 +16,14 @@ from gpucari.io._writing import write_npz
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    parser.add_argument("a", type=Path, help="a batch")
-    parser.add_argument("b", type=Path, nargs="?", help="another batch; by default the same")
+    parser.add_argument("a", type=Path, help="a batch: a file, or a quoted pattern")
+    parser.add_argument(
+        "more",
+        type=Path,
+        nargs="*",
+        metavar="b",
+        help="another batch, by default the same; three or more files are one batch",
+    )
     parser.add_argument(
         "--columns",
         nargs="+",
@@ -28,16 +35,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--metric", help="default: cari for co-partitions, and ari for plain partitions"
     )
     options.add_scoring_options(parser)
+    add_dropping(parser)
     add_hints(parser, labels=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
-    paths = [arguments.a, arguments.b] if arguments.b else [arguments.a]
-    options.check_results_target(arguments.output)
-    options.check_targets([arguments.output], paths + (arguments.columns or []))
+    paths = [arguments.a, *arguments.more]
     as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
-    sides = load_sides(paths, arguments)
+    sides = load_sides([paths] if len(paths) > 2 else [[path] for path in paths], arguments)
     a, b = sides[0], sides[-1]
     metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
     request = as_request(metric, arguments.average_method)
@@ -48,7 +54,15 @@ def run(arguments: argparse.Namespace) -> None:
     )
     square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
     square = square.reshape(len(down), len(along))
+    kept = {
+        name: pairwise_stacks(a.stacks, b.stacks, as_request(name), backend, False).reshape(
+            square.shape
+        )
+        for name in item_metrics(a.stacks) * drops(arguments)
+    }
+    if kept:
+        remark_on_dropped(a.stacks, kept)
     if is_archive(arguments.output):
-        write_npz(arguments.output, {metric: square, "a": down, "b": along})
+        write_npz(arguments.output, {**kept, metric: square, "a": down, "b": along})
     else:
         write_results(arguments.output, metric, list(map(str, along)), [Stretch(down, square)])

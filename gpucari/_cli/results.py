@@ -37,10 +37,18 @@ def write_results(
     else:
         with _csv_writer(target) as writer:
             writer.writerow([key, *map(_cell, columns)])
+            counts = _counts(key, columns)
             for names, values in stretches:
                 for part in slices(len(values), max(_CSV_VALUES // max(len(columns), 1), 1)):
-                    lines = zip(names[part], values[part].tolist(), strict=True)
+                    cells = values[part].astype(object)
+                    cells[:, counts] = values[part][:, counts].astype(np.int64)
+                    lines = zip(names[part], cells.tolist(), strict=True)
                     writer.writerows([_cell(name), *line] for name, line in lines)
+
+
+def _counts(key: str, columns: Sequence[str]) -> list[int]:
+    """Return the columns that hold numbers of items."""
+    return [i for i, name in enumerate(columns) if key == "pair" and name.endswith("items")]
 
 
 def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:
@@ -81,8 +89,13 @@ def _show(key: str, columns: Sequence[str], stretches: Iterable[Stretch]) -> Non
         low = np.minimum(low, values.min(axis=0, initial=np.inf))
         high = np.maximum(high, values.max(axis=0, initial=-np.inf))
 
+    counts = _counts(key, shown)
+
     def cells(name: Any, line: np.ndarray) -> list[str]:
-        return [printable(str(name)), *(f"{value:.6f}" for value in line)]
+        return [
+            printable(str(name)),
+            *(f"{x:.{0 if i in counts else 6}f}" for i, x in enumerate(line)),
+        ]
 
     table = [[key, *map(printable, shown)], *(cells(*line) for line in lines)]
     if count > len(lines):

@@ -1,4 +1,4 @@
-"""Compare the partitions or co-partitions in two files, pair by pair."""
+"""Compare the partitions or co-partitions in files with a reference, pair by pair."""
 
 import argparse
 import math
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._cli import options
+from gpucari._cli.dropping import add_dropping, drops, item_metrics, remark_on_dropped
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
 from gpucari._cli.sides import Side, check_kind, load_sides
@@ -21,7 +22,18 @@ from gpucari._inputs.stacks import batch_shape
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.add_argument("a", type=Path, help="the reference: one partition, or a batch")
-    parser.add_argument("b", type=Path, help="the partitions to compare with it")
+    parser.add_argument(
+        "more",
+        nargs="*",
+        type=Path,
+        metavar="b",
+        help="the partitions to compare with it: files, or a quoted pattern",
+    )
+    parser.add_argument(
+        "--reference",
+        metavar="NAME",
+        help="the reference among the partitions of a; without b, the others are scored",
+    )
     parser.add_argument(
         "--columns",
         nargs=2,
@@ -36,21 +48,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: cari,enmi for co-partitions, and ari,nmi for plain partitions",
     )
     options.add_scoring_options(parser)
+    add_dropping(parser)
     add_hints(parser, labels=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
-    paths = [arguments.a, arguments.b]
-    options.check_results_target(arguments.output)
-    options.check_targets([arguments.output], paths + (arguments.columns or []))
+    if not arguments.more and arguments.reference is None:
+        raise ValueError("required: b, a second file, or else --reference NAME")
     request = None
     if arguments.metrics is not None:  # a misspelt name should not wait for large files
         request = as_request(arguments.metrics, arguments.average_method)
-    a, b = load_sides(paths, arguments)
+    a, b = load_sides(
+        [[arguments.a], *[arguments.more] * bool(arguments.more)], arguments, arguments.reference
+    )
     defaults = ("cari", "enmi") if len(a.stacks) == 2 else ("ari", "nmi")
     request = request or as_request(defaults, arguments.average_method)
     check_kind(request, a)
+    if drops(arguments):
+        request = as_request([*request.indices, *item_metrics(a.stacks)], arguments.average_method)
     scores = score_stacks(
         a.stacks,
         b.stacks,
@@ -58,6 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
         backend_for(arguments.backend, a.stacks, b.stacks, loads_from=COMMAND_LABELS),
         arguments.progress,
     )
+    if drops(arguments):
+        remark_on_dropped(a.stacks, scores)
     values = np.column_stack([np.ravel(column) for column in scores.values()])
     write_results(arguments.output, "pair", list(scores), [Stretch(_pair_names(a, b), values)])
 

@@ -1,6 +1,8 @@
 """The files named on the command line -> stacks to score, and names for the pairs."""
 
 import argparse
+import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,25 +10,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._cli.hints import hints_for
-from gpucari._cli.options import remark
+from gpucari._cli import options
+from gpucari._cli.dropping import drops, masked
+from gpucari._cli.hints import hints_for, values_by_file
+from gpucari._cli.items import read_together
+from gpucari._cli.paths import expanded, short_names
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import Request
-from gpucari._inputs.copartitions import check_same_items
-from gpucari._inputs.partitions import as_stack
-from gpucari._inputs.stacks import Axes, Stack, batch_shape
-from gpucari.io._faults import ambiguity
-from gpucari.io._label_files.ids import order_by_ids
-from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.sources import Source, open_sources, understand
-from gpucari.io._text.grid import Grid
+from gpucari._inputs.copartitions import start_dropping
+from gpucari._inputs.dropping import Dropping
+from gpucari._inputs.partitions import as_stack, stack_of
+from gpucari._inputs.stacks import Axes, batch_shape
+from gpucari.io._label_files.label_file import LabelFile, partitions_of
+from gpucari.io._label_files.sources import Source, open_sources
+from gpucari.io._selection import matches
 
 
 class Side(NamedTuple):
-    """One side of a comparison: a stack for each axis, and the partitions' names if known."""
+    """One side of a comparison: a stack for each axis, the partitions' names and the items' ids."""
 
     stacks: Axes
     names: list[str] | None
+    ids: tuple[np.ndarray | None, ...]
 
     def line_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
@@ -34,75 +39,120 @@ class Side(NamedTuple):
         return self.names if self.names and len(self.names) == count else range(count)
 
 
-def load_sides(paths: Sequence[Path], arguments: argparse.Namespace) -> list[Side]:
-    """Read one file a side, or two if the columns' labels are in files of their own."""
-    column_paths = arguments.columns or []
-    if column_paths and len(column_paths) != len(paths):
-        raise ValueError(f"--columns needs as many files as there are for the rows, {len(paths)}")
-    hints = hints_for([*paths, *column_paths], arguments)
-    sides = [open_sources(path, hints[path]) for path in paths]
-    for side, path in zip(sides, column_paths, strict=False):
-        side.extend(open_sources(path, hints[path]))
-        if len(side) > 2:
-            raise ValueError("--columns does not go with an archive of rows and columns")
-    if len({len(side) for side in sides}) > 1:
-        both, one = paths if len(sides[0]) == 2 else paths[::-1]
-        raise ValueError(f"{both} holds rows and columns, but {one} holds plain partitions")
-    axes = [_read_axis(sources) for sources in zip(*sides, strict=True)]
-    return [_side(*zip(*parts, strict=True)) for parts in zip(*axes, strict=True)]
+def load_sides(
+    groups: Sequence[Sequence[Path]],
+    arguments: argparse.Namespace,
+    reference: str | None = None,
+    coded: bool = True,
+) -> list[Side]:
+    """Read a group of files for each side, and those of --columns.
 
+    A `reference` is a partition of the first file. If there is no other group, the rest of that
+    file is the second side. With `coded`, text labels may be replaced by numbers.
+    """
+    rows, columns = [expanded(x) for x in groups], [expanded([x]) for x in arguments.columns or []]
+    if columns and list(map(len, columns)) != list(map(len, rows)):
+        raise ValueError(
+            f"--columns needs as many files as there are for the rows, {sum(map(len, rows))}"
+        )
+    paths = list(itertools.chain(*rows, *columns))
+    options.check_results_target(arguments.output)
+    options.check_targets([arguments.output, getattr(arguments, "plot", None)], paths)
+    ignored = values_by_file("ignore", paths, arguments)
+    hints = {
+        path: dataclasses.replace(own, gaps=arguments.drop_missing, coded=coded)
+        for path, own in hints_for(paths, arguments).items()
+    }
+    if reference is not None and len(rows[0]) > 1:
+        raise ValueError("--reference names a partition of one file, not of several")
 
-def _read_axis(sources: Sequence[Source]) -> list[tuple[Stack, list[str] | None]]:
-    files, row_numbers = zip(*understand(sources), strict=True)
-    for source, file in zip(sources, files, strict=True):
-        if file.description:
-            remark(f"{source.path}: {file.description}")
-    labels = [file.labels for file in files]
-    if len(files) == 2:
-        labels[1] = _in_the_same_order(sources, files, row_numbers)
-    stacks = [as_stack(x, source.title) for x, source in zip(labels, sources, strict=True)]
-    try:
-        check_same_items(stacks[0], stacks[-1])
-    except ValueError as error:
-        texts = any(isinstance(source.content, Grid) for source in sources)
-        hint = " (--header, --ids and --layout correct how a file is read)" * texts
-        raise ValueError(f"{error}{hint}") from None
-    return [(stack, file.names) for stack, file in zip(stacks, files, strict=True)]
-
-
-def _in_the_same_order(
-    sources: Sequence[Source], files: Sequence[LabelFile], row_numbers: Sequence[Any]
-) -> np.ndarray:
-    """Return the second file's labels, with its items in the order of the first's."""
-    first, second = files
-    if first.ids is not None and second.ids is not None:
-        order = order_by_ids([source.title for source in sources], first.ids, second.ids)
-        if (np.diff(order) != 1).any():
-            remark(f"{sources[1].title}: items reordered by id")
-            return second.labels[..., order]
-        return second.labels
-    for own, other in ((0, 1), (1, 0)):
-        if (ids := files[own].ids) is None:
-            continue
-        if row_numbers[other] is not None:  # a sorted or shuffled DataFrame keeps its index
-            numbers = row_numbers[other].astype(np.int64).astype(str)
-            if set(ids) == set(numbers) and not np.array_equal(ids, numbers):
-                question = (
-                    f"{sources[own].path} has its row numbers in another order; are they ids?"
+    def opened(side: int, position: int) -> list[Source]:
+        sources = []
+        for path in (group[side][position] for group in (rows, columns) if group):
+            own = hints[path]
+            if reference is not None and side == 0:
+                own = dataclasses.replace(
+                    own, reference=reference, alone=len(rows) > 1, select_is_shared=False
                 )
-                raise ambiguity(sources[other].path, question, "ids", "yes")
-        remark(f"only {sources[own].title} has ids, so items are paired by position")
-    return second.labels
+            sources += open_sources(path, own)
+        if len(sources) > 2:
+            raise ValueError("--columns does not go with an archive of rows and columns")
+        return sources
+
+    by_file = [opened(side, i) for side, group in enumerate(rows) for i in range(len(group))]
+    if len({len(sources) for sources in by_file}) > 1:
+        both, one = (next(x[0].path for x in by_file if len(x) == count) for count in (2, 1))
+        raise ValueError(f"{both} holds rows and columns, but {one} holds plain partitions")
+    axes = []
+    for sources in zip(*by_file, strict=True):
+        files = read_together(sources, arguments.drop_missing)
+        tokens = (ignored.get(source.path, ([], False))[0] for source in sources)
+        axes.append(
+            [
+                (x.title, masked(x.title, file, own, arguments.drop_missing))
+                for x, file, own in zip(sources, files, tokens, strict=True)
+            ]
+        )
+    members = iter(zip(*axes, strict=True))
+    parts = [[next(members) for _ in group] for group in rows]
+    if reference is not None and len(rows) == 1:
+        parts, rows = _split(parts[0][0], reference), rows * 2
+    sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
+    if drops(arguments):
+        start_dropping(sides[0].stacks, sides[-1].stacks, (Dropping(True), Dropping(True)))
+    return sides
 
 
-def _side(stacks: Axes, names: tuple[list[str] | None, ...]) -> Side:
-    """Join the axes of a side. Its names are those of an axis that varies."""
-    rows, columns = names[0], names[-1]
+_Member = Sequence[tuple[str, LabelFile]]  # a title and the labels, for each axis
+
+
+def _split(member: _Member, reference: str) -> list[list[_Member]]:
+    """Part a file's first partition, which was selected as the reference, from the others."""
+    title, names = member[0][0], max((file.names or [] for _, file in member), key=len)
+    if len(matches(reference, names)) != 1:
+        raise ValueError(f"--reference {reference} must name exactly one partition of {title}")
+    if len(names) == 1:
+        raise ValueError(f"{title} has no partition to compare with {reference}")
+    return [
+        [
+            [
+                (title, partitions_of(file, own) if file.labels.ndim > 1 else file)
+                for title, file in member
+            ]
+        ]
+        for own in ([0], list(range(1, len(names))))
+    ]
+
+
+def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
+    """Join the files of a side into one batch."""
+    each = [_side_of_file(member) for member in members]
+    if len(each) == 1:
+        return each[0]
+    names: list[str] = []
+    axes: list[list[np.ndarray]] = [[] for _ in members[0]]
+    for short, side, member in zip(short_names(paths), each, members, strict=True):
+        own, batch = side.line_names(), batch_shape(side.stacks)
+        names += [short] if len(own) == 1 else [f"{short}:{name}" for name in own]
+        for rows, (_, file) in zip(axes, member, strict=True):
+            rows += [
+                file.labels[place[len(place) + 1 - file.labels.ndim :]]
+                for place in np.ndindex(batch)
+            ]
+    stacks = tuple(stack_of(rows, f"the files from {paths[0]} on") for rows in axes)
+    return Side(stacks, names, each[0].ids)
+
+
+def _side_of_file(member: _Member) -> Side:
+    """Join the axes of a file. Its names are those of an axis that varies."""
+    stacks = tuple(as_stack(file.labels, title) for title, file in member)
+    rows, columns = member[0][1].names, member[-1][1].names
     if rows and columns and rows != columns and sorted(rows) == sorted(columns):
         raise ValueError(
             f"{stacks[0].name} and {stacks[1].name} name the same partitions in different orders"
         )
-    return Side(stacks, max(rows, columns, key=lambda own: len(own or ())))
+    names = max(rows, columns, key=lambda own: len(own or ()))
+    return Side(stacks, names, tuple(file.ids for _, file in member))
 
 
 def check_kind(request: Request, side: Side) -> None:

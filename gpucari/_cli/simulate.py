@@ -11,16 +11,18 @@ from gpucari._api.compare import score
 from gpucari._backends import select_for
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart
-from gpucari._cli.results import Stretch, write_results
+from gpucari._cli.results import Stretch, is_archive, write_results
 from gpucari._engine.placement import COMMAND_LABELS
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import as_request
 from gpucari._inputs.copartitions import CoPartition
 from gpucari._support.chunks import slices
+from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
 from gpucari.io._writing import stream_npz
 from gpucari.simulate._walk import AXES, Walk
 
+_ITEM_BYTES = 32  # the start, its codes, a few states and their cells
 _STRETCH_LABELS, _DEFAULT_LENGTH = 2**24, 10_000
 
 
@@ -108,6 +110,15 @@ def _length(arguments: argparse.Namespace) -> tuple[str, int]:
 
 def _start(arguments: argparse.Namespace) -> CoPartition:
     sizes = arguments.row_sizes, arguments.column_sizes
+    shape = tuple(arguments.shape or (sum(own or [1000]) for own in sizes))
+    kept = 16 * (len(arguments.metrics) + 1) * _length(arguments)[1] * is_archive(arguments.output)
+    require_room(
+        f"a study of {shape[0]:,} x {shape[1]:,}, with labels",
+        (sum(shape),),
+        _ITEM_BYTES,
+        "ask for less, or write CSV" if kept else "ask for less",
+        besides=kept,
+    )
     if not any(sizes):
         return simulate.balanced(arguments.shape or (1000, 1000), arguments.clusters or (5, 5))
     if not all(sizes) or arguments.shape or arguments.clusters:

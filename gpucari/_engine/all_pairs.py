@@ -19,6 +19,7 @@ from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
 from gpucari._support.arrays import Array, placed, using
 from gpucari._support.chunks import in_halves_if_needed, slices
+from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
@@ -41,6 +42,9 @@ def pairwise_stacks(
     labels = sum(a[axis].n for axis in request.needs) + _PAIR_OVERHEAD
     mirrored = a is b and index.symmetric
     with using(device):
+        if device is None and backend.ON_HOST:  # every partition stays prepared until the end
+            held = (rows + columns * (a is not b), labels - _PAIR_OVERHEAD)
+            require_room("the result", shape, 8 * (out is None), _HINT, besides=2 * math.prod(held))
         out = allocate(device, shape, _HINT) if out is None else _checked(out, shape, device)
         if not rows * columns:
             return out

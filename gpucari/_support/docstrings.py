@@ -37,6 +37,8 @@ ignore : label, list of labels, or dict, optional
 delimiter : {"comma", "semicolon", "tab", "pipe", "space", "none"}, optional
 decimal : {"point", "comma"}, optional
 encoding, sheet : str, optional""",
+    "select": """select : str or list of str, optional
+    The partitions or variables to read, by name or by a pattern such as ``"run_*"``.""",
     "one_copartition": """copartition : tuple (rows, columns) of shapes (I,) and (J,)
     Or a fitted estimator. Clusters are in the sorted order of their labels.""",
     "line_names": """row_names, column_names : sequence, lengths I and J, optional

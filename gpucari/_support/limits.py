@@ -7,12 +7,16 @@ import os
 import sys
 from pathlib import Path
 
+_NEGLIGIBLE = 2**22  # bytes
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+class NoRoomError(ValueError):
+    """A job needs more memory than there is."""
+
+
 @functools.cache
-def host_memory() -> int:
-    """Return the bytes of memory that this process may use, as far as the system tells."""
+def _installed_memory() -> int:
     limits = [sys.maxsize]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -22,14 +26,42 @@ def host_memory() -> int:
     return min(limits)
 
 
+def host_memory() -> int:
+    """Return the bytes that this process may still take, as far as the system tells."""
+    mapped = held = data = 0
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        pages = Path("/proc/self/statm").read_text(encoding="ascii").split()
+        mapped, resident, shared, _, _, data = (
+            int(x) * os.sysconf("SC_PAGE_SIZE") for x in pages[:6]
+        )
+        held = resident - shared  # the pages of a memory map can be given back
+    room = _installed_memory() - held
+    with contextlib.suppress(ImportError):
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room = min(room, limit - used)
+    return max(room, 0)
+
+
 def require_room(
-    what: str, shape: tuple[int, ...], itemsize: int, hint: str, memory: int | None = None
+    what: str,
+    shape: tuple[int, ...],
+    each: int,
+    hint: str,
+    memory: int | None = None,
+    besides: int = 0,
 ) -> None:
-    """Raise ValueError if an array is larger than `memory`, by default the host's."""
-    size = math.prod(map(int, shape)) * itemsize
-    memory = host_memory() if memory is None else memory
-    if size > memory:
-        raise ValueError(
+    """Raise ValueError if a job needs more than `memory`, by default what the host has left.
+
+    It needs so many bytes for `each` element of `shape`, over all its arrays, and some `besides`.
+    """
+    size = math.prod(map(int, shape)) * each + besides
+    if memory is None and size > _NEGLIGIBLE:
+        memory = host_memory()
+    if memory is not None and size > memory:
+        raise NoRoomError(
             f"{what} of shape {shape} needs {size / 1e9:,.1f} GB, "
-            f"and there are {memory / 1e9:,.1f} GB of memory; {hint}"
+            f"and {memory / 1e9:,.1f} GB of memory are available; {hint}"
         )

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from gpucari._backends import forced_name, problem_with
 from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.counts import is_sparse
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
 from gpucari._support.arrays import is_instance, label_dtype
@@ -101,6 +102,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         )
         options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
         checked = validate_data(self, X, skip_check_array=ours, **options)
+        self._require_room(checked)
         table = CountTable.of(checked, "X")
         for axis, name, lines, size in zip(
             ("row", "column"),
@@ -117,9 +119,31 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 )
         if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
             raise ValueError(f"tol must be a number of at least 0, not {self.tol!r}")
-        widest = max(self.n_row_clusters, self.n_column_clusters), max(table.cells.shape)
-        require_room("a start's working space", widest, 48, "ask for fewer clusters")
         return table
+
+    def _require_room(self, X: Any) -> None:
+        """Refuse a fit whose copies of the table, starts at work and kept labels would not fit."""
+        if len(shape := tuple(getattr(X, "shape", ()))) != 2:
+            return
+        clusters = max(
+            as_count(getattr(self, name), name) for name in ("n_row_clusters", "n_column_clusters")
+        )
+        starts = as_count(self.n_init, "n_init")
+        entries = X.nnz if is_sparse(X) else 0
+        lines = (
+            min(sum(shape), 2 * entries) if entries else sum(shape)
+        )  # all-zero ones take no part
+        working = (
+            48 * min(clusters, max(shape)) * lines * min(starts, thread_count()) + 48 * entries
+        )
+        each = 48 + starts + 16 * min(clusters, lines)
+        require_room(
+            f"a fit of {shape[0]:,} x {shape[1]:,}, with labels",
+            (sum(shape),),
+            each,
+            "ask for fewer clusters or starts",
+            besides=working,
+        )
 
     def _run_starts(
         self, model: Model, table: CountTable, occupied: list[np.ndarray]

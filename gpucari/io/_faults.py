@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpucari._support.limits import NoRoomError
+
 
 class Refusal(ValueError):  # noqa: N818
     """A fault that already has its message."""
@@ -18,6 +20,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise ValueError(f"{path}: {refusal}") from None
     except (ImportError, PermissionError, FileNotFoundError):
         raise
+    except NoRoomError as error:
+        raise NoRoomError(f"{path}: {error}".replace(f"{path}: {path}", str(path))) from None
     except Exception as error:  # zipfile, zlib, ast and XML parsers each have their own kinds
         raise ValueError(f"{path} is damaged or is not {kind} ({error})") from error
 

@@ -1,4 +1,4 @@
-"""What a user can say about a text or Excel file."""
+"""What a user can say about a file."""
 
 import codecs
 import dataclasses
@@ -19,11 +19,36 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     missing: Collection[str] | None = None
+    select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
+    triplets: bool | None = None
+    # These are never detected.
+    select_is_shared: bool = False  # with other files, so that one with no choice need not match
+    reference: str | None = None  # a partition that is selected too, and comes first
+    alone: bool = False  # whether only that one is wanted
+    gaps: bool = False  # whether missing labels are masked, and no error
+    coded: bool = False  # whether text may come as numbers
+
+    @property
+    def patterns(self) -> tuple[str, ...] | None:
+        """All that is selected."""
+        if self.reference is None:
+            return self.select
+        return (self.reference, *(() if self.alone else self.select or ("*",)))
+
+    def completed(self, known: "Hints") -> "Hints":
+        """Fill in what was not said from what is `known`."""
+        told = {
+            name: getattr(known, name)
+            for name in ("header", "ids", "layout")
+            if getattr(self, name) is None
+        }
+        return dataclasses.replace(self, **told)
 
     def __post_init__(self) -> None:
         for name, allowed in (
             ("header", (True, False)),
             ("ids", (True, False)),
+            ("triplets", (True, False)),
             ("layout", ("columns", "lines")),
             ("delimiter", (*DELIMITERS, *DELIMITERS.values())),
             ("decimal", ("point", "comma", ".", ",")),

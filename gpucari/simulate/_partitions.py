@@ -1,5 +1,6 @@
 """Random partitions and co-partitions."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -111,13 +112,16 @@ def perturb(
     except ValueError as error:
         raise ValueError(f"share does not fit the batch: {error}") from None
     rng = np.random.default_rng(rng)
+    if not lazy:
+        width = sum(len(codes) * names.itemsize for names, codes in starts)
+        working = 32 * max(len(codes) for _, codes in starts) + 16 * math.prod(batch)
+        require_room("the batch", (*batch, width), 1, "pass lazy=True", besides=working)
     axes: list[Any] = []
     for (names, codes), own, each in zip(starts, shares, spread, strict=True):
         if lazy:
             recipe = Recipe(PERTURB, new_keys(rng, 1)[0], len(codes), len(names), codes)
             axes.append(LazyLabels(recipe, Selection.of(batch), names, (own.copy(), batch)))
         else:
-            require_room("the batch", (*batch, len(codes)), names.itemsize, "pass lazy=True")
             axes.append(redraw(names, codes, each, rng))
     return like_start(axes)
 
@@ -171,7 +175,10 @@ def random_partitions(
         recipe = Recipe(INDEPENDENT, new_keys(rng, 1)[0], n, k, thresholds=_thresholds(weights))
         return LazyLabels(recipe, Selection.of(batch))
     both = (None, None) if proportions is None else per_axis(proportions, "proportions")
-    axes = zip(per_axis(shape, "shape"), per_axis(n_clusters, "n_clusters"), both, strict=True)
+    items = [as_item_count(n, "shape") for n in per_axis(shape, "shape")]
+    if not lazy:
+        require_room("the batch", (*batch, sum(items)), 1, "pass lazy=True")
+    axes = zip(items, per_axis(n_clusters, "n_clusters"), both, strict=True)
     return CoPartition(
         *(random_partitions(n, k, size, proportions=p, rng=rng, lazy=lazy) for n, k, p in axes)
     )

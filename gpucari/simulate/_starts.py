@@ -42,6 +42,7 @@ def balanced(shape: tuple[int, int], n_clusters: int | tuple[int, int]) -> CoPar
         n, k = as_item_count(items, "shape"), as_count(clusters, "n_clusters")
         if k > n:
             raise ValueError(f"n_clusters asks for {k} clusters of only {n} {axis}")
+        require_room("the partition", (n,), label_dtype(k).itemsize, "use fewer", besides=64 * k)
         sizes.append(n // k + (np.arange(k) < n % k))
     return from_sizes(*sizes)
 

@@ -19,6 +19,9 @@ _MOVES = {
 AXES = tuple(_MOVES)
 
 
+_STEP_BYTES = 128  # its draws, and their sorted copies
+
+
 class Walk:
     """A walk in progress. Its states do not depend on how it is cut into stretches."""
 
@@ -43,7 +46,7 @@ class Walk:
     def advance(self, steps: int) -> Any:
         """Take so many steps and return the state after each."""
         size = sum(len(c) * n.itemsize for c, n in zip(self._codes, self._names, strict=True))
-        require_room("the walk", (steps, size), 1, "pass lazy=True")
+        require_room("the walk", (steps, size), 1, "pass lazy=True", besides=_STEP_BYTES * steps)
         draws = self._rng.random((steps, 5))  # the coin, then an item and a label for each axis
         states = []
         for axis, (names, codes) in enumerate(zip(self._names, self._codes, strict=True)):

@@ -287,7 +287,8 @@ def test_any_bytes_give_labels_or_a_clear_error(cli, monkeypatch, content):
         for threshold in (0, np.inf):
             monkeypatch.setattr("gpucari.io._text.bulk._WORTH_IT", threshold)
             try:
-                results.append(getattr(reader("fuzz.csv"), field))
+                result = getattr(reader("fuzz.csv"), field)
+                results.append(result.toarray() if hasattr(result, "toarray") else result)
             except ValueError as error:
                 assert str(error).startswith("fuzz.csv")  # noqa: PT017
         assert all(result.size and np.array_equal(result, results[0]) for result in results)

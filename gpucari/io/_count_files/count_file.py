@@ -16,7 +16,7 @@ class CountFile:
     row_ids, column_ids : ndarray of str, shapes (I,) and (J,), or None
         The names of the lines, if the file has them.
     description : str
-        How a text or Excel file was understood; empty for the other formats.
+        How the file was understood; empty where there was nothing to find out.
 
     Examples
     --------

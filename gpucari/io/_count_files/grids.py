@@ -1,5 +1,6 @@
 """The table of counts in a grid of cells."""
 
+import dataclasses
 import re
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._faults import ambiguity, quoted
 from gpucari.io._hints import Hints
+from gpucari.io._selection import chosen
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.layout import counts_rows, is_word, names_ids, words_above_numbers
 
@@ -21,14 +23,16 @@ def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
     counts = grid.cells[top:, left:]
     if not counts.size:
         raise ValueError(f"{grid.path} holds no counts")
-    for faulty, reason in (
-        (np.isnan(counts), "the count is missing; write 0 if there is none"),
-        (is_word(counts), "{} is not a number below 2**53"),
-        (counts < 0, "{} is negative"),
-    ):
-        for row, column in np.argwhere(faulty)[:1].tolist():
-            place = grid.where(top + row, left + column, top)
-            raise ValueError(f"{place}: {reason.format(quoted(grid.text(counts[row, column])))}")
+    if hints.select:
+        names = None if header is None else header[left:]
+        wanted = [
+            *range(left),
+            *(left + j for j in chosen(grid.path, names, counts.shape[1], hints)),
+        ]
+        header = header and [header[j] for j in wanted]
+        grid = dataclasses.replace(grid, cells=grid.cells[:, wanted], first_row=header or [])
+        counts = grid.cells[top:, left:]
+    check_counts(grid, top, left)
     ids: list[Any] = [None, None if header is None else np.array(header[left:], dtype=str)]
     unnamed = header is None or not header[0]
     if left and (hints.ids or not (unnamed and counts_rows(grid, grid.cells[top:, 0]))):
@@ -53,6 +57,19 @@ def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
         "row names" if ids[0] is not None else "row numbers" if left else "no row names",
     ]
     return CountFile(np.ascontiguousarray(counts), ids[0], ids[1], "; ".join(facts + notes))
+
+
+def check_counts(grid: Grid, top: int, left: int) -> None:
+    """Refuse a cell, below `top` rows and from column `left` on, that is no count."""
+    counts = grid.cells[top:, left:]
+    for faulty, reason in (
+        (np.isnan(counts), "the count is missing; write 0 if there is none"),
+        (is_word(counts), "{} is not a number below 2**53"),
+        (counts < 0, "{} is negative"),
+    ):
+        for row, column in np.argwhere(faulty)[:1].tolist():
+            place = grid.where(top + row, left + column, top)
+            raise ValueError(f"{place}: {reason.format(quoted(grid.text(counts[row, column])))}")
 
 
 def _header_rows(grid: Grid, hints: Hints) -> int:

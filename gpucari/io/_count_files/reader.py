@@ -1,5 +1,6 @@
 """The public reader of counts."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,16 +8,20 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._count_files.grids import counts_in_grid
-from gpucari.io._faults import reading
-from gpucari.io._formats.detection import format_of
-from gpucari.io._formats.excel import grid_of_sheet
+from gpucari.io._count_files.triplets import as_triplets, split_sizes
+from gpucari.io._faults import quoted, reading
+from gpucari.io._formats.detection import format_of, open_table
 from gpucari.io._formats.market import parse_market
-from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, read_npz
+from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, only_array, read_npz
+from gpucari.io._formats.variables import Variable, checked_sparse
 from gpucari.io._hints import Hints
+from gpucari.io._selection import as_patterns
 from gpucari.io._text.building import grid_of_text
 from gpucari.io._text.decoding import decode, read_bytes
+from gpucari.io._text.grid import Grid
 from gpucari.typing import FilePath
 
+_LINE_BYTES = 64  # the least that any use of the table takes for each row and column
 _SPARSE_KEYS = ("format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets")
 
 
@@ -30,15 +35,21 @@ def read_counts(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    select: str | Iterable[str] | None = None,
+    triplets: bool | None = None,
 ) -> CountFile:
     """Read a table of counts or other non-negative weights.
 
     Parameters
     ----------
     path : path
-        Matrix Market or delimited text, gzipped or not; ``.xlsx``; ``.npy``; or ``.npz`` with a
-        SciPy sparse array or a single dense one.
+        Matrix Market or delimited text, compressed or not; ``.xlsx``; Parquet or Feather; MATLAB's
+        or R's files; ``.npy``; or ``.npz`` with a SciPy sparse array or dense ones.
     {file_hints}
+    select : str or list of str, optional
+        The variable to read, or the columns, by name or by a pattern such as ``"day_*"``.
+    triplets : bool, optional
+        Whether each line is a row, a column and a count; by default detected.
 
     Returns
     -------
@@ -52,36 +63,83 @@ def read_counts(
     >>> table.counts.tolist(), table.column_ids.tolist()
     ([[5.0, 0.0], [1.0, 4.0]], ['tea', 'coffee'])
     """
-    return load_counts(Path(path), Hints(header, ids, None, delimiter, decimal, encoding, sheet))
+    return load_counts(
+        Path(path),
+        Hints(
+            header,
+            ids,
+            None,
+            delimiter,
+            decimal,
+            encoding,
+            sheet,
+            None,
+            as_patterns(select),
+            triplets,
+        ),
+    )
 
 
 def load_counts(path: Path, hints: Hints) -> CountFile:
     """Read a table in any format."""
     kind = format_of(path)
-    if kind == "excel":
-        return counts_in_grid(grid_of_sheet(path, hints), hints)
+    if kind == "h5ad":
+        raise ValueError(
+            f"{path}: only labels are read from HDF5; save the counts with scipy.sparse.save_npz"
+        )
     if kind == "numpy":
-        table = map_npy(path) if leading_bytes(path).startswith(NPY_MAGIC) else _from_archive(path)
-    elif b"%%matrixmarket" in (content := read_bytes(path))[:200].replace(b"\0", b"").lower():
-        table = parse_market(path, decode(path, content, hints.encoding)[0])
+        file = CountFile(
+            map_npy(path)
+            if leading_bytes(path).startswith(NPY_MAGIC)
+            else _from_archive(path, hints)
+        )
+    elif kind == "text":
+        file = _from_text(path, hints)
     else:
-        return counts_in_grid(grid_of_text(path, content, hints), hints)
-    if table.ndim != 2:
-        raise ValueError(f"{path} must hold a table with rows and columns, not shape {table.shape}")
-    require_room(f"the labels of {path}", (sum(table.shape),), 64, "is its header right?")
-    return CountFile(table)
+        content, hints = open_table(path, kind, hints, counts=True)
+        if isinstance(content, Variable):
+            if hints.select:
+                raise ValueError(
+                    f"{path} has no table {quoted(hints.select[0])}; it has {quoted(content.name)}"
+                )
+            file = CountFile(
+                content.value, *content.ids, f"variable {quoted(content.name)}" * bool(content.name)
+            )
+        else:  # a matrix is what it is, but a spreadsheet or a data frame may list cells
+            matrix = content.known.ids is False and not hints.triplets
+            file = counts_in_grid(content, hints) if matrix else _from_grid(content, hints)
+    if file.counts.ndim != 2:
+        raise ValueError(
+            f"{path} must hold a table with rows and columns, not shape {file.counts.shape}"
+        )
+    require_room(
+        f"the labels of {path}", (sum(file.counts.shape),), _LINE_BYTES, "is its header right?"
+    )
+    return file
 
 
-def _from_archive(path: Path) -> Any:
+def _from_text(path: Path, hints: Hints) -> CountFile:
+    text, encoding = decode(path, read_bytes(path), hints.encoding)
+    if "%%matrixmarket" in text[:200].lower():
+        return CountFile(parse_market(path, text))
+    if hints.triplets is not False and not hints.header and (parts := split_sizes(text)):
+        file = as_triplets(grid_of_text(path, parts[1], encoding, hints), hints, parts[0])
+        if file is not None:
+            return file
+    grid = grid_of_text(path, text, encoding, hints)
+    return _from_grid(grid, hints.completed(grid.known))
+
+
+def _from_grid(grid: Grid, hints: Hints) -> CountFile:
+    listed = hints.triplets or (hints.triplets is None and not hints.select)
+    return (as_triplets(grid, hints) if listed else None) or counts_in_grid(grid, hints)
+
+
+def _from_archive(path: Path, hints: Hints) -> Any:
     from scipy import sparse
 
     arrays, names = read_npz(path, _SPARSE_KEYS)  # which vouches for their sizes
-    if len(names) == 1:
-        return arrays[names[0]]
     if "format" not in arrays:
-        raise ValueError(f"{path} must hold one array, or a sparse one from scipy.sparse.save_npz")
+        return only_array(path, arrays, names, hints)
     with reading(path, "a sparse array"):
-        table = sparse.load_npz(path)
-        if hasattr(table, "check_format"):  # SciPy's routines trust the indices
-            table.check_format(full_check=True)
-        return sparse.coo_array(table)
+        return checked_sparse(sparse.load_npz(path))

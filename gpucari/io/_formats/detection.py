@@ -1,30 +1,67 @@
 """Telling a file's format from its first bytes, which are more reliable than its name."""
 
+import dataclasses
+import re
 from pathlib import Path
 
+from gpucari.io._faults import quoted, reading
+from gpucari.io._formats.anndata import read_obs
+from gpucari.io._formats.arrow import read_arrow
+from gpucari.io._formats.columns import Table, grid_of_table
 from gpucari.io._formats.excel import grid_of_sheet, is_workbook
-from gpucari.io._formats.numpy_files import NPY_MAGIC, ZIP_MAGIC, leading_bytes
+from gpucari.io._formats.matlab import read_matlab
+from gpucari.io._formats.numpy_files import ZIP_MAGIC, leading_bytes
+from gpucari.io._formats.r_files import read_r
+from gpucari.io._formats.variables import Variable, choose
 from gpucari.io._hints import Hints
 from gpucari.io._text.building import grid_of_text
-from gpucari.io._text.decoding import read_bytes
+from gpucari.io._text.decoding import decode, read_bytes, unpacked
 from gpucari.io._text.grid import Grid
+
+_MAGIC = {
+    rb"\x93NUMPY": "numpy",
+    rb"PAR1": "parquet",
+    rb"ARROW1": "feather",
+    rb"\x89HDF": "h5ad",
+    rb"MATLAB \d\.\d MAT-file": "matlab",
+    rb"X\n\0\0|B\n[\2\3]\0|RD[XAB][23]\r?\n|A\r?\n[23]\r?\n\d{6}\r?\n": "r",
+}
+_PACKED_HEAD = 2**20  # bzip2 gives nothing before a whole block
 
 
 def format_of(path: Path) -> str:
-    """Return "numpy", "excel" or "text". A pipe can be read only once, and must be text."""
+    """Return a format of `_MAGIC`, "excel" or "text". A pipe can be read only once, and is text."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder, not a file")
-    head = leading_bytes(path) if path.is_file() else b""
+    head = leading_bytes(path, _PACKED_HEAD) if path.is_file() else b""
     if head.startswith(ZIP_MAGIC):
         return "excel" if is_workbook(path) else "numpy"
-    if head.startswith(NPY_MAGIC) or path.suffix.lower() in (".npy", ".npz"):
-        return "numpy"
-    return "text"
+    if (stream := unpacked(head)) is not None:
+        with reading(path, "a compressed file"):
+            head = stream.read(32)
+    found = (name for magic, name in _MAGIC.items() if re.match(magic, head))
+    return next(found, "numpy" if path.suffix.lower() in (".npy", ".npz") else "text")
 
 
-def open_grid(path: Path, hints: Hints) -> Grid | None:
-    """Return the cells of a text or Excel file, or None for one of NumPy's."""
-    kind = format_of(path)
+def open_table(path: Path, kind: str, hints: Hints, counts: bool) -> tuple[Grid | Variable, Hints]:
+    """Return the cells or the sparse array of any format but NumPy's, and the hints for them."""
     if kind == "text":
-        return grid_of_text(path, read_bytes(path), hints)
-    return grid_of_sheet(path, hints) if kind == "excel" else None
+        grid = grid_of_text(path, *decode(path, read_bytes(path), hints.encoding), hints)
+    elif kind == "excel":
+        grid = grid_of_sheet(path, hints)
+    elif kind in ("matlab", "r"):
+        variable, hints = choose(
+            path, (read_r if kind == "r" else read_matlab)(path), hints, counts
+        )
+        if not isinstance(variable.value, Table):
+            return variable, hints
+        notes = [f"variable {quoted(variable.name)}"] * bool(variable.name)
+        grid = grid_of_table(path, variable.value, hints, notes)
+    else:
+        table = read_obs(path) if kind == "h5ad" else read_arrow(path, kind == "parquet")
+        grid = grid_of_table(path, table, hints, ["table 'obs'"] * (kind == "h5ad"))
+    if kind not in ("text", "excel"):  # --header may be meant for another file
+        hints = dataclasses.replace(
+            hints, header=None, ids=hints.ids if grid.known.ids is None else None
+        )
+    return grid, hints.completed(grid.known)

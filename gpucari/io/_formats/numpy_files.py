@@ -9,16 +9,18 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpucari._support.limits import require_room
-from gpucari.io._faults import Refusal, reading
+from gpucari.io._faults import Refusal, ambiguity, reading
+from gpucari.io._hints import Hints
+from gpucari.io._selection import chosen, listed
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\3\4", b"PK\5\6")
 _BEST_DEFLATION = 1040  # no deflate stream shrinks its data more
 
 
-def leading_bytes(path: Path) -> bytes:
+def leading_bytes(path: Path, count: int = 16) -> bytes:
     """Return the first bytes of a file."""
     with path.open("rb") as file:
-        return file.read(16)
+        return file.read(count)
 
 
 def map_npy(path: Path) -> np.ndarray:
@@ -61,7 +63,18 @@ def _check_header(file: IO[bytes], size: int, what: str, loaded: bool = False) -
             f"{what} is cut short: its shape {shape} needs {claimed:,} bytes, not {present:,}"
         )
     if loaded:
-        try:
-            require_room(what, shape, dtype.itemsize, "save it as .npy, which is streamed")
-        except ValueError as error:
-            raise Refusal(error) from None
+        require_room(what, shape, dtype.itemsize, "save it as .npy, which is streamed")
+
+
+def only_array(
+    path: Path, arrays: dict[str, np.ndarray], names: list[str], hints: Hints
+) -> np.ndarray:
+    """Return an archive's only array, which `read_npz` has read, or else the selected one."""
+    if len(names) == 1:
+        return arrays[names[0]]
+    picked = chosen(path, names, len(names), hints) if names else []
+    if len(picked) != 1:
+        raise ambiguity(
+            path, f"which of the arrays {listed(names) or '(none)'} is meant?", "select", "NAME"
+        )
+    return read_npz(path, (names[picked[0]],))[0][names[picked[0]]]

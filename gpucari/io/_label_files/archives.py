@@ -1,5 +1,6 @@
 """Labels in NumPy's files."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,32 +8,55 @@ import numpy as np
 
 from gpucari._inputs.copartitions import split_copartition
 from gpucari._inputs.lazy import LazyLabels
-from gpucari.io._formats.numpy_files import NPY_MAGIC, ZIP_MAGIC, leading_bytes, map_npy, read_npz
-from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._formats.numpy_files import (
+    NPY_MAGIC,
+    ZIP_MAGIC,
+    leading_bytes,
+    map_npy,
+    only_array,
+    read_npz,
+)
+from gpucari.io._hints import Hints
+from gpucari.io._label_files.label_file import LabelFile, partitions_of
+from gpucari.io._selection import chosen, listed
 from gpucari.io._writing import write_npz
 from gpucari.typing import CoPartitionLike, FilePath, TableLike
 
 _ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids")
 
 
-def read_binary(path: Path) -> tuple[LabelFile, ...]:
+def read_binary(path: Path, hints: Hints) -> tuple[LabelFile, ...]:
     """Return the one axis of a ``.npy`` file, or the one or two of a ``.npz`` archive."""
+    files, hints = _read(path, hints)
+    picks = (
+        chosen(path, x.names, math.prod(x.shape[:-1]), hints) if hints.patterns else None
+        for x in files
+    )
+    return tuple(
+        x if own is None or x.labels.ndim == 1 else partitions_of(x, own)
+        for x, own in zip(files, picks, strict=True)
+    )
+
+
+def _read(path: Path, hints: Hints) -> tuple[tuple[LabelFile, ...], Hints]:
     head = leading_bytes(path)
     if head.startswith(NPY_MAGIC) or (path.suffix == ".npy" and not head.startswith(ZIP_MAGIC)):
-        return (_checked(path, map_npy(path), None, None),)
+        return (_checked(path, map_npy(path), None, None),), hints
     arrays, keys = read_npz(path, _ARCHIVE_KEYS)
     names = arrays.get("names") if len(keys) > 1 else None
     if "rows" in arrays and "columns" in arrays:
         return tuple(
             _checked(path, arrays[f"{axis}s"], names, arrays.get(f"{axis}_ids"))
             for axis in ("row", "column")
+        ), hints
+    if "labels" in arrays:
+        return (_checked(path, arrays["labels"], names, None),), hints
+    if len(keys) != 1 and not hints.patterns:
+        raise ValueError(
+            f"{path} must hold arrays named 'rows' and 'columns', or 'labels', or a single array; "
+            f"it holds {listed(keys) or 'none'}. Name one with --select"
         )
-    if "labels" in arrays or len(keys) == 1:
-        return (_checked(path, arrays["labels" if "labels" in arrays else keys[0]], names, None),)
-    raise ValueError(
-        f"{path} must hold arrays named 'rows' and 'columns', or 'labels', or a single array; "
-        f"it holds {', '.join(map(repr, keys)) or 'none'}"
-    )
+    return (_checked(path, only_array(path, arrays, keys, hints), None, None),), Hints()
 
 
 def _checked(

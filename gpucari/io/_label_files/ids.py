@@ -1,7 +1,8 @@
-"""Pairing the items of two files by their ids."""
+"""Pairing the items of files by their ids."""
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,32 +10,58 @@ from gpucari.io._faults import quoted
 from gpucari.io._label_files.label_file import LabelFile
 
 
-def order_by_ids(titles: Sequence[str], wanted: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Return where each id of the first file is in the second."""
-    for title, ids in zip(titles, (wanted, found), strict=True):
-        distinct, counts = np.unique(ids, return_counts=True)
-        if len(distinct) < len(ids):
-            raise ValueError(f"{title} repeats the id {quoted(str(distinct[counts.argmax()]))}")
-    for (owner, other), lacking in (
-        (titles, np.setdiff1d(wanted, found, assume_unique=True)),
-        (titles[::-1], np.setdiff1d(found, wanted, assume_unique=True)),
-    ):
-        if len(lacking):
-            raise ValueError(
-                f"{other} lacks {len(lacking):,} id(s) of {owner}, "
-                f"such as {quoted(str(lacking[0]))}"
-            )
-    order = found.argsort()
-    return order[np.searchsorted(found, wanted, sorter=order)]
+def in_one_order(titles: Sequence[str], files: Sequence[LabelFile], gaps: bool) -> list[LabelFile]:
+    """Put the items of files with ids in the first one's order.
+
+    With `gaps`, the ids that it lacks follow, and each file is masked where it lacks an id.
+    """
+    first: Any = files[0].ids
+    place_of: dict[str, int] = {}
+    places: list[Any] = []
+    for title, file in zip(titles, files, strict=True):
+        assert file.ids is not None
+        if places and np.array_equal(first, file.ids):
+            places.append(places[0])
+            continue
+        ids = file.ids.tolist()
+        own = np.fromiter((place_of.setdefault(x, len(place_of)) for x in ids), np.intp, len(ids))
+        if (counts := np.bincount(own, minlength=len(first))).max() > 1:
+            raise ValueError(f"{title} repeats the id {quoted(list(place_of)[counts.argmax()])}")
+        for owner, other, lacking in (
+            (titles[0], title, first[counts[: len(first)] == 0]),
+            (title, titles[0], file.ids[own >= len(first)]),
+        ):
+            if len(lacking) and not gaps:
+                raise ValueError(
+                    f"{other} lacks {len(lacking):,} id(s) of {owner}, "
+                    f"such as {quoted(min(lacking.tolist()))}; "
+                    "--drop-missing (in Python, drop_missing=True) leaves them out"
+                )
+        places.append(own)
+    every = first if len(place_of) == len(first) else np.array(list(place_of))
+    return [_placed(file, own, every) for file, own in zip(files, places, strict=True)]
 
 
-def match_ids(reference: LabelFile, other: LabelFile) -> LabelFile:
+def _placed(file: LabelFile, places: np.ndarray, ids: np.ndarray) -> LabelFile:
+    if np.array_equal(places, np.arange(len(ids))):
+        return file
+    order = np.full(len(ids), -1)
+    order[places] = np.arange(len(places))
+    labels = file.labels[..., order]
+    if len(places) < len(ids):
+        labels = np.ma.array(labels, mask=np.ma.getmaskarray(labels) | (order < 0))
+    return dataclasses.replace(file, labels=labels, ids=ids)
+
+
+def match_ids(reference: LabelFile, other: LabelFile, *, drop_missing: bool = False) -> LabelFile:
     """Put the items of one file in the order of another's, by their ids.
 
     Parameters
     ----------
     reference, other : LabelFile
         With the same ids, each once. Anything else is a ``ValueError``.
+    drop_missing : bool, default False
+        Mask the items that `other` lacks, and leave out those that `reference` lacks.
 
     Returns
     -------
@@ -50,5 +77,7 @@ def match_ids(reference: LabelFile, other: LabelFile) -> LabelFile:
     """
     if reference.ids is None or other.ids is None:
         raise ValueError("both files must have ids")
-    order = order_by_ids(("reference", "other"), reference.ids, other.ids)
-    return dataclasses.replace(other, labels=other.labels[..., order], ids=reference.ids)
+    _, matched = in_one_order(("reference", "other"), (reference, other), drop_missing)
+    return dataclasses.replace(
+        other, labels=matched.labels[..., : len(reference.ids)], ids=reference.ids
+    )

@@ -7,7 +7,9 @@ import numpy as np
 
 from gpucari._support.arrays import range_dtype
 from gpucari.io._hints import Hints
-from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._label_files.label_file import CodedFile, LabelFile
+from gpucari.io._selection import chosen
+from gpucari.io._text.bulk import EXACT
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.layout import headings, is_word, margin
 
@@ -39,11 +41,13 @@ class Interpretation(NamedTuple):
         columns = [column for column in range(body.shape[1]) if column not in (numbers, ids)]
         if not columns:
             raise ValueError(f"{grid.path} has ids and no labels")
-        together = columns[-1] - columns[0] == len(columns) - 1
+        own = names and [names[column] for column in columns]
+        columns = [columns[i] for i in chosen(grid.path, own, len(columns), self.hints)]
+        together = columns == list(range(columns[0], columns[-1] + 1))
         cells = body[:, columns[0] : columns[-1] + 1] if together else body[:, columns]
         if ids is not None:
             self._refuse(np.isnan(body[:, [ids]]), [ids], "the id is missing")
-        labels = self._converted(cells, columns)
+        labels, code_of = self._converted(cells, columns)
         facts = [
             f"{len(body):,} items",
             f"{len(columns):,} partition(s), one a {'line' if grid.transposed else 'column'}",
@@ -51,32 +55,56 @@ class Interpretation(NamedTuple):
             "ids" if ids is not None else "no ids" if numbers is None else "row numbers, no ids",
             *grid.notes,
             *grid.titles(self.top),
-            *["both numbers and text as labels"]
-            * (labels.dtype.kind == "U" and not is_word(cells).all()),
+            *["both numbers and text as labels"] * _is_mixed(cells),
         ]
-        file = LabelFile(
+        parts = (
             labels[0] if len(labels) == 1 else labels,
             names and [names[column] for column in columns],
             None if ids is None else grid.texts(body[:, ids], axis=1),
             "; ".join(facts),
         )
+        file = CodedFile(*parts, code_of) if self.hints.coded else LabelFile(*parts)
         return file, None if numbers is None else body[:, numbers]
 
-    def _converted(self, cells: np.ndarray, columns: list[int]) -> np.ndarray:
-        """Return checked cells as narrow integers or as text, with items on the last axis."""
-        low, high = cells.min(), cells.max()
+    def _converted(
+        self, cells: np.ndarray, columns: list[int]
+    ) -> tuple[np.ndarray, dict[str, int]]:
+        """Return checked cells as narrow integers or as text, with items on the last axis.
+
+        If the text is coded, its codes come too.
+        """
+        other = "; if this is no partition, --select those that are" * (len(columns) > 1)
+        low, high, gaps, code_of = cells.min(), cells.max(), None, {}
         if np.isnan(high):
-            self._refuse(
-                np.isnan(cells), columns, "the label is missing (see --missing if it is a name)"
-            )
+            gaps = np.isnan(cells)
+            if not self.hints.gaps:
+                self._refuse(
+                    gaps,
+                    columns,
+                    "the label is missing; --drop-missing (in Python, drop_missing=True) leaves "
+                    f"the item out, and --missing says if it is a name{other}",
+                )
+            self._refuse(gaps.all(axis=0)[None], columns, f"every label is missing{other}")
+            low, high = np.nanmin(cells), np.nanmax(cells)
+            cells = np.where(gaps, np.nanmax(np.floor(cells), axis=0), cells)
+        if is_word(high) and self.hints.coded:
+            words = is_word(cells)
+            first = int(cells.max(where=~words, initial=-1)) + 1
+            places = ((cells[words] - EXACT) / 2).astype(np.intp)
+            used = np.bincount(places) > 0
+            code_of = {
+                self.grid.words[i]: first + code for code, i in enumerate(np.flatnonzero(used))
+            }
+            if first + len(code_of) < EXACT:
+                cells = cells.copy()
+                cells[words] = (first - 1 + used.cumsum())[places]
+                low, high = cells.min(), cells.max()
         text = is_word(high)
         whole = np.floor(cells) if text else cells.astype(range_dtype(int(low), int(high)))
-        self._refuse(
-            whole != cells,
-            columns,
-            "the label is not a whole number; for memberships, save their argmax",
-        )
-        return np.ascontiguousarray((self.grid.texts(cells) if text else whole).T)
+        reason = f"the label is not a whole number; for memberships, save their argmax{other}"
+        self._refuse(whole != cells, columns, reason)
+        labels = np.ascontiguousarray((self.grid.texts(cells) if text else whole).T)
+        return labels if gaps is None else np.ma.array(labels, mask=gaps.T.copy()), code_of
 
     def _refuse(self, faulty: np.ndarray, columns: list[int], reason: str) -> None:
         if faulty.any():
@@ -96,5 +124,13 @@ def interpretations(grid: Grid, hints: Hints, layout: str) -> list[Interpretatio
         return []
     if layout == "lines":
         # The flags speak of the file as it is written: its header then holds the items' ids.
-        grid, hints = grid.flipped(), Hints(header=hints.ids, ids=hints.header)
-    return [Interpretation(grid, top, hints) for top in headings(grid, hints)]
+        grid, hints = grid.flipped(), dataclasses.replace(hints, header=hints.ids, ids=hints.header)
+    tops = headings(grid, hints)
+    named = hints.patterns and not hints.select_is_shared  # which settles a doubt about the header
+    return [Interpretation(grid, top, hints) for top in (tops[:1] if named else tops)]
+
+
+def _is_mixed(cells: np.ndarray) -> bool:
+    """Tell whether some partition has both numbers and text."""
+    words = is_word(cells).any(axis=0)
+    return bool(words.any() and (cells[:, words] < EXACT).any())

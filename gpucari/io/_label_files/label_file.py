@@ -13,13 +13,14 @@ class LabelFile:
     Attributes
     ----------
     labels : ndarray, shape (..., n)
-        Items on the last axis. A single partition is one-dimensional.
+        Items on the last axis. A single partition is one-dimensional. Missing labels, where they
+        were allowed, are masked.
     names : list of str or None
         One for each partition, if the file names them.
     ids : ndarray of str, shape (n,), or None
         One for each item, if the file has them.
     description : str
-        How a text or Excel file was understood; empty for NumPy's files.
+        How the file was understood; empty for NumPy's files.
 
     Examples
     --------
@@ -39,3 +40,19 @@ class LabelFile:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.labels, dtype=dtype, copy=copy)
+
+
+@dataclasses.dataclass(frozen=True)
+class CodedFile(LabelFile):
+    """Labels in which numbers stand for the text, which would take long to compare."""
+
+    code_of: dict[str, int] = dataclasses.field(default_factory=dict)
+
+
+def partitions_of(file: LabelFile, positions: list[int]) -> LabelFile:
+    """Return some partitions of a file with several."""
+    labels = file.labels.reshape(-1, file.shape[-1])
+    names = file.names and [file.names[i] for i in positions]
+    return dataclasses.replace(
+        file, labels=labels[positions[0] if len(positions) == 1 else positions], names=names
+    )

@@ -1,6 +1,6 @@
 """The public readers of labels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from gpucari._inputs.copartitions import CoPartition
@@ -8,6 +8,7 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._label_files.sources import open_sources, understand
+from gpucari.io._selection import as_patterns
 from gpucari.typing import FilePath
 
 
@@ -23,18 +24,24 @@ def read_labels(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Collection[str] | None = None,
+    select: str | Iterable[str] | None = None,
+    drop_missing: bool = False,
 ) -> LabelFile:
     """Read one or several partitions of the same items.
 
     Parameters
     ----------
     path : path
-        Delimited text, gzipped or not; ``.xlsx``; ``.npy``, which is memory-mapped; or ``.npz``.
+        Delimited text, compressed or not; ``.xlsx``; Parquet or Feather; ``.h5ad``; MATLAB's or
+        R's files; ``.npy``, which is memory-mapped; or ``.npz``.
     {file_hints}
     layout : {"columns", "lines"}, optional
         What each partition is. By default a column, unless the file has a single line.
     missing : list of str, optional
         The spellings of a missing label, besides an empty cell; by default NA, NaN and the like.
+    {select}
+    drop_missing : bool, default False
+        Mask the missing labels, for the keyword of the same name to drop when they are scored.
 
     Returns
     -------
@@ -54,20 +61,33 @@ def read_labels(
     >>> runs.names, runs.labels.tolist()
     (['first', 'second'], [[1, 1, 2], [5, 5, 7]])
     """
-    hints = Hints(header, ids, layout, delimiter, decimal, encoding, sheet, missing)
+    hints = Hints(
+        header,
+        ids,
+        layout,
+        delimiter,
+        decimal,
+        encoding,
+        sheet,
+        missing,
+        as_patterns(select),
+        gaps=drop_missing,
+    )
     sources = open_sources(Path(path), hints)
     if len(sources) == 2:
         raise ValueError(f"{path} holds rows and columns; use read_copartition")
     return understand(sources)[0][0]
 
 
-def read_copartition(path: FilePath) -> CoPartition:
+@shares_parameters
+def read_copartition(path: FilePath, *, select: str | Iterable[str] | None = None) -> CoPartition:
     """Read an archive of rows and columns, as `write_copartition` and ``gpucari fit`` save it.
 
     Parameters
     ----------
     path : path
         A ``.npz`` file.
+    {select}
 
     Returns
     -------
@@ -80,7 +100,7 @@ def read_copartition(path: FilePath) -> CoPartition:
     >>> gpucari.cari(gpucari.io.read_copartition("fit.npz"), ([5, 5, 6], [0, 1]))
     1.0
     """
-    sources = open_sources(Path(path), Hints())
+    sources = open_sources(Path(path), Hints(select=as_patterns(select)))
     if len(sources) != 2:
         raise ValueError(f"{path} is no archive of 'rows' and 'columns'; use read_labels")
     return CoPartition(*(source.content for source in sources))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpucari.io._faults import ambiguity, quoted
-from gpucari.io._formats.detection import open_grid
+from gpucari.io._formats.detection import format_of, open_table
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.archives import read_binary
 from gpucari.io._label_files.interpretations import Interpretation, interpretations
@@ -35,9 +35,11 @@ class Source:
 
 def open_sources(path: Path, hints: Hints) -> list[Source]:
     """Return the one axis of a file, or the two of an archive of rows and columns."""
-    if (grid := open_grid(path, hints)) is not None:
+    if (kind := format_of(path)) != "numpy":
+        grid, hints = open_table(path, kind, hints, counts=False)
+        assert isinstance(grid, Grid)
         return [Source(path, str(path), grid, hints)]
-    files = read_binary(path)
+    files = read_binary(path, hints)
     titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
     return [Source(path, title, file, hints) for title, file in zip(titles, files, strict=True)]
 

@@ -13,18 +13,25 @@ import numpy as np
 from gpucari.io._faults import quoted
 from gpucari.io._hints import DELIMITERS, Hints
 from gpucari.io._text.bulk import EXACT, Bulk, read_bulk
-from gpucari.io._text.decoding import decode
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.numbers import NUMBER, decimal_marks, parse_number
-from gpucari.io._text.splitting import COMMENT, Line, find_delimiter, first_lines, split_lines
+from gpucari.io._text.splitting import (
+    COMMENT,
+    Line,
+    find_delimiter,
+    first_lines,
+    split_lines,
+    without_metadata,
+)
 
 _MISSING = """na n/a nan -nan <na> nat null none missing #n/a #nv #null! #value! #ref! #div/0! #num!
     #name? inf -inf infinity -infinity""".split()
 
 
-def grid_of_text(path: Path, content: bytes, hints: Hints) -> Grid:
+def grid_of_text(path: Path, text: str, encoding: str, hints: Hints) -> Grid:
     """Read delimited text."""
-    text, encoding = decode(path, content, hints.encoding)
+    whole, (text, headed) = text, without_metadata(text)
+    skipped = text is not whole
     if declared := re.match(r'"?sep=([,;|\t])"?[,;]*(?=\n)', text):  # Excel's convention
         text = text[declared.end() :]
         hints = dataclasses.replace(hints, delimiter=hints.delimiter or declared[1])
@@ -40,8 +47,10 @@ def grid_of_text(path: Path, content: bytes, hints: Hints) -> Grid:
     notes = [
         f"{encoding} (a guess; see --encoding)" if guessed else encoding,
         f"{kind}-separated" if delimiter else "no delimiter",
+        *["metadata skipped"] * skipped,
     ]
-    return GridBuilder(path, hints, delimiter, notes).build(lines, bulk, comment)
+    grid = GridBuilder(path, hints, delimiter, notes).build(lines, bulk, comment)
+    return dataclasses.replace(grid, known=Hints(header=True)) if headed else grid
 
 
 class GridBuilder:

@@ -1,15 +1,17 @@
 """A file's bytes -> text with plain line ends."""
 
 import codecs
-import gzip
+import importlib
 import io
+import re
 import unicodedata
 from pathlib import Path
+from typing import IO
 
-from gpucari._support.limits import host_memory
+from gpucari._support.limits import NoRoomError, host_memory
 from gpucari.io._faults import ambiguity, reading
 
-GZIP_MAGIC = b"\x1f\x8b"
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 _GROWTH = 16  # a parsed table takes about this many times the room of its text
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's, so it comes first
@@ -20,38 +22,41 @@ _MARKS = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"PAR1": "a Parquet file; save it as CSV or .npy",
-    b"\x89HDF": "an HDF5 file; save the array as .npy",
+    b"FEA1": "in the first Feather format; save it with a current version",
     b"\x80\x04\x95": "a pickle, which gpucari never loads; save the array as .npy",
     b"\x80\x05\x95": "a pickle, which gpucari never loads; save the array as .npy",
-    b"X\n\0\0": "one of R's own files; save it with write.csv",
-    b"RDX3\n": "one of R's own files; save it with write.csv",
 }
 
 
 def check_text_size(path: Path, size: int) -> None:
-    """Refuse text that is too large to parse in memory."""
+    """Refuse content that is too large to parse in memory."""
     if size > host_memory() // _GROWTH:
-        raise ValueError(
-            f"{path} holds over {host_memory() / _GROWTH / 1e9:,.1f} GB of text, more than this "
+        raise NoRoomError(
+            f"{path} holds over {host_memory() / _GROWTH / 1e9:,.1f} GB of data, more than this "
             "machine can parse; save it as .npy, which is streamed"
         )
 
 
+def unpacked(content: bytes) -> IO[bytes] | None:
+    """Return a stream of what gzip, bzip2 or xz packed, or None if none of them did."""
+    name = next((name for magic, name in _PACKERS.items() if re.match(magic, content)), None)
+    return None if name is None else importlib.import_module(name).open(io.BytesIO(content))
+
+
 def read_bytes(path: Path) -> bytes:
-    """Return a file's content, unpacked if it is gzipped."""
+    """Return a file's content, unpacked if it is compressed."""
     check_text_size(path, path.stat().st_size)
     content = path.read_bytes()
-    if not content.startswith(GZIP_MAGIC):
+    if (stream := unpacked(content)) is None:
         return content
-    unpacked, stream = io.BytesIO(), gzip.GzipFile(fileobj=io.BytesIO(content))
+    whole = io.BytesIO()
     while True:
-        with reading(path, "a gzip file"):
+        with reading(path, "a compressed file"):
             piece = stream.read(2**24)
         if not piece:
-            return unpacked.getvalue()
-        unpacked.write(piece)
-        check_text_size(path, unpacked.tell())
+            return whole.getvalue()
+        whole.write(piece)
+        check_text_size(path, whole.tell())
 
 
 def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -72,7 +77,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str]:
     else:
         raise ambiguity(path, f"it is not {name} ({fault}).", "encoding", "NAME")
     if "\0" in text:
-        raise ValueError(f"{path} is neither text nor a .npy, .npz or .xlsx file")
+        raise ValueError(f"{path} is neither text nor in a format that gpucari reads")
     if not text.isascii():  # the same accent can be written in two ways
         text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
     if "\r" in text:

@@ -1,4 +1,4 @@
-"""The cells of a text or Excel file, as a rectangle."""
+"""The cells of a file that holds a table, as a rectangle."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ import numpy as np
 
 from gpucari._support.limits import require_room
 from gpucari.io._faults import quoted
+from gpucari.io._hints import Hints
 from gpucari.io._text.bulk import EXACT
 
 
@@ -28,6 +29,8 @@ class Grid:
     comment: list[str]  # the cells of a comment just above the first row
     delimiter: str
     transposed: bool = False
+    known: Hints = dataclasses.field(default_factory=Hints)  # what the format itself tells
+    unit: str = "line"
 
     def text(self, cell: float, axis: int | None = None) -> str:
         """Return a cell as text. In a header (axis 0) or a first column (1), "007" stays so."""
@@ -66,8 +69,8 @@ class Grid:
         names = None if self.transposed else self.names(top)
         row, column = (column, row) if self.transposed else (row, column)
         name = quoted(names[column]) if names and names[column] else column + 1
-        known = min(row, len(self.lines) - 1)
-        return f"{self.path}, line {self.lines[known] + row - known}, column {name}"
+        last = min(row, len(self.lines) - 1)
+        return f"{self.path}, {self.unit} {self.lines[last] + row - last}, column {name}"
 
     def flipped(self) -> "Grid":
         """Return the grid with its lines as columns."""

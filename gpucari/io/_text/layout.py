@@ -121,9 +121,30 @@ def margin(grid: Grid, body: np.ndarray, names: list[str] | None, hints: Hints) 
     if width <= first + 1:
         return without_ids
     ids = next((column for column, name in enumerate(names or []) if _ID.fullmatch(name)), None)
-    if ids is None and (numbered or not index) and _holds_ids(grid, body, first, names):
-        ids = first
+    if ids is None and (numbered or not index):
+        ids = _named_ids(body, first, names)
+        if (
+            ids is None
+            and not (names and names[first] in (hints.patterns or ()))
+            and _holds_ids(grid, body, first, names)
+        ):
+            ids = first
     return without_ids if ids is None else Margin(0 if first else None, ids)
+
+
+def _named_ids(body: np.ndarray, first: int, names: list[str] | None) -> int | None:
+    """Find a column that is named like ids and holds them, unless the first holds some."""
+    if len(body) <= 2 or (is_word(body[:, first]).all() and _is_distinct(body[:, first])):
+        return None
+    for column, name in enumerate(names or []):
+        like = column >= first and names_ids(name)
+        if (
+            like
+            and not name.lower().startswith(("cluster", "label"))
+            and _is_distinct(body[:, column])
+        ):
+            return column
+    return None
 
 
 def _holds_ids(grid: Grid, body: np.ndarray, column: int, names: list[str] | None) -> bool:
@@ -138,7 +159,8 @@ def _holds_ids(grid: Grid, body: np.ndarray, column: int, names: list[str] | Non
         return True
     if is_word(cells).all() and not (is_word(rest).any() and np.isin(cells, rest).any()):
         return True
-    if len(body) > 7 and column == 0 and not _LABEL_LIKE.fullmatch(name):
+    measured = (cells != np.floor(cells)).any()
+    if len(body) > 7 and column == 0 and not measured and not _LABEL_LIKE.fullmatch(name):
         question = f"is the first column{f', {quoted(name)},' * bool(name)} ids or labels?"
         raise ambiguity(grid.path, question, "ids", "yes", "no")
     return False

@@ -11,7 +11,10 @@ from gpucari.io._hints import DELIMITERS, Hints
 from gpucari.io._text.numbers import NUMBER
 
 COMMENT = re.compile(r"\s*#(\s|#|$)")  # "#1" and "#N/A" can be cells
+# Blank, a comment, or a key with its value. A cell that starts with @ has no such colon.
+_PREAMBLE = re.compile(r"[\s,;]*|#.*|@\w[\w .-]*[:=].*|@[A-Z]{2}\t\w\w:.*")
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 4000
+_QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|""){0,2000}+"(?![^\s,;|])')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.I)
 
 
@@ -45,16 +48,32 @@ def split_lines(path: Path, text: str, delimiter: str) -> list[Line]:
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number and any(line.cells for line in lines):
-                raise csv.Error("a quote is not closed on its line")  # only a header may wrap
+            if reader.line_num > number:
+                _check_quotes("\n".join(texts[number - 1 : reader.line_num]), delimiter)
             lines.append(Line(number, [cell.strip() for cell in cells]))
             number = reader.line_num + 1
-        if len(lines) < len(texts) and sum(bool(line.cells) for line in lines) == 1:
-            number = lines[-1].number
-            raise csv.Error("a quote is not closed")
     except csv.Error as error:
         raise ValueError(f"{path}, line {number}: {error}") from None
     return lines
+
+
+def _check_quotes(row: str, delimiter: str) -> None:
+    """Let a row go on over several lines only inside cells that are quoted from end to end."""
+    mark = re.escape(delimiter)
+    cell = rf' *+(?:"(?:[^"]|"")*+" *|[^"\n{mark}][^\n{mark}]*+|)'
+    if not re.fullmatch(rf"{cell}(?:{mark}{cell})*+" if mark else cell, row):
+        raise csv.Error("a quote is not closed")
+
+
+def without_metadata(text: str) -> tuple[str, bool]:
+    """Blank the lines of metadata that start with @, and tell whether a header had @@."""
+    lines = [text[start:end] for start, end in first_lines(text, _SAMPLE_LINES)]
+    count = next((i for i, x in enumerate(lines) if not _PREAMBLE.fullmatch(x)), len(lines))
+    headed = count < len(lines) and lines[count].startswith("@@")
+    if not headed and not any(line.startswith("@") for line in lines[:count]):
+        return text, False
+    start = sum(map(len, lines[:count])) + count + 2 * headed
+    return ("\n" * count + text[start:], headed) if text[start:].strip() else (text, False)
 
 
 def find_delimiter(path: Path, text: str, hints: Hints) -> str:
@@ -62,7 +81,10 @@ def find_delimiter(path: Path, text: str, hints: Hints) -> str:
     if hints.delimiter is not None:
         return DELIMITERS.get(hints.delimiter, hints.delimiter)
     spans = first_lines(text, _SAMPLE_LINES)
-    lines = [text[start : min(end, start + _SAMPLE_WIDTH)].strip() for start, end in spans]
+    sample = "\n".join(
+        text[start : min(end, start + _SAMPLE_WIDTH)].strip() for start, end in spans
+    )
+    lines = _QUOTED_CELL.sub(lambda m: m[0].replace("\n", "_"), sample).split("\n")
     # Quoted text becomes one word, and blanks beside a delimiter go.
     lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[\s,;|]", "_", m[0]), line) for line in lines]
     lines = [

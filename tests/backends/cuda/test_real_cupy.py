@@ -9,6 +9,7 @@ import re
 import pytest
 
 from tests.backends.cuda.emulator import cupy as stand_in
+from tests.backends.cuda.nvrtc import find_tool
 from tests.support import ROOT, require_cuda_tool, run_python
 
 
@@ -71,3 +72,10 @@ def test_without_a_gpu_selection_steps_down_and_forcing_raises(real):
     )
     assert done.stdout.startswith("1.0 0.0 numba\nthe cuda backend cannot run (CUDARuntimeError")
     assert done.stderr.count("RuntimeWarning") == 1
+
+
+def test_the_real_cupy_accepts_every_call(real, tmp_path):
+    require_cuda_tool(not find_tool("include/cuda_fp16.h") and "needs the dev extra's headers")
+    code = "from tests.backends.cuda.driverless import main; main()"
+    done = run_python(code, cwd=ROOT, GPUCARI_BACKEND="cuda", CUPY_CACHE_DIR=str(tmp_path))
+    assert int(done.stdout) > 40

@@ -1,0 +1,69 @@
+"""The flags that leave items out, and the remark on how many went."""
+
+import argparse
+import dataclasses
+import itertools
+
+import numpy as np
+
+from gpucari._cli.options import comma_separated, remark
+from gpucari._inputs.stacks import Axes
+from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._text.numbers import parse_number
+
+
+def add_dropping(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    parser.add_argument(
+        "--drop-missing",
+        action="store_true",
+        help="leave out, pair by pair, the items without a label and the ids that a file lacks",
+    )
+    parser.add_argument(
+        "--ignore",
+        action="append",
+        metavar="LABEL,...",
+        help="leave out the items with these labels; FILE=LABEL applies to one file",
+    )
+
+
+def drops(arguments: argparse.Namespace) -> bool:
+    """Tell whether either flag was given."""
+    return bool(arguments.drop_missing or arguments.ignore)
+
+
+def masked(title: str, file: LabelFile, ignored: list[str], gaps: bool) -> LabelFile:
+    """Mask the labels that the values of --ignore name."""
+    if not ignored:
+        return file
+    values = np.ma.getdata(file.labels)
+    if values.dtype.kind == "f" and not gaps and np.isnan(values).any():
+        raise ValueError(f"{title} has missing labels; --drop-missing leaves their items out")
+    code_of, mask = getattr(file, "code_of", {}), np.ma.getmaskarray(file.labels).copy()
+    for text in itertools.chain(*map(comma_separated, ignored)):
+        number = parse_number(text, ".")
+        whole = int(number) if number is not None and number == int(number) else None
+        if values.dtype.kind in "SU":
+            mask |= np.isin(values.astype(str), [text, *[str(whole)] * (whole is not None)])
+            continue
+        if text in code_of:
+            mask |= values == code_of[text]
+        if whole is not None and whole not in code_of.values():
+            mask |= values == whole
+    return dataclasses.replace(file, labels=np.ma.array(values, mask=mask))
+
+
+def item_metrics(stacks: Axes) -> list[str]:
+    """Return the names of the metrics that count the kept items."""
+    return ["row_items", "column_items"] if len(stacks) == 2 else ["items"]
+
+
+def remark_on_dropped(stacks: Axes, kept: dict[str, np.ndarray]) -> None:
+    """Say how many items the pairs lost."""
+    for stack, name in zip(stacks, item_metrics(stacks), strict=True):
+        fewest, most = (
+            stack.n - int(x)
+            for x in (np.max(kept[name], initial=0), np.min(kept[name], initial=stack.n))
+        )
+        count = f"{most:,}" if fewest >= most else f"{fewest:,} to {most:,}"
+        remark(f"{count} of {stack.n:,} {name.replace('_item', '')} dropped from each pair")

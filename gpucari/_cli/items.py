@@ -1,0 +1,82 @@
+"""Making the files of one axis agree on their items."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari._cli.options import remark
+from gpucari._inputs.partitions import as_stack
+from gpucari.io._faults import ambiguity
+from gpucari.io._label_files.ids import in_one_order
+from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._label_files.sources import Source, understand
+from gpucari.io._text.grid import Grid
+
+
+def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
+    """Read files of the same items, and put those in one order. With `gaps`, some may lack ids."""
+    readings = _by_their_ids(sources) if gaps and len(sources) > 1 else None
+    if readings is None:
+        readings = understand(sources[:2])
+        readings += [understand([sources[0], source])[1] for source in sources[2:]]
+    files = [file for file, _ in readings]
+    described: dict[str, list[Path]] = {}
+    for source, file in zip(sources, files, strict=True):
+        described.setdefault(file.description, []).append(source.path)
+    for description, paths in described.items():
+        if description:
+            remark(f"{_first_of(paths)}: {description}")
+    named = [i for i, file in enumerate(files) if file.ids is not None]
+    if len(named) > 1:
+        ordered = in_one_order([sources[i].title for i in named], [files[i] for i in named], gaps)
+        moved = [
+            sources[i].title for i, file in zip(named, ordered, strict=True) if file is not files[i]
+        ]
+        if moved:
+            remark(f"{_first_of(moved)}: items reordered by id")
+        for i, file in zip(named, ordered, strict=True):
+            files[i] = file
+    if 0 < len(named) < len(files):
+        for source, (file, numbers) in zip(sources, readings, strict=True):
+            if file.ids is None and numbers is not None:
+                _check_row_numbers(
+                    source.path, numbers, sources[named[0]].path, files[named[0]].ids
+                )
+        having = _first_of([sources[i].title for i in named])
+        remark(f"only {having} has ids, so items are paired by position")
+    for source, file in zip(sources, files, strict=True):
+        if file.shape[-1] != files[0].shape[-1]:
+            as_stack(file.labels, source.title)  # a column vector has its own message
+            as_stack(files[0].labels, sources[0].title)
+            texts = any(isinstance(x.content, Grid) for x in (sources[0], source))
+            hint = " (--header, --ids and --layout correct how a file is read)" * texts
+            raise ValueError(
+                f"{sources[0].title} has {files[0].shape[-1]} items and {source.title} has "
+                f"{file.shape[-1]}; they must be the same{hint}"
+            )
+    return files
+
+
+def _first_of(files: Sequence[object]) -> str:
+    return f"{files[0]}" + f" and {len(files) - 1} more" * (len(files) > 1)
+
+
+def _by_their_ids(sources: Sequence[Source]) -> list[tuple[LabelFile, Any]] | None:
+    """Read each file alone, if all then have ids: their lengths say nothing of how to read them."""
+    try:
+        readings = [understand([source])[0] for source in sources]
+    except ValueError:  # a doubt about one of them, which equal lengths may yet settle
+        if len({file.shape[-1] for file, _ in understand(sources[:2])}) > 1:
+            raise
+        return None
+    return readings if all(file.ids is not None for file, _ in readings) else None
+
+
+def _check_row_numbers(path: Path, numbers: np.ndarray, other: Path, ids: Any) -> None:
+    """Stop if they are the other file's ids: a sorted or shuffled DataFrame keeps its index."""
+    texts = numbers.astype(np.int64).astype(str)
+    if set(ids) == set(texts) and not np.array_equal(ids, texts):
+        question = f"{other} has its row numbers in another order; are they ids?"
+        raise ambiguity(path, question, "ids", "yes")

@@ -1,0 +1,57 @@
+"""The table ``obs`` of an ``.h5ad`` file. Nothing else of the file is read."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari._support.extras import import_extra
+from gpucari._support.limits import require_room
+from gpucari.io._faults import Refusal, reading
+from gpucari.io._formats.columns import Factor, Table
+
+
+def read_obs(path: Path) -> Table:
+    """Return the table, with its index as ids."""
+    h5py = import_extra("h5py", "h5ad", "reading .h5ad")
+    with reading(path, "an .h5ad file"), h5py.File(path, "r") as file:
+        if "column-order" not in getattr(file.get("obs"), "attrs", {}):
+            raise Refusal("this HDF5 file has no table 'obs' as anndata 0.7 or later writes it")
+        obs = file["obs"]
+        names, index = list(map(str, obs.attrs["column-order"])), str(obs.attrs["_index"])
+        first = obs[index]
+        rows = len(
+            first if hasattr(first, "shape") else first["codes" if "codes" in first else "values"]
+        )
+
+    def read(name: str) -> Any:
+        with h5py.File(path, "r") as file:
+            return _column(file, file["obs"][name], rows)
+
+    return Table(
+        names,
+        [functools.partial(read, name) for name in names],
+        rows,
+        functools.partial(read, index),
+    )
+
+
+def _column(file: Any, stored: Any, rows: int) -> Any:
+    if not hasattr(stored, "shape"):
+        if "codes" in stored:
+            return Factor(
+                _values(stored["codes"]),
+                np.ma.getdata(_column(file, stored["categories"], rows)).tolist(),
+            )
+        return np.ma.array(_values(stored["values"]), mask=_values(stored["mask"]))
+    if "categories" in stored.attrs:  # as anndata 0.7 wrote them
+        return Factor(_values(stored), _values(file[stored.attrs["categories"]]).tolist())
+    return _values(stored)
+
+
+def _values(dataset: Any) -> np.ndarray:
+    if dataset.external or dataset.is_virtual:
+        raise Refusal("a column lies in another file")
+    require_room("a column", dataset.shape, dataset.dtype.itemsize + 64, "is the file whole?")
+    return dataset[()]

@@ -1,0 +1,115 @@
+"""MATLAB's files, in the versions from 5 to 7."""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucari._inputs.counts import is_sparse
+from gpucari.io._faults import reading
+from gpucari.io._formats.columns import table_of_array
+from gpucari.io._formats.variables import Variable, checked_sparse
+from gpucari.io._text.decoding import check_text_size, read_bytes
+
+_HEADER = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 4, 5, 15
+_COMPLEX = 0x800
+
+
+def read_matlab(path: Path) -> list[Variable]:
+    """Return the variables. Structures and objects are not read."""
+    from scipy.io import loadmat
+
+    content = read_bytes(path)
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError(f"{path} is in MATLAB's version 7.3; save it again with save(..., '-v7')")
+    variables = []
+    with reading(path, "a MATLAB file"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        order = {b"IM": "<", b"MI": ">"}[content[_HEADER - 2 : _HEADER]]
+        for matrix in _matrices(path, memoryview(content)[_HEADER:], order):
+            if _is_plain(matrix, order):
+                tag = struct.pack(f"{order}II", _MATRIX, len(matrix))
+                loaded = loadmat(io.BytesIO(content[:_HEADER] + tag + matrix))
+                variables += [
+                    Variable(x, _converted(x, loaded[x])) for x in loaded if x[:2] != "__"
+                ]
+    return variables
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # a small element lies inside its tag
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + min(kind >> 16, 4)]
+            size = 0
+        elif at + 8 + size > len(data):
+            raise ValueError("it is cut short")
+        else:
+            yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + -size % 8 * (kind != _COMPRESSED)
+
+
+def _matrices(path: Path, data: memoryview, order: str) -> Iterator[memoryview]:
+    for kind, element in _elements(data, order):
+        if kind == _COMPRESSED:
+            size = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(element, 8))[1]
+            check_text_size(path, size)
+            inner = memoryview(zlib.decompressobj().decompress(element, size))
+            yield from (x for own, x in _elements(inner, order) if own == _MATRIX)
+        elif kind == _MATRIX:
+            yield element
+        else:
+            raise ValueError(f"an element has the type {kind}")
+
+
+def _is_plain(matrix: memoryview, order: str) -> bool:
+    """Tell numbers, text and cells of those from the rest. SciPy can crash on parts that lie."""
+    if not len(matrix):
+        return True
+    parts = list(_elements(matrix, order))
+    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    kind, shape = flags & 0xFF, np.frombuffer(parts[1][1], f"{order}i4").tolist()
+    if kind in (2, 3) or kind > _LAST_NUMERIC or flags & _COMPLEX:
+        return False
+    count = math.prod(shape) if kind == _CELL else 3 if kind == _SPARSE else 1
+    types = {own for own, _ in parts[3:]}
+    allowed = {_MATRIX} if kind == _CELL else _PLAIN_TYPES
+    if (
+        len(parts[0][1]) != 8
+        or len(shape) < 2
+        or min(shape) < 0
+        or len(parts) != 3 + count
+        or not types <= allowed
+    ):
+        raise ValueError("a variable does not match its header")
+    if kind == _CHAR and math.prod(shape) > len(parts[3][1]):
+        raise ValueError("a text does not match its header")
+    return kind != _CELL or all(_is_plain(cell, order) for _, cell in parts[3:])
+
+
+def _converted(name: str, value: Any) -> Any:
+    if is_sparse(value):
+        return checked_sparse(value)
+    if value.dtype == object:  # cells, of which each should hold one text or number
+        if not all(isinstance(cell, np.ndarray) and cell.size <= 1 for cell in value.flat):
+            return None
+        value = np.fromiter(
+            (cell.item() if cell.size else None for cell in value.flat), object
+        ).reshape(value.shape)
+    if value.ndim > 2:
+        return None
+    return (
+        table_of_array(value.ravel(), [name])
+        if value.ndim == 1 or 1 in value.shape
+        else table_of_array(value)
+    )

@@ -1,0 +1,86 @@
+"""Files of named variables, of which one has to be chosen."""
+
+import dataclasses
+import itertools
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari.io._faults import ambiguity
+from gpucari.io._formats.columns import Table
+from gpucari.io._hints import Hints
+from gpucari.io._selection import listed, matches
+
+
+class Variable(NamedTuple):
+    """A table, or a sparse array with the names of its lines; `value` is None for anything else."""
+
+    name: str
+    value: Any
+    ids: tuple[Any, Any] = (None, None)
+
+    def fits(self, counts: bool) -> bool:
+        """Tell whether it could be a table of `counts`, or else labels."""
+        if not isinstance(self.value, Table):
+            return counts and self.value is not None
+        return self.value.rows > 1 and len(self.value.readers) > counts
+
+
+def choose(
+    path: Path, variables: list[Variable], hints: Hints, counts: bool
+) -> tuple[Variable, Hints]:
+    """Return the variable to read, and the hints that are left for its columns.
+
+    Several vectors of labels that are selected become the columns of one table.
+    """
+    fitting = [variable for variable in variables if variable.fits(counts)]
+    kind, names = "a table of counts" if counts else "labels", [x.name for x in fitting]
+    if not fitting:
+        held = f"; it has {listed([x.name for x in variables])}" * any(x.name for x in variables)
+        raise ValueError(f"{path} holds nothing that could be {kind}{held}")
+    own = hints.select or ()
+    if hints.reference in names:
+        own, hints = hints.patterns or (), dataclasses.replace(hints, reference=None)
+    found = {pattern: matches(pattern, names) if any(names) else [] for pattern in own}
+    picked = [fitting[i] for i in dict.fromkeys(itertools.chain(*found.values()))]
+    # A pattern may fit a lone table's name by chance, and mean its columns.
+    lone = len(fitting) == 1 and len(getattr(fitting[0].value, "names", None) or ()) > 1
+    rest = tuple(x for x in own if not found[x] or (lone and x not in names))
+    if not picked and len(fitting) == 1:
+        picked = fitting
+    elif (
+        len(picked) > 1
+        and not counts
+        and len({(x.value.rows, len(x.value.readers)) for x in picked})
+        == 1
+        == len(picked[0].value.readers)
+    ):
+        picked = [_side_by_side(path, picked)]
+    if len(picked) != 1:
+        raise ambiguity(
+            path, f"which of the variables {listed(names)} holds {kind}?", "select", "NAME"
+        )
+    return picked[0], dataclasses.replace(hints, select=rest or None)
+
+
+def _side_by_side(path: Path, vectors: list[Variable]) -> Variable:
+    ids = [x.value.ids() for x in vectors if x.value.ids]
+    if not all(np.array_equal(ids[0], own) for own in ids):
+        raise ValueError(f"{path}: the selected vectors name their items differently")
+    readers = [x.value.readers[0] for x in vectors]
+    table = Table(
+        [x.name for x in vectors], readers, vectors[0].value.rows, (lambda: ids[0]) if ids else None
+    )
+    return Variable("", table)
+
+
+def checked_sparse(table: Any) -> Any:
+    """Return a sparse array from a file as COO. SciPy's routines would trust its indices."""
+    from scipy import sparse
+
+    if hasattr(table, "check_format"):
+        table.check_format(full_check=True)
+        if hasattr(table, "indptr") and (np.diff(table.indptr) < 0).any():
+            raise ValueError("its index pointers are out of order")
+    return sparse.coo_array(table)

@@ -1,0 +1,51 @@
+"""Choosing a file's variables or partitions by name or pattern."""
+
+import fnmatch
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gpucari.io._faults import quoted
+from gpucari.io._hints import Hints
+
+_SHOWN = 12
+
+
+def as_patterns(select: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """Check the keyword `select`."""
+    if select is None:
+        return None
+    patterns = tuple(select) if np.iterable(select) and not isinstance(select, str) else (select,)
+    if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
+        raise TypeError(f"select must be a name or a pattern, or a list of them, not {select!r}")
+    return patterns
+
+
+def matches(pattern: str, names: Sequence[str]) -> list[int]:
+    """Return the positions of a name, or else of the names that fit it as a pattern."""
+    exact = [i for i, name in enumerate(names) if name == pattern]
+    return exact or [i for i, name in enumerate(names) if fnmatch.fnmatchcase(name, pattern)]
+
+
+def chosen(path: Path, names: Sequence[str] | None, count: int, hints: Hints) -> list[int]:
+    """Return the positions of the selected partitions, in the order of the patterns."""
+    if hints.patterns is None or (count == 1 and hints.select_is_shared):
+        return list(range(count))
+    if not names:
+        raise ValueError(
+            f"{path} does not name its partitions, so none can be selected (see --header)"
+        )
+    found: list[int] = []
+    for pattern in hints.patterns:
+        if not (own := matches(pattern, names)):
+            other = "; --select FILE=NAME applies to one file" * hints.select_is_shared
+            raise ValueError(f"{path} has no {quoted(pattern)}; it has {listed(names)}{other}")
+        found += own
+    return list(dict.fromkeys(found))
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return the first names, for a message."""
+    more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
+    return ", ".join(map(quoted, names[:_SHOWN])) + more
