@@ -6,6 +6,7 @@ import typing as _typing
 from gpucari import _moved
 from gpucari._api.align import align
 from gpucari._api.compare import pairwise, score
+from gpucari._api.consensus import ConsensusResult, consensus
 from gpucari._api.copartition_metrics import cari, ce, coami, conmi, enmi, nce
 from gpucari._api.entropy import adjusted_entropy, entropy
 from gpucari._api.indicators import from_indicators
@@ -34,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CoPartition",
+    "ConsensusResult",
     "PermutationTestResult",
     "adjusted_entropy",
     "align",
@@ -46,6 +48,7 @@ __all__ = [
     "coami",
     "completeness",
     "conmi",
+    "consensus",
     "contingency_table",
     "delta_mi",
     "enmi",

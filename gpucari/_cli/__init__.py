@@ -10,10 +10,17 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import gpucari
-from gpucari._cli import fit, info, pairwise, score, simulate
+from gpucari._cli import consensus, fit, info, pairwise, score, simulate
 from gpucari._cli.options import remark
 
-_COMMANDS = {"score": score, "pairwise": pairwise, "fit": fit, "simulate": simulate, "info": info}
+_COMMANDS = {
+    "score": score,
+    "pairwise": pairwise,
+    "consensus": consensus,
+    "fit": fit,
+    "simulate": simulate,
+    "info": info,
+}
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 

@@ -1,6 +1,9 @@
-"""The chart of a walk, from a bounded sample of its steps."""
+"""Charts that the commands write."""
 
+import importlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +15,28 @@ _MOST_POINTS = 20_000
 _FORMATS = (".png", ".pdf", ".svg")
 
 
+def check_chart_target(target: Path) -> None:
+    """Refuse, before any work, a chart that could not be drawn."""
+    if target.suffix.lower() not in _FORMATS:
+        raise ValueError(f"--plot writes {', '.join(_FORMATS)}, not {target}")
+    importlib.import_module("gpucari.plot")
+
+
+def save_chart(target: Path, draw: Callable[[Any], object]) -> None:
+    """Write what `draw` puts on a new pair of axes."""
+    from matplotlib.figure import Figure  # and not pyplot, which would look for a screen
+
+    figure = Figure(layout="constrained")
+    draw(figure.add_subplot())
+    with replacing(target) as file:
+        figure.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+
+
 class WalkChart:
     """Keeps evenly spaced steps of a walk as they pass, and draws them at the end."""
 
     def __init__(self, target: Path, metrics: list[str], steps: int, unit: str) -> None:
-        if target.suffix.lower() not in _FORMATS:
-            raise ValueError(f"--plot writes {', '.join(_FORMATS)}, not {target}")
-        self._draw = gpucari.plot.trace  # without Matplotlib, this fails before the walk
+        check_chart_target(target)
         self._target, self._metrics, self._unit = target, metrics, unit
         self._stride = -(-steps // _MOST_POINTS)
         self._kept: list[np.ndarray] = []
@@ -30,12 +48,11 @@ class WalkChart:
 
     def save(self) -> None:
         """Write the chart."""
-        from matplotlib.figure import Figure  # and not pyplot, which would look for a screen
-
-        figure = Figure(layout="constrained")
         steps, *values = np.concatenate(self._kept).T
         scores = dict(zip(self._metrics, values, strict=True))
-        self._draw(scores, steps=steps, ax=(ax := figure.add_subplot()))
-        ax.set_xlabel(self._unit)
-        with replacing(self._target) as file:
-            figure.savefig(file, format=self._target.suffix[1:].lower(), dpi=150)
+
+        def draw(ax: Any) -> None:
+            gpucari.plot.trace(scores, steps=steps, ax=ax)
+            ax.set_xlabel(self._unit)
+
+        save_chart(self._target, draw)

@@ -1,14 +1,17 @@
 """Co-cluster a table of counts."""
 
 import argparse
+import functools
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import gpucari
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
-from gpucari._cli.results import is_archive, write_rows
-from gpucari.io import CountFile, write_copartition
+from gpucari._cli.results import is_archive, label_lines, write_rows
+from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts
 
 _METHODS: dict[str, tuple[str, dict[str, str]]] = {
@@ -25,14 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "table", type=Path, help="counts as text, or in any format of docs/files.md"
     )
-    parser.add_argument("--clusters", nargs=2, type=count, metavar=("H", "L"), required=True)
+    parser.add_argument(
+        "--clusters",
+        nargs=2,
+        type=_counts,
+        metavar=("H", "L"),
+        required=True,
+        help="a number, or a range such as 2:6, in which the best is chosen by ICL",
+    )
     parser.add_argument(
         "--method",
         choices=_METHODS,
-        default="croinfo",
-        help="vem and cem fit the Poisson latent block model (default: croinfo)",
+        help="vem and cem fit the Poisson block model (default: croinfo, and vem for a range)",
     )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
+    parser.add_argument("--init", choices=["random"], help="use random starts alone")
     parser.add_argument("--max-iter", type=count, default=100, help="sweeps a start (default: 100)")
     options.add_seed(parser)
     parser.add_argument(
@@ -43,9 +53,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_hints(parser, labels=False)
 
 
+def _counts(text: str) -> range:
+    """Parse a number, or two with a colon between."""
+    first, colon, last = text.partition(":")
+    low = options.at_least(1)(first)
+    return range(low, options.at_least(low)(last if colon else first) + 1)
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
-    path, (name, settings) = arguments.table, _METHODS[arguments.method]
+    several = any(len(counts) > 1 for counts in arguments.clusters)
+    method = arguments.method or ("vem" if several else "croinfo")
+    path, (name, settings) = arguments.table, _METHODS[method]
+    if several and name != "PoissonLBM":
+        raise ValueError(f"{method} has no ICL to choose by; with a range, use --method vem or cem")
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
     options.check_targets([arguments.output, arguments.runs], [path])
@@ -53,8 +74,9 @@ def run(arguments: argparse.Namespace) -> None:
     table = load_counts(path, hints_for([path], arguments)[path])
     if table.description:
         options.remark(f"{path}: {table.description}")
-    fit = estimator(
-        *arguments.clusters,
+    make = functools.partial(
+        estimator,
+        init=arguments.init,
         n_init=arguments.starts,
         max_iter=arguments.max_iter,
         random_state=options.seed(arguments),
@@ -62,25 +84,41 @@ def run(arguments: argparse.Namespace) -> None:
         **settings,
     )
     try:
-        fit.fit(table.counts)
+        fit = (
+            _best_by_icl(make, table.counts, *arguments.clusters)
+            if several
+            else make(*(x[0] for x in arguments.clusters)).fit(table.counts)
+        )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    options.remark(f"{arguments.method}: the best start's criterion is {fit.criterion_:.7g}")
+    options.remark(f"{method}: the best start's criterion is {fit.criterion_:.7g}")
     ids: dict[str, Any] = {"row_ids": table.row_ids, "column_ids": table.column_ids}
     if arguments.runs:
         write_copartition(arguments.runs, fit.runs_, **ids)
     if is_archive(arguments.output):
         write_copartition(arguments.output, fit, **ids)
     else:
-        write_rows(arguments.output, _lines(fit, table))
+        write_rows(
+            arguments.output, label_lines((fit.row_labels_, fit.column_labels_), list(ids.values()))
+        )
 
 
-def _lines(fit: Any, table: CountFile) -> list[tuple[Any, ...]]:
-    lines: list[tuple[Any, ...]] = [("axis", "id", "cluster")]
-    for axis, labels, ids in (
-        ("row", fit.row_labels_, table.row_ids),
-        ("column", fit.column_labels_, table.column_ids),
-    ):
-        names = range(len(labels)) if ids is None else ids.tolist()
-        lines += [(axis, *line) for line in zip(names, labels.tolist(), strict=True)]
-    return lines
+def _best_by_icl(make: Callable[..., Any], counts: Any, rows: range, columns: range) -> Any:
+    """Fit every size, and show how far each one's ICL lies below the best."""
+    best, warned, icl = None, list[warnings.WarningMessage](), dict[tuple[int, int], float]()
+    for size in ((k, l) for k in rows[::-1] for l in columns[::-1]):  # too many is refused first
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = make(*size).fit(counts)
+        icl[size] = fit.icl_
+        if best is None or fit.icl_ >= best.icl_:
+            best, warned = fit, caught
+    assert best is not None
+    options.remark(f"ICL less the best, {best.icl_:.1f}; row clusters down, column clusters across")
+    options.remark(" " * 4 + "".join(f"{l:>12}" for l in columns))
+    for k in rows:
+        options.remark(f"{k:>4}" + "".join(f"{icl[k, l] - best.icl_:>12.1f}" for l in columns))
+    options.remark(f"chose {best.n_row_clusters} x {best.n_column_clusters} clusters")
+    for warning in warned:
+        options.remark(f"warning: {warning.message}")
+    return best

@@ -55,6 +55,13 @@ def seed(arguments: argparse.Namespace) -> int:
     return int(arguments.seed)
 
 
+def add_metric(parser: argparse.ArgumentParser) -> None:
+    """Add the flag for a single metric."""
+    parser.add_argument(
+        "--metric", help="default: cari for co-partitions, and ari for plain partitions"
+    )
+
+
 def add_scoring_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that scores."""
     parser.add_argument(

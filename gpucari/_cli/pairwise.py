@@ -31,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the columns' labels, if a and b hold those of the rows",
     )
-    parser.add_argument(
-        "--metric", help="default: cari for co-partitions, and ari for plain partitions"
-    )
+    options.add_metric(parser)
     options.add_scoring_options(parser)
     add_dropping(parser)
     add_hints(parser, labels=True)

@@ -55,7 +55,21 @@ def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:
     """Write rows of text and numbers as CSV, to a file or to stdout."""
     with _csv_writer(target) as writer:
         shown = printable if target is None and sys.stdout.isatty() else str
-        writer.writerows([_cell(shown(cell)) for cell in map(str, row)] for row in rows)
+        writer.writerows(
+            [_cell(shown(x)) if isinstance(x, str) else x for x in row] for row in rows
+        )
+
+
+def label_lines(
+    labels: Sequence[np.ndarray], ids: Sequence[Any], **more: Sequence[np.ndarray]
+) -> Iterator[tuple[Any, ...]]:
+    """Yield a header, and a line for each item of each axis, with `more` columns by their names."""
+    yield ("axis", "id", "cluster", *more)
+    for axis, own, names, *rest in zip(
+        ("row", "column"), labels, ids, *more.values(), strict=False
+    ):
+        cells = (x.tolist() for x in (np.arange(len(own)) if names is None else names, own, *rest))
+        yield from ((axis, *line) for line in zip(*cells, strict=True))
 
 
 def is_archive(target: Path | None) -> bool:

@@ -34,6 +34,7 @@ def pairwise_stacks(
     backend: Backend,
     progress: bool,
     out: Array = None,
+    quiet: bool = False,
 ) -> Array:
     """Score all pairs of checked stacks, one per axis on each side, by the request's one metric."""
     (index,), request = request.indices.values(), with_drops(request, a)
@@ -81,7 +82,7 @@ def pairwise_stacks(
             run_tasks(work, tiles, threads)
         if square.shape != shape and not out.flags.c_contiguous:
             out[...] = square.reshape(shape)
-    if any(emptied):
+    if any(emptied) and not quiet:
         warn_of_emptied()
     return out
 

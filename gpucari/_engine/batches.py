@@ -24,9 +24,9 @@ _THREAD_WORTH = 2**18  # fewer labels than this are counted before another threa
 
 
 def score_stacks(
-    a: Axes, b: Axes, request: Request, backend: Backend, progress: bool
+    a: Axes, b: Axes, request: Request, backend: Backend, progress: bool, quiet: bool = False
 ) -> dict[str, Any]:
-    """Score checked stacks, one per axis on each side."""
+    """Score checked stacks, one per axis on each side. If `quiet`, no NaN is warned of."""
     batch, device = batch_shape(a + b), device_of(a + b)
     pairs = math.prod(batch)
     request = with_drops(request, a)
@@ -53,7 +53,7 @@ def score_stacks(
                 for_each_chunk(
                     work, pairs, sum(a[axis].n for axis in request.needs), backend, device
                 )
-        if has_emptied(request, results):
+        if not quiet and has_emptied(request, results):
             warn_of_emptied()
         return request.named(results, batch)
 

@@ -115,8 +115,9 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
     """Return the distinct labels of a stack in order, and the stack of their places among them."""
     if stack.size == 0 or stack.dtype is None or stack.dtype.kind not in "iuf" or stack.dropping:
         names, codes = sorted_codes(stack)
-        places = ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n))
-        return names, _PlacesStack(places, np.arange(len(names) + 1))
+        return names, as_places(
+            ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n)), len(names)
+        )
     chosen, found = backend or select_host(0), []
 
     def find(run: slice) -> None:
@@ -128,6 +129,11 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
         run_tasks(find, slices(stack.size, max(labels // stack.n, 1)), threads)
     names = np.unique(np.concatenate(found)).astype(stack.dtype)
     return names, _PlacesStack(stack, names)
+
+
+def as_places(codes: Stack, k: int) -> Stack:
+    """Return a stack of codes from 0 to `k` as one that is read without renaming them."""
+    return _PlacesStack(codes, np.arange(k + 1))
 
 
 def _distinct(block: Array, locate: Locate) -> np.ndarray:

@@ -53,9 +53,11 @@ encoding, sheet : str, optional""",
     "estimator_parameters": """n_row_clusters, n_column_clusters : int, default 2
     H and L: at most the numbers of rows and of columns that are not all zero.
 n_init : int, default 10
-    The number of random starts. They run in parallel, and the best is kept.
-init : co-partition, optional
-    Run once, from here.
+    The number of starts. They run in parallel, and the best is kept.
+init : "random" or co-partition, optional
+    By default each start is random, and every other one also tries k-means on the axes of
+    correspondence analysis and keeps the better. "random" leaves that out. From a co-partition
+    there is one run.
 max_iter : int, default 100
     The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
 tol : float, default 5e-5

@@ -68,13 +68,21 @@ def correspondence_analysis(x: TableLike, n_components: int = 2) -> Corresponden
             f"n_components is {count}, but a table with {table.occupied_shape()} rows and columns "
             f"that are not all zero has only {min(table.occupied_shape()) - 1} axes"
         )
+    return analyse(table, count)
+
+
+def analyse(table: CountTable, count: int, tolerance: float = 0) -> CorrespondenceAnalysis:
+    """Find so many axes of a checked table, by default to full precision."""
     require_room("the coordinates", (sum(table.cells.shape), count), 80, "ask for fewer axes")
     roots = [np.sqrt(sums / table.total) for sums in (table.row_sums, table.column_sums)]
     scales = [share(root > 0, root)[:, None] for root in roots]
-    scaled = (table.cells / table.total).multiply(scales[0]).multiply(scales[1].T).tocsr()
+    cells = table.cells
+    data = cells.data / table.total * scales[0][:, 0].repeat(np.diff(cells.indptr))
+    data *= scales[1][cells.indices, 0]
+    scaled = type(cells)((data, cells.indices, cells.indptr), cells.shape)
     long, short = (0, 1) if scaled.shape[0] >= scaled.shape[1] else (1, 0)
     scaled = scaled.T if long else scaled
-    axes = _leading_axes(scaled, roots[short], count)
+    axes = _leading_axes(scaled, roots[short], count, tolerance)
     # Taking away the independence model's term leaves the standardised residuals.
     images = scaled @ axes - np.outer(roots[long], roots[short] @ axes)
     inertias = np.minimum((images**2).sum(axis=0), 1.0)
@@ -87,12 +95,12 @@ def correspondence_analysis(x: TableLike, n_components: int = 2) -> Corresponden
     )
 
 
-def _leading_axes(scaled: Any, trivial: np.ndarray, count: int) -> np.ndarray:
+def _leading_axes(scaled: Any, trivial: np.ndarray, count: int, tolerance: float) -> np.ndarray:
     """Return the leading right singular vectors of `scaled` after the first, which is `trivial`."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     n = len(trivial)
-    if n <= max(_DIRECT_LINES, 4 * count):
+    if n <= max(_DIRECT_LINES * (not tolerance), 4 * count, 20):
         values, vectors = np.linalg.eigh((scaled.T @ scaled).toarray() - np.outer(trivial, trivial))
     else:
 
@@ -101,5 +109,7 @@ def _leading_axes(scaled: Any, trivial: np.ndarray, count: int) -> np.ndarray:
             return scaled.T @ (scaled @ v) - trivial * (trivial @ v) + v
 
         start = np.random.default_rng(0).standard_normal(n)
-        values, vectors = eigsh(LinearOperator((n, n), shifted, dtype=float), count, v0=start)
+        values, vectors = eigsh(
+            LinearOperator((n, n), shifted, dtype=float), count, v0=start, tol=tolerance
+        )
     return vectors[:, np.argsort(-values)[:count]]

@@ -1,5 +1,6 @@
 """The loop that all four algorithms share: settle the rows, settle the columns, and again."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Run(NamedTuple):
 
 
 def alternate(
-    tables: tuple[Any, Any], start: list[Members], model: Model, max_iter: int, tol: float
+    tables: tuple[Any, Any], start: Sequence[Members], model: Model, max_iter: int, tol: float
 ) -> Run:
     """Improve the memberships `start` on a table and its transpose, both CSR."""
     members = list(start)

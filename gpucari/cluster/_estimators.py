@@ -1,12 +1,15 @@
 """The three estimators."""
 
+from typing import Literal
+
 import numpy as np
 
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import CountTable, excess, logarithm
 from gpucari.cluster._alternation import Run
 from gpucari.cluster._fitting import CoClusterer
-from gpucari.cluster._steps import Model
+from gpucari.cluster._members import Hard
+from gpucari.cluster._steps import Axis, Model
 from gpucari.typing import CoPartitionLike, Seed
 
 
@@ -98,6 +101,10 @@ class PoissonLBM(CoClusterer):
     row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
         Each line's probabilities, of which its label is the largest; 0 or 1 for ``"cem"``. An
         all-zero line has the proportions. With ``"vem"`` a cluster may be no line's likeliest.
+    icl_ : float
+        The integrated completed likelihood, for choosing H and L; higher is better. It is the
+        complete log-likelihood of the hard labels, on the scale of the criterion, less
+        (H - 1)/2 log I, (L - 1)/2 log J and HL/2 log IJ. All-zero lines are not counted.
 
     References
     ----------
@@ -119,7 +126,7 @@ class PoissonLBM(CoClusterer):
         algorithm: str = "vem",
         equal_proportions: bool = False,
         n_init: int = 10,
-        init: CoPartitionLike | None = None,
+        init: CoPartitionLike | Literal["random"] | None = None,
         max_iter: int = 100,
         tol: float = 5e-5,
         random_state: Seed = None,
@@ -170,3 +177,17 @@ class PoissonLBM(CoClusterer):
             memberships.append(lines)
         self.row_proportions_, self.column_proportions_ = proportions
         self.row_memberships_, self.column_memberships_ = memberships
+        self.icl_ = self._icl(table)
+
+    def _icl(self, table: CountTable) -> float:
+        model, (k, l) = self._model()._replace(soft=False), self.delta_.shape
+        rows, columns = Hard(self.row_labels_, k), Hard(self.column_labels_, l)
+        lines = Axis(model, columns.sum_sparse(table.cells.T, table.cells))
+        occupied = (
+            Hard(rows.labels[table.row_sums > 0], k),
+            Hard(columns.labels[table.column_sums > 0], l),
+        )
+        per_count = lines.state(rows).association + sum(map(model.prior, occupied)) / table.total
+        down, along = np.log(table.occupied_shape())
+        penalty = ((k - 1) * down + (l - 1) * along + k * l * (down + along)) / 2
+        return float(self._criterion(np.asarray(per_count), table) - penalty)

@@ -4,7 +4,7 @@ import functools
 import numbers
 import threading
 import warnings
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
@@ -22,7 +22,8 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari.association._measures import CountTable
 from gpucari.cluster._alternation import Run, alternate
-from gpucari.cluster._members import Hard, Members
+from gpucari.cluster._members import Hard
+from gpucari.cluster._starts import Maps
 from gpucari.cluster._steps import Model
 from gpucari.typing import CoPartitionLike, Seed, TableLike
 
@@ -39,7 +40,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         n_column_clusters: int = 2,
         *,
         n_init: int = 10,
-        init: CoPartitionLike | None = None,
+        init: CoPartitionLike | Literal["random"] | None = None,
         max_iter: int = 100,
         tol: float = 5e-5,
         random_state: Seed = None,
@@ -93,6 +94,14 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.criterion_ = float(self.criterion_history_[-1])
         self.n_iter_, self.converged_ = best.sweeps, best.converged
         self._describe(best, table)
+        asked = self.n_row_clusters, self.n_column_clusters
+        if (found := tuple(len(np.unique(members.labels)) for members in best.members)) != asked:
+            warnings.warn(
+                f"the fit ended with {found[0]} x {found[1]} of the {asked[0]} x {asked[1]} "
+                "clusters asked for; ask for fewer, or use other starts",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
         return self
 
     def _table(self, X: Any) -> CountTable:
@@ -160,6 +169,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             tol=self.tol,
         )
         given, seeds, hard = self._given_start(occupied), self._seeds(), _hard_kind(table)
+        margins = table.row_sums[occupied[0]], table.column_sums[occupied[1]]
+        maps = Maps(CountTable(cells, *margins, table.total), clusters)
         labels = [
             np.empty((len(seeds), len(lines)), label_dtype(k))
             for lines, k in zip(occupied, clusters, strict=True)
@@ -168,14 +179,22 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         best: list[Run] = []
         lock = threading.Lock()
 
+        def settle(start: list[Hard], warm_ups: list[Model]) -> Run:
+            for stage in warm_ups:
+                labelled = [members.labels for members in improve(start, stage).members]
+                start = list(map(hard, labelled, clusters))
+            return improve(start, model)
+
         def work(number: int) -> None:
             rng = np.random.default_rng(seeds[number])
             drawn = (rng.permutation(n) % k for n, k in zip(cells.shape, clusters, strict=True))
-            start: list[Members] = list(map(hard, given or drawn, clusters))
-            for stage in () if given else model.warm_ups():
-                labelled = [members.labels for members in improve(start, stage).members]
-                start = list(map(hard, labelled, clusters))
-            run = improve(start, model)
+            start, runs = list(map(hard, given or drawn, clusters)), []
+            # Every other start also tries the map, and the rest keep the runs varied.
+            if self.init is None and number % 2 == 0 and min(clusters) > 1:
+                # The first warm-up evens out the clusters' sizes, which may help or harm.
+                runs.append(settle(maps.start(hard, rng), model.warm_ups()[number % 4 == 0 :]))
+            runs.append(settle(start, [] if given else model.warm_ups()))
+            run = max(runs, key=lambda own: own.history[-1])
             for axis, lines, members in zip(labels, occupied, run.members, strict=True):
                 axis[number] = members.sizes.argmax()
                 axis[number, lines] = members.labels
@@ -193,18 +212,18 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return best[0], labels, criteria, int((~converged).sum())
 
     def _seeds(self) -> np.ndarray:
-        starts = as_count(self.n_init, "n_init") if self.init is None else 1
+        starts = as_count(self.n_init, "n_init") if isinstance(self.init, str | None) else 1
         if isinstance(self.random_state, np.random.Generator):
             return self.random_state.integers(2**31 - 1, size=starts)
         return check_random_state(self.random_state).randint(2**31 - 1, size=starts)
 
     def _given_start(self, occupied: list[np.ndarray]) -> list[np.ndarray] | None:
-        if self.init is None:
+        if isinstance(self.init, str | None):
+            if self.init not in (None, "random"):
+                raise ValueError(
+                    f"init must be None, 'random' or a co-partition, not {self.init!r}"
+                )
             return None
-        if isinstance(self.init, str):
-            raise TypeError(
-                f"init must be a co-partition, or None for random starts, not {self.init!r}"
-            )
         start = []
         coded = one_copartition(self.init, "init", type(self).__name__)
         for axis, (names, codes), lines in zip(("row", "column"), coded, occupied, strict=True):

@@ -6,7 +6,8 @@ are shown as they are written, never as mathematics.
 
 from gpucari._support.public import publish as _publish
 from gpucari.plot._coclusters import blocks, correspondence_map, reordered
+from gpucari.plot._consensus import support
 from gpucari.plot._scores import heatmap, scatter, trace
 
-__all__ = ["blocks", "correspondence_map", "heatmap", "reordered", "scatter", "trace"]
+__all__ = ["blocks", "correspondence_map", "heatmap", "reordered", "scatter", "support", "trace"]
 _publish(__name__)

@@ -41,6 +41,7 @@ def reordered(
     """Draw a table with the lines of each cluster together, and the borders of its blocks.
 
     In a large table, a pixel is the mean of several cells, so a sparse one is never made dense.
+    The clusters' labels stand at the top and on the right.
 
     Parameters
     ----------
@@ -83,6 +84,8 @@ def reordered(
             border(end - 0.5, color=_style.COLOURS[1], linewidth=0.8)
         _style.name_ticks(axis, range(len(order)) if names is None else names, order)
         axis.set_label_text(f"{kind}, by cluster")
+    for side, labels, codes in zip(("right", "top"), fitted.names, fitted.codes, strict=True):
+        _style.name_bands(ax, side, labels, np.bincount(codes))
     return ax
 
 
@@ -171,7 +174,10 @@ def correspondence_map(
             f"axis {number + 1} ({analysis.explained[number] * 100:.1f} % of inertia)"
         )
     ax.set_aspect("equal", adjustable="datalim")  # distances are the point of the map
+    ax.margins(0.12)
+    if len(handles) <= 20:
+        _style.legend(
+            ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small"
+        )
     _style.name_points(ax, places[::-1], names[::-1])
-    if len(handles) <= 16:
-        _style.legend(ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

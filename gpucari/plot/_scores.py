@@ -1,12 +1,14 @@
 """Figures of scores."""
 
 import itertools
+import weakref
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpucari._indices.catalogue import INDICES
 from gpucari._support.arrays import on_host
 from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
@@ -16,10 +18,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_DRAWN: "weakref.WeakKeyDictionary[Any, tuple[str, str, str | None]]" = weakref.WeakKeyDictionary()
+
+
 def _names(scores: Mapping[str, Any]) -> list[str]:
     if not hasattr(scores, "keys"):
         raise TypeError(f"scores must map names to arrays, not be a {type(scores).__name__}")
     return list(scores)
+
+
+def _quantity(names: list[str]) -> str:
+    """Say what some indices measure along a walk."""
+    kinds = {INDICES[name].higher_is_better if name in INDICES else None for name in names}
+    if kinds == {True} and not any(name.endswith("items") for name in names):
+        return "agreement with the start"
+    return "distance from the start" if kinds == {False} else "score"
 
 
 def _series(scores: Mapping[str, Any], name: str) -> np.ndarray:
@@ -61,13 +74,15 @@ def trace(
         values = _series(scores, name)
         along = np.arange(1, len(values) + 1) if steps is None else steps
         lines += ax.plot(along, values, color=colour, linestyle=style)
-    ax.set(xlabel="step", ylabel="agreement with the start")
+    ax.set(xlabel="step", ylabel=_quantity(names))
     _style.legend(ax, lines, names)
     return ax
 
 
 @shares_parameters
-def scatter(scores: Mapping[str, Any], x: str, y: str, *, ax: "Axes | None" = None) -> "Axes":
+def scatter(
+    scores: Mapping[str, Any], x: str, y: str, *, label: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Draw one index against another, with a point for each pair.
 
     Parameters
@@ -76,6 +91,8 @@ def scatter(scores: Mapping[str, Any], x: str, y: str, *, ax: "Axes | None" = No
         What `gpucari.score` returns.
     x, y : str
         The two entries. Points get smaller and fainter as there are more.
+    label : str, optional
+        Of these points in the legend, which a second call on the same axes adds; by default `y`.
     {ax}
 
     Returns
@@ -93,8 +110,19 @@ def scatter(scores: Mapping[str, Any], x: str, y: str, *, ax: "Axes | None" = No
     ax = _style.axes(ax)
     # A second call on the same axes takes the next colour and marker.
     _style.points(ax, across, up, len(ax.collections), len(ax.collections))
-    ax.set_xlabel(x, **_style.LITERAL)
-    ax.set_ylabel(y, **_style.LITERAL)
+    _DRAWN[ax.collections[-1]] = x, y, label
+    drawn = {points: _DRAWN[points] for points in ax.collections if points in _DRAWN}
+    xs, ys, labels = zip(*drawn.values(), strict=True)
+    for axis, names in ((ax.xaxis, xs), (ax.yaxis, ys)):
+        shown = ", ".join(map(_style.shortened, dict.fromkeys(names)))
+        axis.set_label_text(shown if len(shown) <= 50 else "score", **_style.LITERAL)
+    if len(drawn) > 1 or label is not None:
+        plain = [
+            b if len(set(xs)) == 1 else f"{b} against {a}" for a, b in zip(xs, ys, strict=True)
+        ]
+        _style.legend(
+            ax, list(drawn), [own or name for own, name in zip(labels, plain, strict=True)]
+        )
     return ax
 
 
@@ -116,7 +144,8 @@ def heatmap(
     names : sequence, length n, optional
         Of the partitions of a square matrix. They are shown if there are few.
     label : str, default "agreement"
-        Of the colour scale.
+        Of the colour scale. For a square with zeros on its diagonal and nothing below 0, such as
+        that of ``ce``, the default reads "distance".
     reorder : bool, default False
         Put similar partitions of a square matrix side by side, by average linkage of its rows.
     {ax}
@@ -141,10 +170,15 @@ def heatmap(
         from scipy.cluster.hierarchy import leaves_list, linkage
         from scipy.spatial.distance import pdist
 
-        orders = [leaves_list(linkage(pdist(values), "average"))] * 2
+        orders = [leaves_list(linkage(pdist(np.nan_to_num(values)), "average"))] * 2
         values = values[np.ix_(*orders)]
     ax = _style.axes(ax)
-    _style.image(ax, values, label, cmap="viridis")
+    distances = (
+        len(values) == values.shape[1] and not values.diagonal().any() and not (values < 0).any()
+    )
+    _style.image(
+        ax, values, "distance" if distances and label == "agreement" else label, cmap="viridis"
+    )
     for axis, order in zip((ax.yaxis, ax.xaxis), orders, strict=True):
         _style.name_ticks(axis, range(len(order)) if names is None else names, order)
         axis.set_label_text("partition, reordered" if reorder else "partition")

@@ -12,12 +12,14 @@ if TYPE_CHECKING:
 
 colors = import_extra("matplotlib.colors", "plot", "plotting")
 
-# The palette of Okabe and Ito, without its yellow, which is faint on white.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# The palette of Okabe and Ito, without its yellow, which is faint on white; then four of Tol's.
+COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS += ("#332288", "#999933", "#882255", "#666666")
 PIXELS = 200  # a side of a reordered table; with more, a sparse one would be mostly blank
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MARKERS = "os^DvPX*<>p"
-_MOST_NAMES = 40
+_MOST_NAMES, _LONGEST_NAME = 40, 28
+_PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 
 def axes(ax: "Axes | None") -> "Axes":
@@ -33,8 +35,10 @@ def legend(ax: Any, handles: list[Any], labels: list[Any], **options: Any) -> No
     """Add a legend whose labels stay text, and whose markers are easy to see."""
     # Given directly, a label that starts with an underscore would be left out.
     box = ax.legend(handles, ["-"] * len(handles), frameon=False, **options)
-    for text, handle, label in zip(box.get_texts(), box.legend_handles, labels, strict=True):
-        text.set(text=str(label), **LITERAL)
+    for text, handle, label in zip(
+        box.get_texts(), box.legend_handles, _short_if_distinct(labels), strict=True
+    ):
+        text.set(text=label, **LITERAL)
         handle.set_alpha(1)
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([30])
@@ -68,7 +72,18 @@ def image(ax: Any, values: np.ndarray, label: str, **options: Any) -> None:
 def _checked(names: Sequence[Any], count: int) -> list[str]:
     if len(names) != count:
         raise ValueError(f"there are {len(names)} names for {count} lines")
-    return [str(name) for name in names]
+    return _short_if_distinct(names)
+
+
+def _short_if_distinct(names: Sequence[Any]) -> list[str]:
+    whole, short = list(map(str, names)), list(map(shortened, names))
+    return short if len(set(short)) == len(set(whole)) else whole
+
+
+def shortened(name: Any) -> str:
+    """Return a name without the middle of a long one: names mostly differ at an end."""
+    text, half = str(name), _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
@@ -82,15 +97,47 @@ def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
 
 
 def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> None:
-    """Write names beside points, from the outside in, passing over any that would hide another."""
-    room = np.ptp(np.concatenate(groups), axis=0).max() * np.array([0.075, 0.03])
-    taken = np.empty((0, 2))
+    """Write names beside points, from the outside in, where they fit and hide nothing."""
+    if all(own is None for own in names):
+        return
+    ax.figure.draw_without_rendering()  # which settles the layout
+    frame, taken = ax.get_window_extent(), list[Any]()
+    pixels = ax.transData.transform(np.concatenate(groups)[:2000])
     for places, own in zip(groups, names, strict=True):
-        if own is None:
-            continue
-        texts = _checked(own, len(places))
-        for line in np.argsort(-np.hypot(*places.T))[:_MOST_NAMES]:
-            if not (abs(taken - places[line]) < room).all(axis=1).any():
-                taken = np.vstack([taken, places[line]])
-                offset = {"xytext": (4, 3), "textcoords": "offset points"}
-                ax.annotate(texts[line], places[line], size="small", **offset, **LITERAL)
+        texts = [] if own is None else _checked(own, len(places))
+        for line in np.argsort(-np.hypot(*places.T))[: _MOST_NAMES * bool(texts)]:
+            label = ax.annotate(
+                texts[line],
+                places[line],
+                (0, 0),
+                textcoords="offset points",
+                size="small",
+                in_layout=False,
+                **LITERAL,
+            )
+            for x, y in _PLACES:
+                label.set(
+                    position=(6 * x, 5 * y),
+                    ha=("center", "left", "right")[x],
+                    va=("center", "bottom", "top")[y],
+                )
+                box = label.get_window_extent().padded(1.5)
+                inside = frame.contains(*box.min) and frame.contains(*box.max)
+                if inside and not box.count_overlaps(taken) and not box.count_contains(pixels):
+                    taken.append(box)
+                    break
+            else:
+                label.remove()
+
+
+def name_bands(ax: Any, side: str, names: Any, sizes: np.ndarray) -> None:
+    """Write each cluster's label at the middle of its band, on the "top" or on the "right"."""
+    if len(sizes) <= _MOST_NAMES:
+        edge = ax.secondary_xaxis(side).xaxis if side == "top" else ax.secondary_yaxis(side).yaxis
+        texts = _checked(names, len(sizes))
+        upright = side == "top" and sum(map(len, texts)) > 30
+        middles = sizes.cumsum() - sizes / 2 - 0.5
+        edge.set_ticks(
+            middles, texts, color=COLOURS[1], rotation=90 * upright, size="small", **LITERAL
+        )
+        edge.set_tick_params(length=0)

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse, special
+from scipy import sparse, special, stats
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import consensus_score
+from sklearn.metrics import consensus_score, mutual_info_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpucari
@@ -212,3 +212,78 @@ def test_classic3(classic3):
     fit = CroInfo(3, 10, n_init=20, random_state=0).fit(x)
     assert fit.criterion_ > 0.998 * 0.4990168
     assert gpucari.misclassification(collections, fit.row_labels_) * 3891 <= 29 + 8
+
+
+UNEVEN, VERY_UNEVEN = [0.7, 0.2, 0.07, 0.03], [0.85, 0.1, 0.03, 0.02]
+
+
+def planted(shares, seed):
+    return simulate.poisson_lbm(
+        (600, 400), 0.5 + 1.5 * np.eye(4), proportions=(shares, shares), rng=seed
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "shares"),
+    [
+        *((name, UNEVEN) for name in ESTIMATORS),
+        *((name, VERY_UNEVEN) for name in ("croki2", "cem", "vem")),
+    ],
+)
+def test_clusters_of_unequal_sizes_are_found(name, shares):
+    tables = [planted(shares, seed) for seed in range(8)]
+    found = [
+        gpucari.cari(truth, ESTIMATORS[name](4, 4, random_state=0).fit(x)) for x, truth in tables
+    ]
+    assert np.mean(found) >= 0.95
+
+
+def test_with_tiny_clusters_the_truth_is_not_croinfos_optimum():
+    """Cutting the large cluster at random keeps more information than parting the two smallest."""
+    x, truth = planted(VERY_UNEVEN, 3)
+    fit = CroInfo(4, 4, n_init=100, random_state=0).fit(x)
+    ours, true = (
+        mutual_info_score(None, None, contingency=association.aggregate(x, z).astype(int))
+        for z in (fit, truth)
+    )
+    assert ours > 1.02 * true
+    assert gpucari.cari(truth, fit) < 0.6
+
+
+@each_estimator
+def test_no_run_is_worse_than_its_random_start(make):
+    x, _ = planted(UNEVEN, 0)
+    mixed, random = (make(4, 4, init=init, random_state=1).fit(x) for init in (None, "random"))
+    assert (mixed.run_criteria_ >= random.run_criteria_).all()
+    assert np.array_equal(mixed.runs_.rows[1::2], random.runs_.rows[1::2])
+
+
+def test_lost_clusters_are_warned_of():
+    x, _ = simulate.poisson_lbm((300, 200), 0.5 + 0.15 * np.eye(3), rng=0)
+    start = simulate.random_partitions(x.shape, 3, rng=0)
+    with pytest.warns(ConvergenceWarning, match="of the 3 x 3 clusters"):
+        PoissonLBM(3, 3, init=start).fit(x)
+
+
+@pytest.mark.parametrize("algorithm", ["vem", "cem"])
+def test_icl_by_its_definition(algorithm):
+    x, _ = simulate.poisson_lbm((50, 40), GAMMA, rng=0)
+    fit = PoissonLBM(4, 3, algorithm=algorithm, random_state=0).fit(x)
+    z, w = np.eye(4)[fit.row_labels_], np.eye(3)[fit.column_labels_]
+    rows, columns = x.sum(axis=1), x.sum(axis=0)
+    gamma = z.T @ x @ w / np.outer(rows @ z, columns @ w)
+    cells = stats.poisson.logpmf(x, np.outer(rows, columns) * (z @ gamma @ w.T)).sum()
+    constant = (special.xlogy(x, np.outer(rows, columns)) - special.gammaln(x + 1)).sum()
+    lines = sum(special.xlogy(m.sum(axis=0), m.mean(axis=0)).sum() for m in (z, w))
+    penalty = 3 / 2 * np.log(50) + 2 / 2 * np.log(40) + 12 / 2 * np.log(2000)
+    assert fit.icl_ == pytest.approx(cells - constant + lines - penalty, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_range_of_clusters_is_chosen_by_icl(cli, seed):
+    np.save("x.npy", simulate.poisson_lbm((150, 90), GAMMA, rng=seed)[0])
+    outcome = cli("fit", "x.npy", "--clusters", "2:6", "2:5", "--seed", 0, "--starts", 4)
+    assert "chose 4 x 3 clusters" in outcome.err
+    assert len({tuple(line[::2]) for line in outcome.lines[1:]}) == 4 + 3
+    assert "no ICL" in cli("fit", "x.npy", "--clusters", "2:3", 2, "--method", "croki2").error
+    assert "at least 3" in cli("fit", "x.npy", "--clusters", "3:2", 2).error

@@ -190,7 +190,7 @@ def test_the_first_fault_of_a_long_batch_is_named(monkeypatch):
             "takes one partition, but start is a batch",
         ),
         (lambda: gpucari.cluster.CroInfo().fit(gpucari.datasets.load_time_budget()), "its counts"),
-        (lambda: gpucari.cluster.CroInfo(init="random").fit(np.eye(2)), "None for random starts"),
+        (lambda: gpucari.cluster.CroInfo(init="k-means").fit(np.eye(2)), "None, 'random' or"),
         (lambda: gpucari.plot.trace(np.arange(3)), "must map names to arrays"),
         (lambda: gpucari.entropy(([0], [0])), "entropy takes plain partitions"),
     ],

@@ -267,3 +267,15 @@ def test_the_objects_of_r():
         file = read_counts(path, select=name)
         assert np.array_equal(sparse.coo_array(file.counts).toarray(), DENSE)
         assert file.column_ids.tolist() == list("abcde")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("2019 2020\ntea 5 4\ncoffee 6 3\n", "sizes of triplets, or a header"),
+        ("6 5\n,0,5\n" + "\n".join(LINES[1:]), "line 2, column 1: the position is missing"),
+        ("NaN,4,0\n6,3,0\n6,0,1\n", "counts with a bad first cell"),
+    ],
+)
+def test_a_doubtful_first_line_of_counts(cli, content, message):
+    assert message in cli("fit", write("t.txt", content), "--clusters", 2, 2).error

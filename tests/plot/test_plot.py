@@ -76,3 +76,38 @@ def test_correspondence_map(ax):
     assert np.array_equal(ax.collections[0].get_offsets(), rows[[1, 3]])
     assert set(texts(ax.texts)) <= set(HOSTILE)
     assert len(ax.texts) >= 3
+
+
+def test_distances_are_not_called_agreement(ax):
+    assert plot.trace({"ce": [0, 1], "row_vi": [0, 1]}, ax=ax).get_ylabel().startswith("distance")
+    assert plot.trace({"ce": [0, 1], "cari": [1, 0]}, ax=ax).get_ylabel() == "score"
+    plot.heatmap([[0, 0.5], [0.5, 0]], ax=ax)
+    assert ax.images[0].colorbar.ax.get_ylabel() == "distance"
+
+
+def test_a_second_scatter_adds_a_legend(ax):
+    for name in ("cari", "enmi"):
+        plot.scatter({"nce": [0], "cari": [1], "enmi": [2]}, "nce", name, ax=ax)
+    assert (ax.get_ylabel(), texts(ax.get_legend().get_texts())) == ("cari, enmi", ["cari", "enmi"])
+
+
+def test_seven_clusters_with_long_names(ax):
+    x, truth = gpucari.simulate.poisson_lbm((35, 21), 2 + 9 * np.eye(7), rng=1)
+    groups = np.arange(35) % 7, truth.columns
+    plot.correspondence_map(
+        x, groups, row_names=[f"a rather long name {i}" * 2 for i in range(35)], ax=ax
+    )
+    ax.figure.draw_without_rendering()
+    boxes, frame = [text.get_window_extent() for text in ax.texts], ax.get_window_extent()
+    assert len(boxes) >= 3
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(frame.contains(*box.min) and frame.contains(*box.max) for box in boxes)
+    assert len({tuple(points.get_facecolor()[0]) for points in ax.collections[:7]}) == 7
+    right, _ = plot.reordered(x, groups, ax=Figure().add_subplot()).child_axes
+    assert (texts(right.get_yticklabels()), right.get_yticks()[1]) == (list("0123456"), 7)
+
+
+def test_support(ax):
+    result = gpucari.consensus([HOSTILE[:1] * 2 + ["z"] * 2, list("aaaz"), list("aazz")])
+    plot.support(result, ax=ax)
+    assert [patch.get_data().values.tolist() for patch in ax.patches] == [[1, 1], [1, 2 / 3]]

@@ -10,6 +10,7 @@ from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._faults import ambiguity, quoted
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen
+from gpucari.io._text.bulk import EXACT
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.layout import counts_rows, is_word, names_ids, words_above_numbers
 
@@ -76,6 +77,24 @@ def _header_rows(grid: Grid, hints: Hints) -> int:
     if hints.header is False:
         return 0
     first = grid.cells[0]
+    # A corner above no names is rather a count that was lost.
+    corner = (
+        (np.isnan(first[0]) or is_word(first[0])) and len(first) > 1 and (first[1:] < EXACT).all()
+    )
+    below = grid.cells[1:, 0]
+    if (
+        corner
+        and not (hints.header or hints.ids)
+        and not is_word(below).any()
+        and len(np.unique(below)) < len(below)
+    ):
+        raise ambiguity(
+            grid.path,
+            "is the first line names, or counts with a bad first cell?",
+            "header",
+            "yes",
+            "no",
+        )
     if rows := words_above_numbers(grid) or hints.header or np.isnan(first[0]):
         return int(rows)
     # Numbers can be names too: years, or the defaults of pandas.

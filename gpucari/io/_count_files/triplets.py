@@ -35,7 +35,7 @@ class Sizes(NamedTuple):
 def split_sizes(text: str) -> tuple[Sizes, str] | None:
     """Return a first line that may give sizes, and the text with that line left blank."""
     head = _SIZES.match(text[:10_000])
-    if not head or not _THREE_CELLS.match(text, head.end()):
+    if not head or not any(map(_THREE_CELLS.match, text[head.end() : 10_000].split("\n")[:3])):
         return None
     rest, entries = text[head.end() :], head[3] and int(head[3])
     if head[3] and entries != sum(1 for _ in re.finditer(r"^[ \t]*[^\s#%,;]", rest, re.M)):
@@ -45,7 +45,11 @@ def split_sizes(text: str) -> tuple[Sizes, str] | None:
 
 def as_triplets(grid: Grid, hints: Hints, sizes: Sizes | None = None) -> CountFile | None:
     """Return the sparse table of a grid of triplets, or None if the grid is a table itself."""
-    top = int(is_word(grid.cells[0, -1]) if hints.header is None else hints.header)
+    top = int(
+        is_word(grid.cells[0, -3 if sizes else -1 :]).all()
+        if hints.header is None
+        else hints.header
+    )
     body, names = grid.cells[top:], grid.names(top, commented=True)
     if (
         body.shape[1] == 4
@@ -62,15 +66,27 @@ def as_triplets(grid: Grid, hints: Hints, sizes: Sizes | None = None) -> CountFi
             )
         return None
     declared = hints.triplets or (sizes and not sizes.entries)
+    if sizes and not sizes.entries and not hints.triplets and _could_be_named_rows(grid, body):
+        question = "is the first line the sizes of triplets, or a header?"
+        raise ambiguity(grid.path, question, "triplets", "yes", "no")
     if sizes and not declared and not (body[:, :2] <= sizes.shape).all():
         return None
     if not declared and not _are_triplets(grid, body, names, hints, bool(sizes)):
         return None
     first = grid.cells.shape[1] - 3
     check_counts(grid, top, first + 2)
-    for row, column in np.argwhere(np.isnan(body[:, :2]))[:1].tolist():
-        raise ValueError(f"{grid.where(top + row, first + column, top)}: the position is missing")
+    strays = is_word(body[:, :2]) & (is_word(body[:, :2]).mean(axis=0) < 0.5) & bool(sizes)
+    for row, column in np.argwhere(np.isnan(body[:, :2]) | strays)[:1].tolist():
+        raise ValueError(
+            f"{grid.where(top + row, first + column, top)}: the position is missing, or no number"
+        )
     return _assembled(grid, body, sizes)
+
+
+def _could_be_named_rows(grid: Grid, body: np.ndarray) -> bool:
+    """Tell two columns of counts after the rows' names, above which R writes no heading."""
+    named = is_word(body[:, 0]).all() or (len(body) > 2 and counts_rows(grid, body[:, 0]))
+    return bool(named and not is_word(body[:, 1]).any())
 
 
 def _are_positions(cells: np.ndarray) -> bool:

@@ -22,7 +22,8 @@ from gpucari.io._selection import chosen, listed
 from gpucari.io._writing import write_npz
 from gpucari.typing import CoPartitionLike, FilePath, TableLike
 
-_ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids")
+_ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids", "ids")
+_MASK_KEYS = {"rows": "row_mask", "columns": "column_mask", "labels": "mask"}
 
 
 def read_binary(path: Path, hints: Hints) -> tuple[LabelFile, ...]:
@@ -42,7 +43,16 @@ def _read(path: Path, hints: Hints) -> tuple[tuple[LabelFile, ...], Hints]:
     head = leading_bytes(path)
     if head.startswith(NPY_MAGIC) or (path.suffix == ".npy" and not head.startswith(ZIP_MAGIC)):
         return (_checked(path, map_npy(path), None, None),), hints
-    arrays, keys = read_npz(path, _ARCHIVE_KEYS)
+    arrays, keys = read_npz(path, (*_ARCHIVE_KEYS, *_MASK_KEYS.values()))
+    written_here = "medoid" in keys  # another program's arrays of these names may mean anything
+    for key, mask in _MASK_KEYS.items():
+        if (
+            written_here
+            and key in arrays
+            and mask in arrays
+            and arrays[mask].shape == arrays[key].shape
+        ):
+            arrays[key] = np.ma.array(arrays[key], mask=arrays[mask])
     names = arrays.get("names") if len(keys) > 1 else None
     if "rows" in arrays and "columns" in arrays:
         return tuple(
@@ -50,7 +60,9 @@ def _read(path: Path, hints: Hints) -> tuple[tuple[LabelFile, ...], Hints]:
             for axis in ("row", "column")
         ), hints
     if "labels" in arrays:
-        return (_checked(path, arrays["labels"], names, None),), hints
+        return (
+            _checked(path, arrays["labels"], names, arrays.get("ids") if written_here else None),
+        ), hints
     if len(keys) != 1 and not hints.patterns:
         raise ValueError(
             f"{path} must hold arrays named 'rows' and 'columns', or 'labels', or a single array; "

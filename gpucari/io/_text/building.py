@@ -160,7 +160,7 @@ class GridBuilder:
             elif number is not None and -EXACT < number < EXACT:
                 tokens[token] = float(number)
             else:  # huge numbers are words too: float64 would merge them
-                word = token if number is None else str(int(number))
+                word = token.replace("\xa0", " ") if number is None else str(int(number))
                 tokens[token] = EXACT + 2 * self.words.setdefault(word, len(self.words))
         return tokens
 

@@ -1,0 +1,91 @@
+"""Find the partition or co-partition that stands for a batch of runs, and each item's support."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpucari
+from gpucari._api.consensus import consensus_of
+from gpucari._cli import options
+from gpucari._cli.chart import check_chart_target, save_chart
+from gpucari._cli.dropping import add_dropping
+from gpucari._cli.hints import add_hints
+from gpucari._cli.results import is_archive, label_lines, write_rows
+from gpucari._cli.sides import check_kind, load_sides
+from gpucari._engine.placement import COMMAND_LABELS, backend_for
+from gpucari._indices.requests import as_request
+from gpucari.io._writing import write_npz
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument(
+        "more", type=Path, nargs="+", metavar="runs", help="files, or a quoted pattern"
+    )
+    parser.add_argument(
+        "--columns",
+        nargs=1,
+        type=Path,
+        metavar="FILE",
+        help="the columns' labels, if runs holds those of the rows",
+    )
+    options.add_metric(parser)
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the support as .png, .pdf or .svg"
+    )
+    options.add_scoring_options(parser)
+    add_dropping(parser)
+    add_hints(parser, labels=True)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
+    if arguments.plot:
+        check_chart_target(arguments.plot)
+    (side,) = load_sides([arguments.more], arguments, coded=False)
+    both = len(side.stacks) == 2
+    metric = arguments.metric or ("cari" if both else "ari")
+    request = as_request(metric, arguments.average_method)
+    check_kind(request, side)
+    backend = backend_for(
+        arguments.backend, side.stacks, side.stacks, True, loads_from=4 * COMMAND_LABELS
+    )
+    result = consensus_of(side.stacks, request, backend, arguments.progress)
+    options.remark(
+        f"the medoid is {side.line_names()[result.medoid]}; "
+        f"the consensus has a mean {metric} of {result.score:.4f} with the runs"
+    )
+    labels, support = (x if both else (x,) for x in (result.labels, result.support))
+    if is_archive(arguments.output):
+        write_npz(
+            arguments.output,
+            _arrays(labels, support, side.ids) | {"medoid": result.medoid, "score": result.score},
+        )
+    else:
+        lines = label_lines(labels, side.ids, support=support)
+        write_rows(arguments.output, lines if both else (line[1:] for line in lines))
+    if arguments.plot:
+        save_chart(arguments.plot, lambda ax: gpucari.plot.support(result, ax=ax))
+
+
+def _arrays(
+    labels: Sequence[np.ndarray], support: Sequence[np.ndarray], ids: Sequence[np.ndarray | None]
+) -> dict[str, Any]:
+    """Name the arrays as an archive of labels does, so that the other commands read it."""
+    arrays: dict[str, Any] = {}
+    keys = [("rows", "row_"), ("columns", "column_")] if len(labels) == 2 else [("labels", "")]
+    for (key, prefix), own, shares, names in zip(keys, labels, support, ids, strict=True):
+        values = np.ma.getdata(own)
+        arrays |= {
+            key: values.astype(str) if values.dtype == object else values,
+            f"{prefix}support": shares,
+        }
+        if names is not None:
+            arrays[f"{prefix}ids"] = names
+        if np.ma.is_masked(own):
+            arrays[f"{prefix}mask"] = np.ma.getmaskarray(own)
+    return arrays
