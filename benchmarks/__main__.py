@@ -41,6 +41,7 @@ SECTIONS = {
         files.files,
         files.file_growth,
         scale.scale,
+        coclustering.starts,
         coclustering.classic3,
         coclustering.large_table,
         kernels.kernels,

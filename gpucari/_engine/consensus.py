@@ -13,7 +13,7 @@ from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._indices.requests import Request
 from gpucari._inputs.dropping import Dropping
-from gpucari._inputs.names import as_places
+from gpucari._inputs.places import as_places
 from gpucari._inputs.stacks import ArrayStack, Stack
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room

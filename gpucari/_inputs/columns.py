@@ -26,13 +26,14 @@ class Column:
             return None
         if self._library.is_pandas() and isinstance(native.dtype, np.dtype):
             return native.to_numpy()
-        if not (series.dtype.is_integer() or series.dtype.is_float() or series.dtype.is_boolean()):
+        boolean = type(series.dtype).__name__ == "Boolean"
+        if not (series.dtype.is_integer() or series.dtype.is_float() or boolean):
             return None
         if self.device is not None:
             return None if series.null_count() else as_cupy(native.values)
         if series.dtype.is_float() or not series.null_count():
             return series.to_numpy()
-        filled = series.fill_null(False if series.dtype.is_boolean() else 0)
+        filled = series.fill_null(False if boolean else 0)
         return np.ma.array(filled.to_numpy(), mask=series.is_null().to_numpy())
 
     def labels(self, items: np.ndarray | None = None) -> np.ndarray:

@@ -29,10 +29,9 @@ def as_table(value: Any) -> Any:
         is_instance(value, "pandas", "Index") and value.nlevels == 1
     ):
         value = sys.modules["pandas"].Series(value, copy=False)
-    elif is_instance(value, "pandas", "DataFrame") and not (
-        value.columns.is_unique and value.columns.nlevels == 1
-    ):
-        value = value.set_axis(range(value.shape[1]), axis=1)
+    elif is_instance(value, "pandas", "DataFrame"):  # whose names may repeat, and are not needed
+        value = value.copy(deep=False)
+        value.columns = range(value.shape[1])
     table = narwhals.from_native(value, allow_series=True, pass_through=True)
     if isinstance(table, narwhals.LazyFrame):
         return table.collect()
@@ -61,6 +60,17 @@ def stack_of_table(table: Any, name: str) -> Stack:
     return ListStack(name, (), [column], len(table), column.device)
 
 
+def _is_one_block(frame: Any) -> bool:
+    """Tell whether all columns have one plain dtype, and no nulls."""
+    native = frame.to_native()
+    if frame.implementation.is_pandas_like():
+        dtypes = native.dtypes.to_numpy().tolist()
+        return isinstance(dtypes[0], np.dtype) and dtypes.count(dtypes[0]) == len(dtypes)
+    if frame.implementation.is_polars():
+        return len(set(native.dtypes)) == 1 and not any(native.null_count().row(0))
+    return len(set(native.schema.types)) == 1 and not any(x.null_count for x in native.columns)
+
+
 class _Columns(Sequence[Column]):
     def __init__(self, frame: Any) -> None:
         self._frame, self._names = frame, frame.columns
@@ -82,18 +92,7 @@ class _FrameStack(ListStack):
         first = columns[0] if columns else None
         super().__init__(name, (len(columns),), columns, len(frame), first and first.device)
         if first and first.device is None and type(numbers := first.numbers()) is np.ndarray:
-            native = frame.to_native()
-            if frame.implementation.is_pandas_like():
-                alike = set(native.dtypes) == {numbers.dtype} and isinstance(
-                    native.dtypes.iloc[0], np.dtype
-                )
-            elif frame.implementation.is_polars():
-                alike = len(set(native.dtypes)) == 1 and not any(native.null_count().row(0))
-            else:
-                alike = len(set(native.schema.types)) == 1 and not any(
-                    x.null_count for x in native.columns
-                )
-            self.dtype = numbers.dtype if alike else None
+            self.dtype = numbers.dtype if _is_one_block(frame) else None
 
     def read(self, which: Rows, backend: Backend) -> Array:
         return (ListStack if self.dtype is None else Stack).read(self, which, backend)
@@ -105,4 +104,5 @@ class _FrameStack(ListStack):
             return self._frame.to_native().iloc[:, which].to_numpy().T
         if self._frame.implementation.is_polars():
             return self._frame.to_native()[:, which].to_numpy().T
-        return np.array(self._frame.to_native().select(positions(which).tolist()).columns)
+        columns = self._frame.to_native().select(positions(which).tolist()).columns
+        return np.array([column.to_numpy() for column in columns])

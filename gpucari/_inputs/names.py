@@ -9,12 +9,12 @@ from gpucari._backends import Backend, select_host
 from gpucari._inputs.copartitions import as_axes
 from gpucari._inputs.encoding import Locate, encode
 from gpucari._inputs.lists import ListStack, joined
-from gpucari._inputs.stacks import ArrayStack, Rows, Stack
+from gpucari._inputs.places import PlacesStack, as_places
+from gpucari._inputs.stacks import ArrayStack, Stack
 from gpucari._support.arrays import (
     Array,
     is_instance,
     label_dtype,
-    namespace,
     range_dtype,
     to_host,
     using,
@@ -128,12 +128,7 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
         labels = _RUN_LABELS if threads > 1 else chosen.chunk_labels(stack.device is not None)
         run_tasks(find, slices(stack.size, max(labels // stack.n, 1)), threads)
     names = np.unique(np.concatenate(found)).astype(stack.dtype)
-    return names, _PlacesStack(stack, names)
-
-
-def as_places(codes: Stack, k: int) -> Stack:
-    """Return a stack of codes from 0 to `k` as one that is read without renaming them."""
-    return _PlacesStack(codes, np.arange(k + 1))
+    return names, PlacesStack(stack, names)
 
 
 def _distinct(block: Array, locate: Locate) -> np.ndarray:
@@ -143,25 +138,3 @@ def _distinct(block: Array, locate: Locate) -> np.ndarray:
     # The first labels mostly hold the whole range, and then no other need be looked at.
     first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))
     return first if len(first) > high - low else to_host(np.unique(block))
-
-
-class _PlacesStack(Stack):
-    """The places of a stack's numeric labels among their sorted `names`."""
-
-    __slots__ = ("_names", "_stack")
-    RENAMES = False
-
-    def __init__(self, stack: Stack, names: np.ndarray) -> None:
-        super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
-        self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
-
-    def read(self, which: Rows, backend: Backend) -> Array:
-        places = self.labels(which, backend)
-        return places if places.dtype.isnative else places.astype(places.dtype.newbyteorder("="))
-
-    def labels(self, which: Rows, backend: Backend) -> Array:
-        block, names = self._stack.labels(which, backend), self._names
-        if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
-            return np.searchsorted(namespace(block).asarray(names), block)
-        # Wraps in the labels' width, and is exact when read as unsigned.
-        return (block - names[0]).view(f"u{names.itemsize}") if names[0] else block

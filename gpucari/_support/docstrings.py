@@ -21,7 +21,7 @@ _PARTS = {
     By default they are an error. A pair with no item left scores NaN, with a warning.
 ignore : label, list of labels, or dict, optional
     Also leave out the items with these labels. ``{"a": 0}`` applies to one side.""",
-    "backend": """backend : {"cuda", "numba", "numpy"}, optional
+    "backend": """backend : "cuda", "numba" or "numpy", optional
     By default, the best for the job; see `get_backend`.""",
     "result": "float for one pair, otherwise float64 array of the broadcast batch shape",
     "table": """x : array_like, DataFrame or SciPy sparse array, shape (I, J)
@@ -34,8 +34,8 @@ ignore : label, list of labels, or dict, optional
     "file_hints": """header, ids : bool, optional
     Whether the first line, and the first column, hold names. Like the following, these are for
     text and Excel files, and by default are detected.
-delimiter : {"comma", "semicolon", "tab", "pipe", "space", "none"}, optional
-decimal : {"point", "comma"}, optional
+delimiter : "comma", "semicolon", "tab", "pipe", "space" or "none", optional
+decimal : "point" or "comma", optional
 encoding, sheet : str, optional""",
     "select": """select : str or list of str, optional
     The partitions or variables to read, by name or by a pattern such as ``"run_*"``.""",
@@ -79,13 +79,18 @@ n_iter_, converged_ : int, and bool
 }
 
 
+def with_parts(docstring: str) -> str:
+    """Expand each line that holds only a part's name in braces."""
+    return re.sub(
+        r"^( *)\{(\w+)\}$",
+        lambda line: textwrap.indent(_PARTS[line[2]], line[1]),
+        docstring,
+        flags=re.MULTILINE,
+    )
+
+
 def shares_parameters(function: Function) -> Function:
-    """Expand each line of the docstring that holds only a part's name in braces."""
+    """Fill the shared parts into a function's docstring."""
     if function.__doc__:  # python -OO drops docstrings
-        function.__doc__ = re.sub(
-            r"^( *)\{(\w+)\}$",
-            lambda line: textwrap.indent(_PARTS[line[2]], line[1]),
-            function.__doc__,
-            flags=re.MULTILINE,
-        )
+        function.__doc__ = with_parts(function.__doc__)
     return function

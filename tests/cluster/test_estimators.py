@@ -260,7 +260,7 @@ def test_no_run_is_worse_than_its_random_start(make):
 
 def test_lost_clusters_are_warned_of():
     x, _ = simulate.poisson_lbm((300, 200), 0.5 + 0.15 * np.eye(3), rng=0)
-    start = simulate.random_partitions(x.shape, 3, rng=0)
+    start = simulate.random_partitions(x.shape, 3, rng=1)
     with pytest.warns(ConvergenceWarning, match="of the 3 x 3 clusters"):
         PoissonLBM(3, 3, init=start).fit(x)
 

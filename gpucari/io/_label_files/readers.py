@@ -35,7 +35,7 @@ def read_labels(
         Delimited text, compressed or not; ``.xlsx``; Parquet or Feather; ``.h5ad``; MATLAB's or
         R's files; ``.npy``, which is memory-mapped; or ``.npz``.
     {file_hints}
-    layout : {"columns", "lines"}, optional
+    layout : "columns" or "lines", optional
         What each partition is. By default a column, unless the file has a single line.
     missing : list of str, optional
         The spellings of a missing label, besides an empty cell; by default NA, NaN and the like.

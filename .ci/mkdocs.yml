@@ -1,0 +1,44 @@
+site_name: gpucari
+docs_dir: ../docs
+site_dir: ../site
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from the network
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+nav:
+  - Home: README.md
+  - Getting started: getting-started.md
+  - Scoring: scoring.md
+  - Indices: indices.md
+  - Studies: studies.md
+  - Co-clustering: coclustering.md
+  - Command line: command-line.md
+  - Files: files.md
+  - GPU: gpu.md
+  - Scale: scale.md
+  - Performance: performance.md
+  - Reference: reference.md
+  - Stability: stability.md
+  - Development: development.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [shared_parts.py]
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+            inherited_members: [fit]
+            show_bases: false
+            show_root_heading: true
+            show_source: false
