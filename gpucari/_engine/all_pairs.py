@@ -24,6 +24,7 @@ from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
 _PAIR_OVERHEAD = 1024  # a pair's table, record and temporaries take the room of this many labels
+_PREPARED_BYTES = 8  # of a label, on Numba with a handful of clusters
 _HINT = "pass a memory map as out=, or score a part of the batch"
 
 
@@ -45,13 +46,20 @@ def pairwise_stacks(
     with using(device):
         if device is None and backend.ON_HOST:  # every partition stays prepared until the end
             held = (rows + columns * (a is not b), labels - _PAIR_OVERHEAD)
-            require_room("the result", shape, 8 * (out is None), _HINT, besides=2 * math.prod(held))
+            require_room(
+                "the result",
+                shape,
+                8 * (out is None),
+                _HINT,
+                besides=(_PREPARED_BYTES if backend.NAME == "numba" else 1) * math.prod(held),
+            )
         out = allocate(device, shape, _HINT) if out is None else _checked(out, shape, device)
         if not rows * columns:
             return out
         # Batches of several axes are flattened, which for some layouts of `out` makes a copy.
         square, home = out.reshape(rows, columns), None if isinstance(out, np.ndarray) else device
         side = max(math.isqrt(_TILE_CHUNKS * backend.chunk_labels(False) // labels), 1)
+        side = side // 32 * 32 or side  # whole vectors
         threads = usable_threads(backend, device)
         first = _prepared(a, request, backend, side, threads)
         second = first if a is b else _prepared(b, request, backend, side, threads)

@@ -66,7 +66,9 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
         raise _not_a_copartition(value, name, asker)
     if set(map(type, value)) <= {tuple, CoPartition} and set(map(len, value)) == {2}:
         firsts, seconds = (list(map(operator.itemgetter(axis), value)) for axis in (0, 1))
-        if set(map(type, firsts + seconds)) == {np.ndarray}:  # as a loop collects them
+        if operator.countOf(map(type, firsts + seconds), np.ndarray) == 2 * len(
+            value
+        ):  # as a loop collects them
             return stack_of(firsts, f"{name}.rows"), stack_of(seconds, f"{name}.columns")
     rows, columns = [], []
     for i, member in enumerate(value):

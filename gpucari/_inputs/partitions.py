@@ -52,18 +52,8 @@ def as_stack(value: Any, name: str) -> Stack:
 
 def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     """Check the shapes in a list of partitions, or of batches."""
-    if (
-        set(map(type, partitions)) == {np.ndarray}
-        and len(forms := set(map(_FORM, partitions))) == 1
-    ):
-        ((dtype, shape, strides),) = forms
-        if (
-            strides == (dtype.itemsize,)
-            and dtype.kind in "iuf"
-            and dtype.isnative
-            and dtype != "f2"
-        ):
-            return RowStack(name, list(partitions))  # the results of a loop, checked in one go
+    if _are_rows(partitions):
+        return RowStack(name, list(partitions))
     members: list[Any] = []
     indexes: list[Any] = []
 
@@ -98,6 +88,18 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     stack: Stack = ListStack(name, shape[:-1], members, shape[-1], common_device(devices))
     stack.indexes = indexes
     return stack
+
+
+def _are_rows(partitions: Sequence[Any]) -> bool:
+    """Tell contiguous arrays of numbers that are all alike, as a loop collects them."""
+    count = len(partitions)
+    if not count or operator.countOf(map(type, partitions), np.ndarray) < count:
+        return False
+    dtype, _, strides = first = _FORM(partitions[0])
+    usual = (
+        dtype.kind in "iuf" and dtype.isnative and dtype != "f2" and strides == (dtype.itemsize,)
+    )
+    return usual and operator.countOf(map(_FORM, partitions), first) == count
 
 
 def is_nested(value: Any) -> bool:

@@ -16,7 +16,7 @@ BATCH = [[0, 1, 1], [0, 0, 1]]
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"a": np.broadcast_to([0, 1], (10**7, 2))}, r"needs 800,000.0 GB.*memory map"),
+        ({"a": np.broadcast_to([0, 1], (10**7, 2))}, r"needs 800,000.[0-9] GB.*memory map"),
         ({"b": "ari"}, "write metric='ari'"),
         ({"b": [[0, 1]]}, "a has 3 items and b has 2"),
         ({"metric": ["ari", "nmi"]}, "one name"),

@@ -1,7 +1,8 @@
-"""All pairs: with few clusters, each partition is packed into bit masks once.
+"""All pairs: with few clusters, one partition meets all its partners in a single pass.
 
-One partition then meets many partners at a time, each in its own lane of a vector. Cluster 0 has no
-mask: either the margins give its cells, or its items are dropped.
+Each item has a line of 4-bit counters, one for every cluster of every partner, that is 1 where the
+item belongs. The sum of a cluster's lines is a row of all the tables at once. Cluster 0
+has no counter and is not summed: either the margins give its cells, or its items are dropped.
 """
 
 from typing import Any, NamedTuple
@@ -22,11 +23,10 @@ from gpucari._backends.numba import vectors
 from gpucari._backends.numba.counting import summarize
 from gpucari._backends.numba.expectation import expectations
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.numba.masks import mask_cells
 from gpucari._backends.numba.pieces import tabulate
 from gpucari._backends.numba.reducing import entropy_memo, entropy_parts
 from gpucari._backends.numba.tables import summarize_dense
-from gpucari._backends.numba.vectors import PARTNER_LANES
+from gpucari._backends.numba.vectors import CACHE_LINE, NIBBLES, ROUND
 from gpucari._record import (
     CLUSTERS_A,
     CLUSTERS_B,
@@ -43,17 +43,27 @@ from gpucari._record import (
 )
 from gpucari._support.codes import compact_codes, less
 
-_MOST_CLUSTERS = 16  # the masks of more would take over four times the room of the codes
-_BYTE_WORDS = 31  # the bits of so many bytes can be summed in one
+_MOST_CLUSTERS = 16  # the counters of more would take over eight times the room of the codes
+_FEWEST_PARTNERS = 8
+_ROUNDS = 17  # whose sums fit a byte
+
+
+class _Packed(NamedTuple):
+    """A block of partitions, ready to be either side."""
+
+    lines: np.ndarray  # uint8, (groups of NIBBLES counters, items and one of zeros, CACHE_LINE)
+    members: (
+        np.ndarray
+    )  # each partition's items by cluster, filled up to whole rounds with that one
+    starts: np.ndarray  # (partitions, k + 1): where each cluster's begin
 
 
 class Prepared(NamedTuple):
-    """Partitions as codes from 0, and as bit masks if all have few clusters."""
+    """Partitions as codes from 0, and packed if all have few clusters."""
 
     codes: np.ndarray
     margins: Margins
-    bits: np.ndarray | None = None  # int64, (partitions, masks, words)
-    interleaved: np.ndarray | None = None  # the same as (groups, masks, words, PARTNER_LANES)
+    packed: _Packed | None = None
 
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
@@ -67,63 +77,72 @@ def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
         codes, clusters = compact_codes(labels, drops)
         sizes = cluster_sizes(codes, k := int(clusters.max()), tabulate)
     margins = margins_of(sizes, summarize_dense, needs)
-    if k > _MOST_CLUSTERS + drops:
+    if not 1 < k <= _MOST_CLUSTERS + drops or rows < _FEWEST_PARTNERS:
         return Prepared(codes, margins)
-    words, groups = -(-n // 64), -(-rows // PARTNER_LANES)
-    bits = np.zeros((groups * PARTNER_LANES, k - 1, 8 * words), np.uint8)
-    for cluster in range(1, k):
-        bits[:rows, cluster - 1, : -(-n // 8)] = np.packbits(codes == cluster, axis=1)
-    grouped = bits.view(np.int64).reshape(groups, PARTNER_LANES, k - 1, words)
-    return Prepared(codes, margins, bits.view(np.int64), grouped.transpose(0, 2, 3, 1).copy())
+    size = -(-rows * (k - 1) // NIBBLES) * (n + 1) * CACHE_LINE
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    lines = room[-room.ctypes.data % CACHE_LINE :][:size].reshape(-1, n + 1, CACHE_LINE)
+    starts = np.zeros((rows, k + 1), np.int64)
+    np.cumsum(sizes + -sizes % ROUND, axis=1, out=starts[:, 1:])
+    members = np.full((rows, n + k * ROUND), n, np.uint32)
+    _pack(np.ascontiguousarray(codes), lines, members, starts.copy())
+    return Prepared(codes, margins, _Packed(lines, members, starts))
+
+
+@kernel
+def _pack(codes: np.ndarray, lines: np.ndarray, members: np.ndarray, ends: np.ndarray) -> None:
+    rows, n = codes.shape
+    for first in range(0, n, 64):  # whose lines stay in the nearest cache
+        for row in range(uint64(rows)):
+            for item in range(uint64(first), uint64(min(first + 64, n))):
+                code = codes[row, item]
+                members[row, uint64(ends[row, code])] = item
+                ends[row, code] += 1
+                counter = uint64(max(int64(code) - 1, 0) * rows) + row
+                group, place = counter // uint64(NIBBLES), counter % uint64(NIBBLES)
+                bit = (code > 0) << (4 * (place >= CACHE_LINE))
+                lines[group, item, place % uint64(CACHE_LINE)] |= bit
 
 
 def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
     """Return the record of all pairs of two prepared blocks, in row-major order."""
-    counted, (k, l) = counted_needs(needs), (x.margins.sizes.shape[1] for x in (a, b))
-    # Masks that are packed already pay for more cells than those of a batch.
-    few = (k - 1) * (l - 1) <= 3 * mask_cells(max(a.codes.shape[1], 512))
-    if (
-        a.bits is None
-        or b.bits is None
-        or not few
-        or min(k, l) == 1
-        or len(b.codes) < PARTNER_LANES // 2
-    ):
+    counted = counted_needs(needs)
+    if a.packed is None or b.packed is None:
         record = row_by_row(summarize, a.codes, b.codes, counted)
     else:
-        record = _summarize_masks(a, b, counted)
+        record = _summarize_packed(a, b, counted)
     if counted != needs:
         sum_expectations(a.margins, b.margins, expectations, memo, record)
     return record
 
 
-def _summarize_masks(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
+def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
     (rows, k), (columns, l), drops = (
         a.margins.sizes.shape,
         b.margins.sizes.shape,
         Needs.DROPS in needs,
     )
-    lanes = columns + -columns % PARTNER_LANES
     sizes = a.margins.sizes.astype(np.int32), np.ascontiguousarray(b.margins.sizes.T, np.int32)
-    sides = a.bits, b.interleaved, *sizes, drops
+    sides = a.packed, b.packed, *sizes, drops
+    spare = -(-NIBBLES // columns)  # lines of cells, to which the last group adds its unused zeros
     if needs & OPTIONAL & ~Needs.ENTROPIES:
-        tables = np.empty((rows, k * l, lanes), np.int32)
+        tables = np.empty((rows, k * l + spare, columns), np.int32)
         _count_tables(*sides, tables)
-        by_pair = tables[:, :, :columns].transpose(0, 2, 1).reshape(-1, k, l)
+        by_pair = tables[:, : k * l].transpose(0, 2, 1).reshape(-1, k, l)
         return summarize_dense(by_pair, needs)
     record = np.empty(record_shape(needs, rows * columns), np.int64)
     if not drops:
         copy_margins(a.margins, b.margins, record)
     memo = entropy_memo() if Needs.ENTROPIES in needs else None
-    margins = np.empty((k + l, lanes), np.int32) if drops else None
-    _sum_tables(*sides, np.empty((k * l, lanes), np.int32), margins, memo, record)
+    margins = np.empty((k + l, columns), np.int32) if drops else None
+    _sum_tables(*sides, np.empty((k * l + spare, columns), np.int32), margins, memo, record)
     return record
 
 
 @helper
 def _count_row(
-    a: np.ndarray,
-    b: np.ndarray,
+    a: _Packed,
+    b: _Packed,
     sizes_a: np.ndarray,
     sizes_b: np.ndarray,
     drops: bool,
@@ -131,20 +150,20 @@ def _count_row(
     cells: np.ndarray,
 ) -> None:
     """Write, a cell to a line, the tables of partition `x` of `a` with every partition of `b`."""
-    k, (l, columns), words, lanes = sizes_a.shape[1], sizes_b.shape, a.shape[2], cells.shape[1]
+    k, (l, columns), lines = sizes_a.shape[1], sizes_b.shape, b.lines
+    members, starts = a.members, a.starts
     for cell in range(uint64(k * l)):
-        for y in range(uint64(lanes)):
+        for y in range(uint64(columns)):
             cells[cell, y] = 0
-    for group in range(len(b)):
-        for first in range(0, words, _BYTE_WORDS):
-            run = min(_BYTE_WORDS, words - first)
-            for j in range(1, l):
-                theirs = ((group * (l - 1) + j - 1) * words + first) * PARTNER_LANES
-                for i in range(1, k):
-                    own, at = (x * (k - 1) + i - 1) * words + first, (i * l + j) * lanes
-                    vectors.common_bits_of_partners(
-                        a, own, b, theirs, run, cells, at + group * PARTNER_LANES
-                    )
+    for group in range(len(lines)):
+        origin = group * lines.shape[1] * CACHE_LINE
+        for i in range(1, k):
+            at, stop = (i * l + 1) * columns + group * NIBBLES, starts[x, i + 1]
+            for first in range(starts[x, i], stop, _ROUNDS * ROUND):
+                rounds = min((stop - first) // ROUND, _ROUNDS)
+                vectors.add_lines(
+                    lines, origin, members, x * members.shape[1] + first, rounds, cells, at
+                )
     if drops:
         return
     for j in range(uint64(l)):
@@ -164,8 +183,8 @@ def _count_row(
 
 @kernel
 def _count_tables(
-    a: np.ndarray,
-    b: np.ndarray,
+    a: _Packed,
+    b: _Packed,
     sizes_a: np.ndarray,
     sizes_b: np.ndarray,
     drops: bool,
@@ -203,8 +222,8 @@ def _sum_lines(
 
 @kernel
 def _sum_tables(
-    a: np.ndarray,
-    b: np.ndarray,
+    a: _Packed,
+    b: _Packed,
     sizes_a: np.ndarray,
     sizes_b: np.ndarray,
     drops: bool,
@@ -222,7 +241,9 @@ def _sum_tables(
             _sum_margins(cells, k, l, margins, record, pairs)
             _sum_lines(margins[1:k], memo, record, pairs, int64(SQUARES_A), int64(ENTROPY_A))
             _sum_lines(margins[k + 1 :], memo, record, pairs, int64(SQUARES_B), int64(ENTROPY_B))
-        _sum_lines(cells[(l + 1) * drops :], memo, record, pairs, int64(SQUARES), int64(ENTROPY))
+        _sum_lines(
+            cells[(l + 1) * drops : k * l], memo, record, pairs, int64(SQUARES), int64(ENTROPY)
+        )
 
 
 @helper

@@ -9,12 +9,13 @@ from numba import int64, uint64
 from gpucari._backends.cells import Marks
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import kernel
-from gpucari._backends.numba.vectors import TILE
+from gpucari._backends.numba.vectors import CACHE_LINE, TILE
 from gpucari._support.chunks import even_slices
 from gpucari._support.threads import run_tasks, thread_count
 
 _MAGIC = 1.5 * 2.0**52  # a whole float plus this has its value in the low bits
 _MAGIC_BITS = int(np.float64(_MAGIC).view(np.int64))
+_STRETCH, _AHEAD = 1024, 8192  # bytes
 _SAMPLE, _SLACK, _THREAD_WORTH = 32, 8, 2**19
 
 
@@ -124,24 +125,29 @@ def _narrow(
     unsigned = origins.dtype.type
     origin, seen, clashes, ignoring = origins[0], unsigned(0), unsigned(0), len(ignored) > 0
     unwanted = ignored[0] if ignoring else ignored.dtype.type(0)
+    short = stop * ignored.itemsize <= 2 * _AHEAD  # then the next row is fetched meanwhile
     for row in range(len(starts)):
-        source = numba.carray(vectors.pointer_to(starts[row]), stop, ignored.dtype)[first:]
-        target = codes[row, first:]
-        for item in range(uint64(len(source))):
-            label = source[item]
-            if shift is None:
-                code = unsigned(label - origin)
-            else:
-                shifted = np.float64(label + shift)
-                code = unsigned(
-                    shifted.view(np.int64) - _MAGIC_BITS | -int64(shifted - shift != label)
-                )
-            if nan is not None:
-                dropped = (label != label) & nan | (label == unwanted) & ignoring
-                clashes = unsigned(clashes | unsigned((code == 0) & (not dropped)))
-                code = unsigned(0) if dropped else code
-            seen = unsigned(seen | code)
-            target[item] = code
+        whole = numba.carray(vectors.pointer_to(starts[row]), stop, ignored.dtype)
+        ahead = starts[min(row + 1, len(starts) - 1)] if short else starts[row] + _AHEAD
+        for start in range(first, stop, _STRETCH // ignored.itemsize):
+            source, target = whole[start : start + _STRETCH // ignored.itemsize], codes[row, start:]
+            for offset in range(0, _STRETCH, CACHE_LINE):
+                vectors.prefetch(ahead + start * ignored.itemsize + offset)
+            for item in range(uint64(len(source))):
+                label = source[item]
+                if shift is None:
+                    code = unsigned(label - origin)
+                else:
+                    shifted = np.float64(label + shift)
+                    code = unsigned(
+                        shifted.view(np.int64) - _MAGIC_BITS | -int64(shifted - shift != label)
+                    )
+                if nan is not None:
+                    dropped = (label != label) & nan | (label == unwanted) & ignoring
+                    clashes = unsigned(clashes | unsigned((code == 0) & (not dropped)))
+                    code = unsigned(0) if dropped else code
+                seen = unsigned(seen | code)
+                target[item] = code
     return not clashes and uint64(seen) >> uint64(8 * codes.itemsize) == 0
 
 

@@ -17,9 +17,9 @@ from numba.extending import intrinsic
 LABEL_LANES = 64  # labels narrowed or compared at once: the bits of a mask word
 WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
-PARTNER_LANES = 16  # partitions that one mask is intersected with at once
 TILE = 16  # the side of a square of codes that is transposed in registers
 CACHE_LINE = 64
+NIBBLES, ROUND = 2 * CACHE_LINE, 15  # the 4-bit counters in a line, and the most that one holds
 
 _I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 
@@ -188,28 +188,29 @@ def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: 
 
 
 @_instruction
-def common_bits_of_partners(
-    e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any, counts: Any, at: Any
+def add_lines(
+    e: _Emitter, lines: Any, origin: Any, chosen: Any, first: Any, rounds: Any, counts: Any, at: Any
 ) -> None:
-    """Add to int32 `counts` the bits that up to 31 words share with each of PARTNER_LANES masks.
+    """Add some cache lines of 4-bit counters, each 0 or 1, to NIBBLES int32 `counts`.
 
-    The partners' words are interleaved. Each byte keeps its own sum, so no lanes are crossed.
+    The lines' numbers are those in `chosen` from `first` on, in up to 17 `rounds` of ROUND. A round
+    is summed in 4 bits, and the rounds in bytes. The bytes' low halves count first.
     """
-    lanes = PARTNER_LANES
-    sums = e.variable(_I8, 8 * lanes, 0)
-    with e.steps(words, 1) as word:
-        own = e.splat(e.ir.load(e.ir.gep(a, [e.ir.add(a_start, word)])), _I64, lanes)
-        theirs = e.load(b, e.ir.add(b_start, e.ir.mul(word, _I64(lanes))), _I64, lanes)
-        both = e.ir.bitcast(e.ir.and_(own, theirs), sums.allocated_type)
-        e.fold(sums, lambda old: e.ir.add(old, e.call("ctpop", both.type, both)))
-    total = e.ir.bitcast(e.ir.load(sums), ir.VectorType(_I64, lanes))
-    even = e.splat(_I64(0x00FF00FF00FF00FF), _I64, lanes)
-    odd = e.ir.lshr(total, e.splat(_I64(8), _I64, lanes))
-    total = e.ir.add(e.ir.and_(total, even), e.ir.and_(odd, even))
-    total = e.ir.add(total, e.ir.lshr(total, e.splat(_I64(32), _I64, lanes)))
-    total = e.ir.trunc(total, ir.VectorType(_I32, lanes))
-    total = e.ir.add(total, e.ir.shl(total, sixteen := e.splat(_I64(16), _I32, lanes)))
-    e.store(e.ir.add(e.load(counts, at, _I32, lanes), e.ir.lshr(total, sixteen)), counts, at)
+    low, high = (e.variable(_I8, CACHE_LINE, 0) for _ in range(2))
+    base = e.ir.gep(lines, [origin])
+    with e.steps(e.ir.mul(rounds, _I64(ROUND)), ROUND) as done:
+        numbers, total = e.ir.gep(chosen, [e.ir.add(first, done)]), None
+        for turn in range(ROUND):
+            number = e.ir.zext(e.ir.load(e.ir.gep(numbers, [_I64(turn)])), _I64)
+            line = e.load(base, e.ir.mul(number, _I64(CACHE_LINE)), _I8, CACHE_LINE)
+            total = line if total is None else e.ir.add(total, line)
+        halves = e.ir.and_(total, e.splat(_I64(15), _I8, CACHE_LINE))
+        e.ir.store(e.ir.add(e.ir.load(low), halves), low)
+        halves = e.ir.lshr(total, e.splat(_I64(4), _I8, CACHE_LINE))
+        e.ir.store(e.ir.add(e.ir.load(high), halves), high)
+    for sums, place in ((low, at), (high, e.ir.add(at, _I64(CACHE_LINE)))):
+        wide = e.ir.zext(e.ir.load(sums), ir.VectorType(_I32, CACHE_LINE))
+        e.store(e.ir.add(e.load(counts, place, _I32, CACHE_LINE), wide), counts, place)
 
 
 @_instruction

@@ -70,7 +70,8 @@ class GridBuilder:
         if kept:  # a column may be empty, and its header says that it is there
             width = max(width, _filled_width(kept[0].cells))
         rows = [self._fitted(line, width) for line in kept]
-        if margin := 0 if bulk else min(map(_leading_blanks, rows)) % width:
+        flush = bulk or any(row[0] for row in rows)
+        if margin := 0 if flush else min(map(_leading_blanks, rows)) % width:
             rows = [row[margin:] for row in rows]
         names = bulk.names if bulk else []
         code_of = self._codes(dict.fromkeys(itertools.chain(names, *rows)))
@@ -154,7 +155,7 @@ class GridBuilder:
             self.notes.append("decimal commas")
         given = self.hints.missing
         for token in tokens:
-            number = parse_number(token, marks)
+            number = None if token[:1].isalpha() else parse_number(token, marks)
             if not token or (token.lower() in _MISSING if given is None else token in given):
                 tokens[token] = math.nan
             elif number is not None and -EXACT < number < EXACT:
