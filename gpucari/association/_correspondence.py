@@ -68,11 +68,16 @@ def correspondence_analysis(x: TableLike, n_components: int = 2) -> Corresponden
             f"n_components is {count}, but a table with {table.occupied_shape()} rows and columns "
             f"that are not all zero has only {min(table.occupied_shape()) - 1} axes"
         )
-    return analyse(table, count)
+    rows, columns, inertias = principal_coordinates(table, count)
+    total = table.association(excess)
+    explained = np.minimum(share(inertias * (total > 0), total), 1.0)
+    return CorrespondenceAnalysis(rows, columns, inertias, explained)
 
 
-def analyse(table: CountTable, count: int, tolerance: float = 0) -> CorrespondenceAnalysis:
-    """Find so many axes of a checked table, by default to full precision."""
+def principal_coordinates(
+    table: CountTable, count: int, tolerance: float = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows, the columns and the inertia on so many axes of a checked table."""
     require_room("the coordinates", (sum(table.cells.shape), count), 80, "ask for fewer axes")
     roots = [np.sqrt(sums / table.total) for sums in (table.row_sums, table.column_sums)]
     scales = [share(root > 0, root)[:, None] for root in roots]
@@ -88,11 +93,8 @@ def analyse(table: CountTable, count: int, tolerance: float = 0) -> Corresponden
     inertias = np.minimum((images**2).sum(axis=0), 1.0)
     coordinates = {long: images * scales[long], short: axes * np.sqrt(inertias) * scales[short]}
     farthest = coordinates[1][abs(coordinates[1]).argmax(axis=0), np.arange(count)]
-    signs, total = np.where(farthest < 0, -1, 1), table.association(excess)
-    explained = np.minimum(share(inertias * (total > 0), total), 1.0)
-    return CorrespondenceAnalysis(
-        coordinates[0] * signs, coordinates[1] * signs, inertias, explained
-    )
+    signs = np.where(farthest < 0, -1, 1)
+    return coordinates[0] * signs, coordinates[1] * signs, inertias
 
 
 def _leading_axes(scaled: Any, trivial: np.ndarray, count: int, tolerance: float) -> np.ndarray:

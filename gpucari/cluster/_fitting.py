@@ -143,7 +143,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             min(sum(shape), 2 * entries) if entries else sum(shape)
         )  # all-zero ones take no part
         working = (
-            48 * min(clusters, max(shape)) * lines * min(starts, thread_count()) + 48 * entries
+            48 * min(clusters, max(shape)) * lines * min(starts, thread_count()) + 56 * entries
         )
         each = 48 + starts + 16 * min(clusters, lines)
         require_room(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucari.association._correspondence import analyse
+from gpucari.association._correspondence import principal_coordinates
 from gpucari.association._measures import CountTable
 from gpucari.cluster._members import Hard
 
@@ -32,15 +32,12 @@ class Maps:
         table = self._table
         with self._lock:
             if not self._axes:
-                found = analyse(table, min(self._clusters) - 1, _TOLERANCE)
+                found = principal_coordinates(table, min(self._clusters) - 1, _TOLERANCE)
                 self._axes = [
-                    _Lines(
-                        np.ascontiguousarray(found.row_coordinates.T), table.row_sums / table.total
-                    ),
-                    _Lines(
-                        np.ascontiguousarray(found.column_coordinates.T),
-                        table.column_sums / table.total,
-                    ),
+                    _Lines(np.ascontiguousarray(points.T), sums / table.total)
+                    for points, sums in zip(
+                        found[:2], (table.row_sums, table.column_sums), strict=True
+                    )
                 ]
         return [
             _clustered(x, k, hard, rng) for x, k in zip(self._axes, self._clusters, strict=True)
