@@ -1,7 +1,7 @@
 """Random partitions and co-partitions."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,38 @@ from gpucari._support.limits import require_room
 from gpucari.simulate._arguments import as_batch, as_item_count, as_starts, as_weights, like_start
 from gpucari.simulate._sampling import draw_labels, redraw
 from gpucari.simulate._walk import Walk
-from gpucari.typing import CoPartitionLike, PartitionLike, Seed, Shape, TableLike
+from gpucari.typing import (
+    CoPartitionLike,
+    PartitionLike,
+    Seed,
+    Shape,
+    TableLike,
+    _Communities,
+    _Fitted,
+    _HostArray,
+)
+
+_Plain: TypeAlias = _HostArray | _Fitted | _Communities | list[Any] | range  # and no co-partition
 
 
+@overload
+def random_walk(
+    start: _Plain,
+    n_steps: int,
+    *,
+    axes: str = ...,
+    rng: Seed = ...,
+    lazy: bool = ...,
+) -> Any: ...
+@overload
+def random_walk(
+    start: CoPartitionLike | PartitionLike,
+    n_steps: int,
+    *,
+    axes: str = ...,
+    rng: Seed = ...,
+    lazy: bool = ...,
+) -> CoPartition: ...
 @shares_parameters
 def random_walk(
     start: CoPartitionLike | PartitionLike,
@@ -61,6 +90,24 @@ def random_walk(
     return walk.lazily(steps) if lazy else walk.advance(steps)
 
 
+@overload
+def perturb(
+    start: _Plain,
+    share: ArrayLike | tuple[ArrayLike, ArrayLike],
+    size: Shape | None = ...,
+    *,
+    rng: Seed = ...,
+    lazy: bool = ...,
+) -> Any: ...
+@overload
+def perturb(
+    start: CoPartitionLike | PartitionLike,
+    share: ArrayLike | tuple[ArrayLike, ArrayLike],
+    size: Shape | None = ...,
+    *,
+    rng: Seed = ...,
+    lazy: bool = ...,
+) -> CoPartition: ...
 @shares_parameters
 def perturb(
     start: CoPartitionLike | PartitionLike,
