@@ -95,7 +95,7 @@ def main():
     host = (np.arange(1200) % 3).reshape(4, 300).astype(np.uint8)
     batch, metrics = cupy.asarray(host), ["ari", "ami", "misclassification"]
     lazy = gpucari.simulate.perturb(host[0], 0.5, 4, rng=0, lazy=True)
-    for b in (host, lazy, batch, cupy.asfortranarray(batch), batch.astype("f4"), list(batch)):
+    for b in (host, lazy, batch, cupy.asarray(host.T.copy()).T, batch.astype("f4"), list(batch)):
         assert gpucari.score(host[0], b, metrics)["ari"].shape == (4,)
     assert gpucari.ari(batch[0], batch, ignore=0).shape == (4,)
     assert gpucari.pairwise(batch, metric="nmi").shape == (4, 4)
