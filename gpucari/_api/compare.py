@@ -5,7 +5,7 @@ from gpucari._engine.batches import score_stacks
 from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request, one_metric
-from gpucari._inputs.copartitions import as_axes, check_same_items, comparable_axes, start_dropping
+from gpucari._inputs.copartitions import comparable_axes, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.stacks import Axes
 from gpucari._support.docstrings import shares_parameters
@@ -136,10 +136,7 @@ def pairwise(
     request = one_metric(metric, average_method)
     droppings = as_droppings(drop_missing, ignore)
     if b is None and droppings[0] == droppings[1]:
-        first = second = as_axes(a, "a", request.copartition, request.asker)
-        for stack in first:
-            check_same_items(stack, stack)
-        start_dropping(first, second, droppings)
+        first = second = self_comparable_axes(a, "a", request.copartition, request.asker, droppings)
     else:
         other = a if b is None else b
         first, second = comparable_axes(a, other, request.copartition, request.asker, droppings)

@@ -10,13 +10,7 @@ from gpucari._backends import Backend
 from gpucari._engine.consensus import Runs, find_medoid, improve
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, one_metric
-from gpucari._inputs.copartitions import (
-    CoPartition,
-    as_axes,
-    check_same_items,
-    is_copartition,
-    start_dropping,
-)
+from gpucari._inputs.copartitions import CoPartition, is_copartition, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
@@ -102,10 +96,8 @@ def consensus(
     request = one_metric(metric or ("cari" if is_copartition(runs) else "ari"), average_method)
     if isinstance(ignore, Mapping):
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
-    stacks = as_axes(runs, "runs", request.copartition, request.asker)
-    for stack in stacks:
-        check_same_items(stack, stack)
-    start_dropping(stacks, stacks, as_droppings(drop_missing, ignore))
+    droppings = as_droppings(drop_missing, ignore)
+    stacks = self_comparable_axes(runs, "runs", request.copartition, request.asker, droppings)
     return consensus_of(stacks, request, backend_for(backend, stacks, stacks, True), progress)
 
 

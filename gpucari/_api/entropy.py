@@ -4,7 +4,7 @@ from typing import Any
 
 from gpucari._api.compare import score_axes
 from gpucari._indices.requests import as_request
-from gpucari._inputs.copartitions import as_axes, check_same_items, is_copartition, start_dropping
+from gpucari._inputs.copartitions import is_copartition, self_comparable_axes
 from gpucari._inputs.dropping import Droppings, as_droppings
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import BackendName, Ignored, PartitionLike, Scores
@@ -15,9 +15,7 @@ def _with_itself(
 ) -> Scores:
     if is_copartition(a):
         raise TypeError(f"{asker} takes plain partitions; pass the rows or the columns of a")
-    side = as_axes(a, "a", False, asker)
-    check_same_items(*side, *side)
-    start_dropping(side, side, (droppings[0], droppings[0]))
+    side = self_comparable_axes(a, "a", False, asker, (droppings[0], droppings[0]))
     return score_axes(side, side, as_request(metric), backend)[metric]
 
 

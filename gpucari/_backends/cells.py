@@ -94,3 +94,8 @@ class Marks(NamedTuple):
 
 
 Couples = dict[int, tuple[Array, Array, Needs]]  # what `summarize` takes, for each axis
+
+
+def dense_without_dropped(tables: np.ndarray) -> np.ndarray:
+    """Return a stack of tables without the first row and column, which count the dropped items."""
+    return tables[:, 1:, 1:] if min(tables.shape[1:]) > 1 else tables * 0

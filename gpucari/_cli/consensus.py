@@ -14,8 +14,7 @@ from gpucari._cli.chart import check_chart_target, save_chart
 from gpucari._cli.dropping import add_dropping
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import is_archive, label_lines, write_rows
-from gpucari._cli.sides import check_kind, load_sides
-from gpucari._engine.placement import COMMAND_LABELS, backend_for
+from gpucari._cli.sides import all_pairs_plan, load_sides
 from gpucari._indices.requests import as_request
 from gpucari.io._writing import write_npz
 
@@ -48,12 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         check_chart_target(arguments.plot)
     (side,) = load_sides([arguments.more], arguments, coded=False)
     both = len(side.stacks) == 2
-    metric = arguments.metric or ("cari" if both else "ari")
-    request = as_request(metric, arguments.average_method)
-    check_kind(request, side)
-    backend = backend_for(
-        arguments.backend, side.stacks, side.stacks, True, loads_from=4 * COMMAND_LABELS
-    )
+    metric, request, backend = all_pairs_plan(arguments, side, side)
     result = consensus_of(side.stacks, request, backend, arguments.progress)
     options.remark(
         f"the medoid is {side.line_names()[result.medoid]}; "

@@ -7,9 +7,8 @@ from gpucari._cli import options
 from gpucari._cli.dropping import add_dropping, drops, item_metrics, remark_on_dropped
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, is_archive, write_results
-from gpucari._cli.sides import check_kind, load_sides
+from gpucari._cli.sides import all_pairs_plan, load_sides
 from gpucari._engine.all_pairs import pairwise_stacks
-from gpucari._engine.placement import COMMAND_LABELS, backend_for
 from gpucari._indices.requests import as_request
 from gpucari.io._writing import write_npz
 
@@ -43,13 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
     sides = load_sides([paths] if len(paths) > 2 else [[path] for path in paths], arguments)
     a, b = sides[0], sides[-1]
-    metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
-    request = as_request(metric, arguments.average_method)
-    check_kind(request, a)
+    metric, request, backend = all_pairs_plan(arguments, a, b)
     down, along = a.line_names(), b.line_names()
-    backend = backend_for(
-        arguments.backend, a.stacks, b.stacks, True, loads_from=4 * COMMAND_LABELS
-    )
     square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
     square = square.reshape(len(down), len(along))
     kept = {

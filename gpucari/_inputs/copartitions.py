@@ -66,9 +66,8 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
         raise _not_a_copartition(value, name, asker)
     if set(map(type, value)) <= {tuple, CoPartition} and set(map(len, value)) == {2}:
         firsts, seconds = (list(map(operator.itemgetter(axis), value)) for axis in (0, 1))
-        if operator.countOf(map(type, firsts + seconds), np.ndarray) == 2 * len(
-            value
-        ):  # as a loop collects them
+        # As a loop collects them.
+        if operator.countOf(map(type, firsts + seconds), np.ndarray) == 2 * len(value):
             return stack_of(firsts, f"{name}.rows"), stack_of(seconds, f"{name}.columns")
     rows, columns = [], []
     for i, member in enumerate(value):
@@ -135,3 +134,14 @@ def comparable_axes(
         check_same_items(*couple)
     start_dropping(first, second, droppings)
     return first, second
+
+
+def self_comparable_axes(
+    value: Any, name: str, copartition: bool, asker: str, droppings: Droppings
+) -> Axes:
+    """Return the stacks of one argument whose members are compared with each other."""
+    stacks = as_axes(value, name, copartition, asker)
+    for stack in stacks:
+        check_same_items(stack, stack)
+    start_dropping(stacks, stacks, droppings)
+    return stacks

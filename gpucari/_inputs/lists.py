@@ -31,9 +31,8 @@ class ListStack(Stack):
         if len({type(row) for row in rows}) > 1:
             rows = [to_host(row) for row in rows]
         if np.result_type(*{row.dtype for row in rows}).kind == "f":
-            rows = [
-                row.astype(np.int64, copy=False) for row in rows
-            ]  # wrapping keeps them distinct
+            # Wrapping keeps them distinct.
+            rows = [row.astype(np.int64, copy=False) for row in rows]
         return np.concatenate(rows)
 
     def read_member(self, position: int, backend: Backend) -> Array:

@@ -114,9 +114,8 @@ def is_nested(value: Any) -> bool:
 
 def _unwrapped(value: Any, name: str) -> Any:
     """Return the labels of a fitted clustering, and anything else as it is."""
-    if isinstance(value, list | tuple) or hasattr(
-        value, "shape"
-    ):  # a frame's columns are attributes
+    # A frame's columns are attributes.
+    if isinstance(value, list | tuple) or hasattr(value, "shape"):
         return value
     for attribute in _LABEL_ATTRIBUTES:
         if (labels := getattr(value, attribute, None)) is not None:

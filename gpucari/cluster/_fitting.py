@@ -139,9 +139,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         )
         starts = as_count(self.n_init, "n_init")
         entries = X.nnz if is_sparse(X) else 0
-        lines = (
-            min(sum(shape), 2 * entries) if entries else sum(shape)
-        )  # all-zero ones take no part
+        # All-zero lines take no part.
+        lines = min(sum(shape), 2 * entries) if entries else sum(shape)
         working = (
             48 * min(clusters, max(shape)) * lines * min(starts, thread_count()) + 56 * entries
         )

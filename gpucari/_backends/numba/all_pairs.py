@@ -52,9 +52,8 @@ class _Packed(NamedTuple):
     """A block of partitions, ready to be either side."""
 
     lines: np.ndarray  # uint8, (groups of NIBBLES counters, items and one of zeros, CACHE_LINE)
-    members: (
-        np.ndarray
-    )  # each partition's items by cluster, filled up to whole rounds with that one
+    # Each partition's items by cluster, filled up to whole rounds with the item of zeros.
+    members: np.ndarray
     starts: np.ndarray  # (partitions, k + 1): where each cluster's begin
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import int64, uint32, uint64
 
-from gpucari._backends.cells import Tables
+from gpucari._backends.cells import Tables, dense_without_dropped
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.numba.reducing import requested_fields
 from gpucari._record import (
@@ -163,7 +163,7 @@ def empty_tables(pairs: int, n: int, cells: int, rows: int, columns: int) -> Tab
 def summarize_dense(tables: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of a stack of tables, of shape (pairs, k, l)."""
     if Needs.DROPS in needs:
-        tables = tables[:, 1:, 1:] if min(tables.shape[1:]) > 1 else tables * 0
+        tables = dense_without_dropped(tables)
     pairs, k, l = tables.shape
     flat = np.ascontiguousarray(tables, np.int32).reshape(pairs, -1)
     describe = functools.partial(_describe_tables, flat, k, l, *np.empty((2, max(k, l)), np.int32))

@@ -8,9 +8,8 @@ import numpy as np
 from gpucari._program import Program
 from gpucari._record import Record
 
-_one_at_a_time = (
-    threading.Lock()
-)  # two threads of short operations spend their time trading the GIL
+# Two threads of short operations spend their time trading the GIL.
+_one_at_a_time = threading.Lock()
 
 
 def evaluate(program: Program, records: dict[int, np.ndarray]) -> np.ndarray:

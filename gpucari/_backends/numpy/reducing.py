@@ -3,7 +3,12 @@
 import numpy as np
 
 from gpucari import _record as field
-from gpucari._backends.cells import Tables, tables_from_dense, without_dropped
+from gpucari._backends.cells import (
+    Tables,
+    dense_without_dropped,
+    tables_from_dense,
+    without_dropped,
+)
 from gpucari._backends.numpy.expectation import expected_terms
 from gpucari._backends.numpy.matching import matched_items
 from gpucari._backends.terms import entropy_term, growth, swap_term
@@ -13,7 +18,7 @@ from gpucari._record import OPTIONAL, Needs, record_shape, to_fixed_point
 def summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of an int64 stack of tables, of shape (m, k, l)."""
     if Needs.DROPS in needs:
-        dense = dense[:, 1:, 1:] if min(dense.shape[1:]) > 1 else dense * 0
+        dense = dense_without_dropped(dense)
     if needs & OPTIONAL & ~Needs.ENTROPIES:
         return summarize_tables(tables_from_dense(dense), needs & OPTIONAL)
     record = np.empty(record_shape(needs, len(dense)), np.int64)

@@ -27,7 +27,7 @@ def read_obs(path: Path) -> Table:
 
     def read(name: str) -> Any:
         with h5py.File(path, "r") as file:
-            return _column(file, file["obs"][name], rows)
+            return _column(file, file["obs"][name])
 
     return Table(
         names,
@@ -37,12 +37,12 @@ def read_obs(path: Path) -> Table:
     )
 
 
-def _column(file: Any, stored: Any, rows: int) -> Any:
+def _column(file: Any, stored: Any) -> Any:
     if not hasattr(stored, "shape"):
         if "codes" in stored:
             return Factor(
                 _values(stored["codes"]),
-                np.ma.getdata(_column(file, stored["categories"], rows)).tolist(),
+                np.ma.getdata(_column(file, stored["categories"])).tolist(),
             )
         return np.ma.array(_values(stored["values"]), mask=_values(stored["mask"]))
     if "categories" in stored.attrs:  # as anndata 0.7 wrote them

@@ -15,7 +15,7 @@ from gpucari.io._faults import reading
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen
 from gpucari.io._text.bulk import EXACT
-from gpucari.io._text.grid import Grid
+from gpucari.io._text.grid import Grid, word_cell
 from gpucari.io._text.layout import names_ids
 
 _CELL_BYTES = 32  # the column as it was read, its cell, and the label's checks
@@ -62,7 +62,7 @@ def grid_of_table(path: Path, table: Table, hints: Hints, notes: list[str]) -> G
     header = [*["id"] * bool(table.ids), *(names[j] for j in wanted)] if names else []
     top, words = int(bool(header)), dict[str, int]()
     cells = np.empty((top + table.rows, len(readers)), order="F")
-    cells[:top] = [_word(name, words) for name in header] or np.nan
+    cells[:top] = [word_cell(name, words) for name in header] or np.nan
     with reading(path, "a table that gpucari reads"):
         for j, read in enumerate(readers):
             column = _cells(read(), words, hints.missing or ())
@@ -79,10 +79,6 @@ def grid_of_table(path: Path, table: Table, hints: Hints, notes: list[str]) -> G
     return Grid(
         path, cells, list(words), {}, [1 - top], header, notes, [], "", known=known, unit="row"
     )
-
-
-def _word(text: str, words: dict[str, int]) -> float:
-    return EXACT + 2 * words.setdefault(text, len(words))
 
 
 def _cells(column: Any, words: dict[str, int], missing: Collection[str]) -> np.ndarray:
@@ -111,5 +107,5 @@ def _cell(label: Any, words: dict[str, int], missing: Collection[str]) -> float:
     return (
         math.nan
         if not text or text in missing
-        else _word(unicodedata.normalize("NFC", text), words)
+        else word_cell(unicodedata.normalize("NFC", text), words)
     )

@@ -13,7 +13,7 @@ import numpy as np
 from gpucari.io._faults import quoted
 from gpucari.io._hints import DELIMITERS, Hints
 from gpucari.io._text.bulk import EXACT, Bulk, read_bulk
-from gpucari.io._text.grid import Grid
+from gpucari.io._text.grid import Grid, word_cell
 from gpucari.io._text.numbers import NUMBER, decimal_marks, parse_number
 from gpucari.io._text.splitting import (
     COMMENT,
@@ -162,7 +162,7 @@ class GridBuilder:
                 tokens[token] = float(number)
             else:  # huge numbers are words too: float64 would merge them
                 word = token.replace("\xa0", " ") if number is None else str(int(number))
-                tokens[token] = EXACT + 2 * self.words.setdefault(word, len(self.words))
+                tokens[token] = word_cell(word, self.words)
         return tokens
 
 

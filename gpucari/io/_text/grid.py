@@ -12,6 +12,11 @@ from gpucari.io._hints import Hints
 from gpucari.io._text.bulk import EXACT
 
 
+def word_cell(text: str, words: dict[str, int]) -> float:
+    """Return the cell that stands for a text, which joins the `words` if it is new."""
+    return EXACT + 2 * words.setdefault(text, len(words))
+
+
 @dataclasses.dataclass(frozen=True)
 class Grid:
     """Cells as float64, so that NumPy can compare them whatever they hold.
