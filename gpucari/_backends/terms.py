@@ -1,21 +1,41 @@
 """The terms of a record's sums.
 
-They are plain arithmetic: NumPy applies them to arrays and Numba compiles them for scalars.
+They are plain arithmetic: NumPy applies them to arrays and Numba compiles them for scalars. Even
+the logarithm is built from operations that IEEE 754 defines exactly. A library's logarithm rounds
+differently from one CPU to the next, and a score would then depend on the backend that was chosen.
 """
 
 from typing import Any
 
 import numpy as np
 
+_LOG_2, _SQRT_2 = 0.6931471805599453, 1.4142135623730951
+_SERIES = tuple(1 / odd for odd in range(19, 1, -2))
+
+
+def log_ratio(top: Any, bottom: Any) -> Any:
+    """Return log(top / bottom) of positive integers, to full precision even if they are close."""
+    # Take out the nearest power of two, which is read from the bits of a float.
+    exponent = np.float64(top / bottom * _SQRT_2).view(np.int64) >> 52
+    scaled = bottom * np.int64(exponent << 52).view(np.float64)
+    # What is left is 2 atanh(s) with |s| < 0.18, whose series needs eleven terms.
+    s = (top - scaled) / (top + scaled)
+    square = s * s
+    series = square / 21
+    for coefficient in _SERIES:
+        series += coefficient
+        series *= square
+    return (exponent - 1023) * _LOG_2 + 2 * (s + s * series)
+
 
 def entropy_term(count: Any, n: Any) -> Any:
-    """Return (c/n) log(n/c), or 0 for c = 0. With log1p it keeps its digits when c is near n."""
-    return count / n * np.log1p((n - count) / np.maximum(count, 1))
+    """Return (c/n) log(n/c), or 0 for c = 0."""
+    return count / n * log_ratio(n, np.maximum(count, 1))
 
 
 def growth(count: Any) -> Any:
     """Return c log c - (c - 1) log(c - 1) for c >= 1, without the cancellation."""
-    return np.log(count) + (count - 1) * np.log1p(1 / np.maximum(count - 1, 1))
+    return log_ratio(count, 1) + (count - 1) * log_ratio(count, np.maximum(count - 1, 1))
 
 
 def swap_term(count: Any, a: Any, b: Any, n: Any, growth_here: Any, growth_next: Any) -> Any:
@@ -43,7 +63,7 @@ def overlap_ratio(count: Any, step: int, a: Any, b: Any, n: Any) -> Any:
 
 def information_term(count: Any, a: Any, b: Any, n: Any) -> Any:
     """Return (c/n) log(n c / (a b)), or 0 for c = 0."""
-    return count / n * np.log(np.maximum(count, 1) * n / (a * b))
+    return count / n * log_ratio(np.maximum(count, 1) * n, a * b)
 
 
 # Overlaps this much less likely than the mode no longer change a float64 sum.

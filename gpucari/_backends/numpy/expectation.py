@@ -6,8 +6,8 @@ from gpucari._backends.cells import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap_mode, overlap_ratio
 from gpucari._support.chunks import slices
 
-_STRIDE = 32  # steps taken per round; fixed, so that a value does not depend on its batch
-_GROUP = 2**11  # couples of sizes that walk together
+_STRIDE = 32  # steps taken per round
+_GROUP = 2**9  # couples of sizes that walk together
 
 
 def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +41,11 @@ def _distinct_sizes(sizes: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
-    """Average the information term over the overlap, walking outward from its mode."""
+    """Average the information term over the overlap, walking outward from its mode.
+
+    Products and sums are taken in the order of the steps, as a compiled loop takes them, so that
+    every backend gives the same bits.
+    """
     mode = overlap_mode(a, b, n)
     weights, total = np.ones(len(a)), information_term(mode, a, b, n)
     lowest = np.maximum(a + b - n, 0)
@@ -52,9 +56,15 @@ def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
             x, y = a[live, None], b[live, None]
             # The ratio is 0 at either end, so the steps that the clip repeats weigh nothing.
             counts = np.clip(mode[live, None] + offsets, lowest[live, None], x)
-            path = weight[:, None] * overlap_ratio(counts[:, :-1], step, x, y, n).cumprod(axis=1)
-            weights[live] += path.sum(axis=1)
-            total[live] += (path * information_term(counts[:, 1:], x, y, n)).sum(axis=1)
-            going = path[:, -1] > NEGLIGIBLE_WEIGHT
-            live, weight, offsets = live[going], path[going, -1], offsets + step * _STRIDE
+            ratios = overlap_ratio(counts[:, :-1], step, x, y, n)
+            ratios[:, 0] *= weight
+            path = ratios.cumprod(axis=1)
+            path *= path > NEGLIGIBLE_WEIGHT
+            terms = path * information_term(counts[:, 1:], x, y, n)
+            going = path[:, -1] > 0
+            weight = path[going, -1]
+            for sums, added in ((weights, path), (total, terms)):
+                added[:, 0] += sums[live]
+                sums[live] = added.cumsum(axis=1)[:, -1]
+            live, offsets = live[going], offsets + step * _STRIDE
     return total / weights

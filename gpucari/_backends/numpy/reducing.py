@@ -1,5 +1,7 @@
 """Tables -> records."""
 
+import functools
+
 import numpy as np
 
 from gpucari import _record as field
@@ -13,6 +15,8 @@ from gpucari._backends.numpy.expectation import expected_terms
 from gpucari._backends.numpy.matching import matched_items
 from gpucari._backends.terms import entropy_term, growth, swap_term
 from gpucari._record import OPTIONAL, Needs, record_shape, to_fixed_point
+
+_REMEMBERED_ITEMS = 2**12  # the entropy terms of all counts up to so many items are kept
 
 
 def summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
@@ -42,12 +46,19 @@ def _entropy_terms(counts: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
     """Return both parts of each count's term, by a look-up if that takes fewer logarithms."""
     n = np.maximum(n, 1)
     fewest, most, width = int(n.min()), int(n.max()), int(counts.max(initial=0)) + 1
+    if fewest == most < _REMEMBERED_ITEMS:
+        return [part[counts] for part in _all_entropy_terms(most)]
     if (most - fewest + 1) * width >= counts.size:
         return [part.astype(np.int64) for part in to_fixed_point(entropy_term(counts, n))]
     totals = np.arange(fewest, most + 1)[:, None]
     known = to_fixed_point(entropy_term(np.minimum(np.arange(width), totals), totals))
     places = counts + (n - fewest) * width if most > fewest else counts
     return [part.astype(np.int64).ravel()[places] for part in known]
+
+
+@functools.lru_cache(maxsize=16)
+def _all_entropy_terms(n: int) -> list[np.ndarray]:
+    return [part.astype(np.int64) for part in to_fixed_point(entropy_term(np.arange(n + 1), n))]
 
 
 def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
