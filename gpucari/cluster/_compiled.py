@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from gpucari._backends.numba.jit import kernel
+from gpucari._backends.numba.jit import allocating_kernel, kernel
 from gpucari.cluster._members import Hard
 
 _RUN = 512  # lines whose scores stay in the nearest cache
@@ -33,7 +33,7 @@ class CompiledHard(Hard):
         return sums
 
 
-@kernel
+@allocating_kernel
 def _reassign(
     weights: np.ndarray,
     odds: np.ndarray,

@@ -50,3 +50,31 @@ def test_a_change_to_a_helper_in_another_file_is_compiled(tmp_path):
     terms.write_text(terms.read_text().replace("return count / n *", "return 2 * count / n *"))
     after = float(run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=None).stdout)
     assert [before, after] == pytest.approx([np.log(2), 2 * np.log(2)])
+
+
+FIRST_CALL = "import gpucari; print(gpucari.score_table([[2, 0], [0, 2]], 'ari', backend='numba'))"
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    run_python(FIRST_CALL, NUMBA_CACHE_DIR=str(tmp_path))
+    for pattern in ("*.nbc", "*.nbi"):
+        sizes = {path: path.stat().st_size for path in tmp_path.rglob(pattern)}
+        for path, size in sizes.items():
+            os.truncate(path, size // 2)
+        assert run_python(FIRST_CALL, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "{'ari': 1.0}\n"
+        assert sizes
+        assert all(path.stat().st_size > 0.9 * size for path, size in sizes.items())
+
+
+def test_a_full_disk_only_goes_uncached_and_a_terminal_is_told_once(tmp_path):
+    full = """
+import sys
+from numba.core.caching import IndexDataCacheFile
+def refuse(*_):
+    raise OSError(28, "No space left on device")
+IndexDataCacheFile._open_for_write = refuse
+sys.stderr.isatty = lambda: True
+"""
+    done = run_python(full + FIRST_CALL, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "{'ari': 1.0}\n"
+    assert done.stderr.count("gpucari: compiling") == len(done.stderr.splitlines()) == 1

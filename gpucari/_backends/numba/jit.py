@@ -1,27 +1,78 @@
 """How every kernel is compiled: on first use, without the GIL, and cached on disk."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache, NullCache
+from numba.extending import register_jitable
+
+from gpucari._backends import terms
 
 # No Python exception can arise inside a kernel, and no C caller needs a wrapper.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+register_jitable(forceinline=True, **_OPTIONS)(terms.log_ratio)  # the other terms call it
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = None
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise nearly anything
+            with contextlib.suppress(OSError):
+                self.flush()
+        if compiled is None:
+            _announce_compilation()
+        return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce_compilation()
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    """Tell a user at a terminal, once, why nothing seems to happen."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # there may be no stream
+        if sys.stderr.isatty():
+            print("gpucari: compiling for this CPU, which takes a few seconds", file=sys.stderr)
+
+
+def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
+    """Compile a function that Python calls.
+
+    Unless it `allocates` arrays or lists, it does without reference counts, which makes it quicker
+    both to compile and to call.
+    """
     # Numba watches only the kernel's own file, but names the cache's files after the kernel.
     function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
+    compiled = numba.njit(_nrt=allocates, **_OPTIONS)(function)
     try:
         # Beside the source if that is writable, and otherwise in the user's cache folder.
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither is
-        return numba.njit(**_OPTIONS)(function)
+        compiled._cache = _ForgivingCache(function)
+    except (RuntimeError, OSError):  # neither is
+        compiled._cache = _NoCache()
+    return compiled
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and that makes arrays or lists."""
+    return kernel(function, allocates=True)
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -5,7 +5,7 @@ from numba import uint64
 
 from gpucari._backends import matching as shared
 from gpucari._backends.cells import Tables
-from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.numba.jit import allocating_kernel, helper, kernel
 
 _search_matching = helper(shared.search_matching)
 
@@ -38,7 +38,7 @@ def _match_by_maxima(tables: Tables, claimed: np.ndarray, matched: np.ndarray) -
     return unsolved
 
 
-@kernel
+@allocating_kernel
 def _match_by_search(tables: Tables, scratch: np.ndarray, matched: np.ndarray) -> None:
     for t in range(len(matched)):
         if matched[t] < 0:

@@ -8,7 +8,7 @@ from numba import int64, uint64
 
 from gpucari._backends.cells import Marks
 from gpucari._backends.numba import vectors
-from gpucari._backends.numba.jit import kernel
+from gpucari._backends.numba.jit import allocating_kernel, kernel
 from gpucari._backends.numba.vectors import CACHE_LINE, TILE
 from gpucari._support.chunks import even_slices
 from gpucari._support.threads import run_tasks, thread_count
@@ -45,7 +45,7 @@ def _addresses(rows: list[np.ndarray]) -> np.ndarray:
     return addresses
 
 
-@kernel
+@allocating_kernel
 def _follow(pointers: np.ndarray) -> None:
     for i in range(len(pointers)):
         pointers[i] = numba.carray(vectors.pointer_to(pointers[i]), 1, np.intp)[0]
@@ -110,7 +110,7 @@ def _fill(
     return all(fitted)
 
 
-@kernel
+@allocating_kernel
 def _narrow(
     starts: np.ndarray,
     first: int,
