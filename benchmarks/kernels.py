@@ -21,11 +21,11 @@ _PROCESSORS = 2  # and a fiftieth of the pairs: each block gets as many as on 10
 def _emulated() -> Iterator[None]:
     with (
         mock.patch.dict(sys.modules, cupy=emulator),
-        mock.patch.object(_backends, "_selection", _backends._Selection()),
+        mock.patch.object(_backends.loading, "_process", _backends.loading._Process()),
     ):
         emulator.machine.limits |= {"MultiProcessorCount": _PROCESSORS, "MaxGridDimX": 2**31 - 1}
         device._gpu.cache_clear()
-        _backends.select("cuda")
+        _backends.loading.require("cuda")
         yield
     device._gpu.cache_clear()
 

@@ -102,7 +102,7 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             _refuse("numpy.where otherwise than to choose between numbers by a comparison")
         return self._apply("where", operands[1:], (operands[0].position,))
 
-    def __bool__(self) -> NoReturn:
+    def __bool__(self) -> NoReturn:  # noqa: PLE0304
         _refuse("Python's if, and, or, not, min or max on a value; use numpy.where")
 
     def __array__(self, *_: Any, **__: Any) -> np.ndarray:

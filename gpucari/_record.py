@@ -6,6 +6,7 @@ in whatever order its terms arrive: label names, thread counts and counting meth
 """
 
 import enum
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,9 +36,18 @@ class Needs(enum.Flag):
     MATCHING = 2
     EXPECTATION = 4
     SWAPS = 8
-    DROPS = (
-        16  # no field: the codes are not negative, and an item coded 0 on either side is left out
-    )
+    DROPS = 16  # no field: codes are not negative, and items coded 0 on either side are left out
+
+    # Operations on flags take a microsecond each, which would show in a call for one pair.
+    @functools.cached_property
+    def drops(self) -> bool:
+        """Whether items coded 0 are left out."""
+        return Needs.DROPS in self
+
+    @functools.cached_property
+    def optional(self) -> bool:
+        """Whether any optional field is needed."""
+        return bool(self & OPTIONAL)
 
 
 OPTIONAL = ~Needs.DROPS
@@ -45,7 +55,7 @@ OPTIONAL = ~Needs.DROPS
 
 def record_shape(needs: Needs, pairs: int) -> tuple[int, int]:
     """Return the shape of a record that has room for `needs`."""
-    return (SWAP_LOSS + 2 if needs & OPTIONAL else MATCHED, pairs)
+    return (SWAP_LOSS + 2 if needs.optional else MATCHED, pairs)
 
 
 def to_fixed_point(term: Any) -> tuple[Any, Any]:

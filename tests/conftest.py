@@ -71,8 +71,8 @@ def real_gpu(monkeypatch):
 
 @functools.cache
 def _selection_with_emulator():
-    selection = _backends._Selection()
-    selection.installed = list(_backends.NAMES)
+    selection = _backends.loading._Process()
+    selection.installed = list(_backends.loading.NAMES)
     return selection
 
 
@@ -81,10 +81,10 @@ def emulated_gpu(monkeypatch):
     """Use the cuda backend on the emulator, and return the pretend machine, as yet unused."""
     require_cuda_tool(missing_tool())
     monkeypatch.setitem(sys.modules, "cupy", emulator)
-    monkeypatch.setattr(_backends, "_selection", _selection_with_emulator())
+    monkeypatch.setattr(_backends.loading, "_process", _selection_with_emulator())
     monkeypatch.setenv("GPUCARI_BACKEND", "cuda")
     device._gpu.cache_clear()
-    _backends.select("cuda")
+    _backends.loading.require("cuda")
     device._gpu.cache_clear()
     monkeypatch.setattr(emulator, "machine", emulator.Machine())
     yield emulator.machine

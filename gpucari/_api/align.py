@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._engine.alignment import Alignment
-from gpucari._engine.placement import TABLE_LABELS, backend_for
+from gpucari._engine.placement import backend_for
 from gpucari._inputs.copartitions import (
     CoPartition,
     as_axes,
@@ -70,7 +70,7 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     batch, device = batch_shape((reference, b)), device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
     require_room("the result", shape, 32 if b.dropping else 8, "align a part of the batch")
-    backend = backend_for(backend_name, (reference,), (b,), loads_from=TABLE_LABELS)
+    backend = backend_for(backend_name, (reference,), (b,))
     with using(device):
         (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))
         alignment = Alignment(

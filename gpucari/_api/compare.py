@@ -1,5 +1,6 @@
 """The two general calls: check the arguments, and score them now or hand them to Dask."""
 
+from gpucari._api.plans import key_of, plans, remember
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
@@ -71,10 +72,16 @@ def score(
     >>> gpucari.score(reference, runs, ["enmi", "row_ari"])
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
+    plain = drop_missing is False and ignore is None and not progress
+    key = key_of(a, b, metrics, average_method) if plain else None
+    if (plan := plans.get(key)) is not None:
+        return plan.run(a, b, backend)
     request = as_request(metrics, average_method)
     sides = comparable_axes(
         a, b, request.copartition, request.asker, as_droppings(drop_missing, ignore)
     )
+    if key is not None:
+        remember(key, *sides, request)
     return score_axes(*sides, request, backend, progress)
 
 
@@ -84,7 +91,7 @@ def score_axes(
     """Score checked stacks now, or hand them to Dask."""
     if has_dask(a + b):
         return dask_score(a, b, request, backend)
-    return score_stacks(a, b, request, backend_for(backend, a, b), progress)
+    return score_stacks(a, b, request, backend_for(backend, a, b, request), progress)
 
 
 @shares_parameters
@@ -142,7 +149,12 @@ def pairwise(
         first, second = comparable_axes(a, other, request.copartition, request.asker, droppings)
     if not has_dask(first + second):
         return pairwise_stacks(
-            first, second, request, backend_for(backend, first, second, True), progress, out
+            first,
+            second,
+            request,
+            backend_for(backend, first, second, request, True),
+            progress,
+            out,
         )
     if out is not None:
         raise ValueError("out does not go with Dask arrays; call store(out) on the result")

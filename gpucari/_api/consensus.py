@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._engine.consensus import Runs, find_medoid, improve
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, one_metric
@@ -98,7 +98,9 @@ def consensus(
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
     droppings = as_droppings(drop_missing, ignore)
     stacks = self_comparable_axes(runs, "runs", request.copartition, request.asker, droppings)
-    return consensus_of(stacks, request, backend_for(backend, stacks, stacks, True), progress)
+    return consensus_of(
+        stacks, request, backend_for(backend, stacks, stacks, request, True), progress
+    )
 
 
 def consensus_of(

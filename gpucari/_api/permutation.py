@@ -106,7 +106,7 @@ def permutation_test(
     request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
     first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)
-    chosen = backend_for(backend, first, second, resamples=resamples)
+    chosen = backend_for(backend, first, second, request)
     batch, device = batch_shape(first + second), device_of(first + second)
     require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
     null = np.empty((math.prod(batch), resamples))
@@ -120,7 +120,7 @@ def permutation_test(
             }
             items[pair] = max(codes[index.axes[0]][0].size, 1)
             if all(a.size for a, _ in codes.values()):
-                fill_null(null[pair], codes, request, chosen, key, advance)
+                fill_null(null[pair], codes, request, backend, device is not None, key, advance)
             else:
                 null[pair] = np.nan
         # Only pami is no difference of numbers near 1: its terms shrink as 1 / n.

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import select
-from gpucari._backends.cells import Tables, tables_from_cells, tables_from_dense
+from gpucari._backends.choice import Work, choose_on_host
+from gpucari._backends.loading import require
+from gpucari._backends.tables import Tables, tables_from_cells, tables_from_dense
 from gpucari._indices.requests import as_request
 from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries
 from gpucari._record import MAX_ITEMS, Record
@@ -50,7 +51,9 @@ def score_table(
     >>> gpucari.score_table([[3, 0, 1], [0, 2, 0]], ["ri", "homogeneity"])
     {'ri': 0.8, 'homogeneity': 1.0}
     """
-    request, reducer = as_request(metrics, average_method), select(backend)
+    request = as_request(metrics, average_method)
+    if backend is not None:
+        require(backend)
     if request.copartition:
         raise ValueError(
             f"score_table takes metrics of plain partitions, not {request.asker}; "
@@ -58,7 +61,9 @@ def score_table(
         )
     device = as_cupy(table).device.id if on_device(table) else None
     batch, parts = ((), [_sparse_table(table)]) if is_sparse(table) else _dense_tables(table)
-    results, done = np.empty((len(request.indices), math.prod(batch))), 0
+    count = math.prod(batch)
+    reducer = choose_on_host(backend, Work(1, count, count * request.searches))
+    results, done = np.empty((len(request.indices), count)), 0
     for tables in parts:
         record = reducer.summarize_tables(tables, request.needs[0])
         results[:, done : done + len(tables.n)] = request.program.function({0: Record(record)})

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import for_each_chunk
-from gpucari._engine.placement import TABLE_LABELS, backend_for
+from gpucari._engine.placement import backend_for
 from gpucari._inputs.copartitions import comparable_axes
 from gpucari._inputs.dropping import Droppings, as_droppings
 from gpucari._inputs.names import sorted_stack
@@ -74,7 +74,7 @@ def _table(
     batch, device = batch_shape(first + second), device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
-    backend = backend_for(name, first, second, loads_from=TABLE_LABELS)
+    backend = backend_for(name, first, second)
     axes = [_Coded.of(x, y, backend) for x, y in zip(first, second, strict=True)]
     if sparse:
         from scipy.sparse import kron

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari import _record as field
-from gpucari._record import Needs, to_fixed_point
+from gpucari._backends.terms import entropy_term
+from gpucari._record import Needs, record_shape, to_fixed_point
 from gpucari._support.chunks import slices
 
 _TERMS = 2**18  # couples of sizes that are worked on together
@@ -19,16 +20,19 @@ class Margins(NamedTuple):
     """What is known of each partition of a block."""
 
     sizes: np.ndarray  # (partitions, the most clusters)
-    record: np.ndarray  # of each as the only row of a table, so its own fields are those of b
+    record: np.ndarray  # each partition's own sums, in the fields of side b
     tallies: np.ndarray  # the block's distinct ``size << 32 | clusters of that size``, after a 0
     own: np.ndarray  # (the most distinct sizes, partitions): positions in `tallies`
 
 
-def margins_of(
-    sizes: np.ndarray, summarize_dense: Callable[..., np.ndarray], needs: Needs
-) -> Margins:
+def margins_of(sizes: np.ndarray, needs: Needs) -> Margins:
     """Describe partitions by their clusters' sizes."""
-    record = summarize_dense(sizes[:, None], needs & Needs.ENTROPIES)
+    record = np.zeros(record_shape(needs & Needs.ENTROPIES, len(sizes)), np.int64)
+    record[field.ITEMS], record[field.SQUARES_B] = sizes.sum(axis=1), (sizes * sizes).sum(axis=1)
+    record[field.CLUSTERS_B] = np.count_nonzero(sizes, axis=1)
+    if Needs.ENTROPIES in needs:
+        parts = to_fixed_point(entropy_term(sizes, record[field.ITEMS, 0]))
+        record[field.ENTROPY_B : field.ENTROPY_B + 2] = np.array(parts, np.int64).sum(axis=2)
     if Needs.EXPECTATION not in needs:
         return Margins(sizes, record, sizes[:0], sizes[:0])
     rows = np.arange(len(sizes))[:, None]
@@ -100,11 +104,6 @@ def row_by_row(
 
 def counted_needs(needs: Needs) -> Needs:
     """Return what is left to do pair by pair. With drops, each pair has its own margins."""
-    if Needs.EXPECTATION in needs and Needs.DROPS not in needs:
+    if Needs.EXPECTATION in needs and not needs.drops:
         return needs & ~Needs.EXPECTATION | Needs.ENTROPIES
     return needs
-
-
-def cluster_sizes(codes: np.ndarray, k: int, tabulate: Callable[..., np.ndarray]) -> np.ndarray:
-    """Return the (partitions, k) sizes of the clusters with codes below `k`."""
-    return tabulate(np.zeros((1, codes.shape[1]), np.uint8), codes, 1, k)[:, 0].astype(np.int64)

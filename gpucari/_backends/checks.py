@@ -86,7 +86,7 @@ def disagreement(backend: Any, regime: str) -> str | None:
             for pair in np.flatnonzero(~(abs(ours - theirs) <= _TOLERANCE))[:1]:
                 return f"{name} of pair {pair} is {ours[pair]}, and NumPy gives {theirs[pair]}"
     theirs = reference.evaluate(_FORMULAS, {0: to_host(record)})
-    if not np.array_equal(to_host(backend.evaluate(_FORMULAS, {0: record})), theirs):
+    if not np.array_equal(backend.evaluate(_FORMULAS, {0: record}), theirs):
         return "a formula rounds otherwise than in NumPy"
     return None
 

@@ -6,7 +6,9 @@ import os
 import platform
 
 import gpucari
-from gpucari._backends import NAMES, Backend, checks, problem_with, select
+from gpucari._backends import checks
+from gpucari._backends.loading import NAMES, problem_with, require
+from gpucari._backends.protocol import Backend
 from gpucari._support.arrays import cupy
 from gpucari._support.threads import thread_count
 
@@ -41,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     _show("in use", gpucari.get_backend())
     if not arguments.check:
         return 0
-    others = [select(name) for name in gpucari.available_backends() if name != "numpy"]
+    others = [require(name) for name in gpucari.available_backends() if name != "numpy"]
     if not others:
         _show("check", "only numpy runs here, so there is nothing to compare it with")
     passed = [_check(backend, regime) for backend in others for regime in checks.REGIMES]

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from gpucari._backends import NAMES
+from gpucari._backends.loading import NAMES
 from gpucari._indices.formulas import MEANS
 from gpucari.io._writing import check_target
 
@@ -70,7 +70,7 @@ def add_scoring_options(parser: argparse.ArgumentParser) -> None:
         default="arithmetic",
         help="the mean of the entropies in nmi and ami (default: arithmetic)",
     )
-    parser.add_argument("--backend", choices=NAMES, help="default: the best that runs")
+    parser.add_argument("--backend", choices=NAMES, help="default: the quickest for the job")
     parser.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="write the results as CSV, or as .npz"
     )

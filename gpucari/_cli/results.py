@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._cli.options import printable
+from gpucari._indices.catalogue import INDICES
 from gpucari._support.chunks import slices
 from gpucari.io._writing import as_text_cell, replacing, write_npz
 
@@ -25,15 +26,27 @@ class Stretch(NamedTuple):
 
 
 def write_results(
-    target: Path | None, key: str, columns: Sequence[str], stretches: Iterable[Stretch]
+    target: Path | None,
+    key: str,
+    columns: Sequence[str],
+    stretches: Iterable[Stretch],
+    title: str = "",
 ) -> None:
-    """Write a column `key` that names the lines, then the `columns`, to a file or to stdout."""
+    """Write a column `key` that names the lines, then the `columns`, to a file or to stdout.
+
+    A terminal gets a short table under the `title`.
+    """
     if is_archive(target):
         assert target is not None
         keys, values = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
         write_npz(target, {key: keys, **dict(zip(columns, values.T, strict=True))})
     elif target is None and sys.stdout.isatty():
+        if title:
+            print(title, end="\n\n")
         _show(key, columns, stretches)
+        for name in [key] if key in INDICES else columns:
+            if name in INDICES and INDICES[name].scale:
+                print(f"{name}: {INDICES[name].scale}")
     else:
         with _csv_writer(target) as writer:
             writer.writerow([key, *map(_cell, columns)])

@@ -14,7 +14,7 @@ from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
 from gpucari._cli.sides import Side, check_kind, load_sides
 from gpucari._engine.batches import score_stacks
-from gpucari._engine.placement import COMMAND_LABELS, backend_for
+from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import as_request
 from gpucari._inputs.stacks import batch_shape
 
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         a.stacks,
         b.stacks,
         request,
-        backend_for(arguments.backend, a.stacks, b.stacks, loads_from=COMMAND_LABELS),
+        backend_for(arguments.backend, a.stacks, b.stacks, request),
         arguments.progress,
     )
     if drops(arguments):

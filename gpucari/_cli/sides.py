@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._cli import options
 from gpucari._cli.dropping import drops, masked
 from gpucari._cli.hints import hints_for, values_by_file
 from gpucari._cli.items import read_together
 from gpucari._cli.paths import expanded, short_names
-from gpucari._engine.placement import COMMAND_LABELS, backend_for
+from gpucari._engine.placement import backend_for
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import Request, as_request
 from gpucari._inputs.copartitions import start_dropping
@@ -162,9 +162,7 @@ def all_pairs_plan(arguments: argparse.Namespace, a: Side, b: Side) -> tuple[str
     metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
     request = as_request(metric, arguments.average_method)
     check_kind(request, a)
-    backend = backend_for(
-        arguments.backend, a.stacks, b.stacks, True, loads_from=4 * COMMAND_LABELS
-    )
+    backend = backend_for(arguments.backend, a.stacks, b.stacks, request, True)
     return metric, request, backend
 
 

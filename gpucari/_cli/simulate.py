@@ -8,11 +8,10 @@ import numpy as np
 
 from gpucari import simulate
 from gpucari._api.compare import score
-from gpucari._backends import select_for
+from gpucari._backends.choice import Work, choose, estimate
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, is_archive, write_results
-from gpucari._engine.placement import COMMAND_LABELS
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import as_request
 from gpucari._inputs.copartitions import CoPartition
@@ -71,8 +70,10 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_archive_target("--save", arguments.save)
     options.check_targets([arguments.output, arguments.save, arguments.plot])
     start, (unit, length) = _start(arguments), _length(arguments)
-    labels, drawn = length * (len(start.rows) + len(start.columns)), arguments.share is not None
-    backend = select_for(arguments.backend, False, labels * drawn, labels < COMMAND_LABELS).NAME
+    # The stretches are scored one by one, but the whole study decides what is worth starting.
+    labels = length * (len(start.rows) + len(start.columns))
+    work = Work(labels=labels) if arguments.share is None else Work(drawn=labels)
+    backend = choose(arguments.backend, estimate(work._replace(tables=2 * length))).NAME
     options.seed(arguments)
     chart = WalkChart(arguments.plot, metrics, length, unit) if arguments.plot else None
 
@@ -90,9 +91,29 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.save:
         _save(start, arguments)
-    write_results(arguments.output, unit, metrics, scored())
+    write_results(arguments.output, unit, metrics, scored(), _summary(start, arguments))
     if chart:
         chart.save()
+
+
+def _summary(start: CoPartition, arguments: argparse.Namespace) -> str:
+    """Say in words what is simulated."""
+    (_, length), (rows, columns) = _length(arguments), start
+    origin = (
+        f"a co-partition of {len(rows):,} x {len(columns):,} items "
+        f"into {int(rows.max()) + 1} x {int(columns.max()) + 1} clusters"
+    )
+    if arguments.share is not None:
+        return (
+            f"{length:,} copies of {origin},\neach with {100 * arguments.share:g} % of its labels "
+            "redrawn at random, and scored against the original."
+        )
+    moved = {"rows": "one row", "columns": "one column", "both": "one row and one column"}
+    return (
+        f"A random walk of {length:,} steps from {origin}.\nEach step redraws the label of "
+        f"{moved.get(arguments.axes or 'both', 'one row or one column')}, "
+        "and is scored against the start."
+    )
 
 
 def _length(arguments: argparse.Namespace) -> tuple[str, int]:

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from gpucari._backends import Backend
-from gpucari._backends.cells import dense_cells
 from gpucari._backends.numpy.matching import SOLVER_CELLS, best_matching
+from gpucari._backends.protocol import Backend
+from gpucari._backends.tables import dense_cells
 from gpucari._engine.batches import for_each_chunk
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._support.arrays import Array, cupy, placed, to_host
+from gpucari._support.arrays import Array, cupy, namespace, placed, to_host
+from gpucari._support.chunks import slices
+
+_RUN_LABELS = 2**15
 
 
 class Alignment:
@@ -50,18 +53,25 @@ class Alignment:
 
         def rename(chunk: slice) -> None:
             codes = self._sources.read_broadcast(self._batch, chunk, backend)
-            own = labels[self._codes[chunk]]
-            if backend.ON_HOST and device is not None:
-                renamed = np.empty((len(own), self._n), labels.dtype)
-                backend.rename(codes, own, renamed)
-                out[chunk] = placed(renamed, device)
-            else:
-                backend.rename(
-                    to_host(codes) if device is None else codes, placed(own, device), out[chunk]
-                )
+            codes = placed(codes, device)
+            _rename(codes, placed(labels[self._codes[chunk]], device), out[chunk])
 
         for_each_chunk(rename, self._pairs, self._n, backend, device)
         return out
+
+
+def _rename(codes: Array, labels: Array, out: Array) -> None:
+    """Write ``labels[row, codes[row, item]]`` to `out`. One row of codes stands for all."""
+    xp, (rows, clusters) = namespace(labels), labels.shape
+    firsts = xp.arange(0, rows * clusters, clusters)[:, None]
+    # On the host, a few rows at a time keep their positions in the cache.
+    for part in slices(rows, max(_RUN_LABELS // out.shape[1], 1) if xp is np else rows):
+        own = codes if len(codes) == 1 else codes[part]
+        places = firsts[part] + (own.astype(np.int64) if own.dtype == np.uint64 else own)
+        if xp is np:
+            labels.take(places, out=out[part], mode="wrap")
+        else:
+            out[part] = labels.reshape(-1)[places]
 
 
 def _renamings(tables: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import (
     allocate,
     has_emptied,
@@ -24,7 +24,6 @@ from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
 _PAIR_OVERHEAD = 1024  # a pair's table, record and temporaries take the room of this many labels
-_PREPARED_BYTES = 8  # of a label, on Numba with a handful of clusters
 _HINT = "pass a memory map as out=, or score a part of the batch"
 
 
@@ -44,16 +43,13 @@ def pairwise_stacks(
     labels = sum(a[axis].n for axis in request.needs) + _PAIR_OVERHEAD
     mirrored = a is b and index.symmetric
     with using(device):
-        if device is None and backend.ON_HOST:  # every partition stays prepared until the end
-            held = (rows + columns * (a is not b), labels - _PAIR_OVERHEAD)
-            require_room(
-                "the result",
-                shape,
-                8 * (out is None),
-                _HINT,
-                besides=(_PREPARED_BYTES if backend.NAME == "numba" else 1) * math.prod(held),
-            )
-        out = allocate(device, shape, _HINT) if out is None else _checked(out, shape, device)
+        # Every partition stays prepared until the end.
+        held = backend.PREPARED_BYTES * (rows + columns * (a is not b)) * (labels - _PAIR_OVERHEAD)
+        if out is None:
+            out = allocate(device, shape, _HINT, held)
+        else:
+            out = _checked(out, shape, device)
+            require_room("the result", shape, 0, _HINT, besides=held)
         if not rows * columns:
             return out
         # Batches of several axes are flattened, which for some layouts of `out` makes a copy.
@@ -77,7 +73,7 @@ def pairwise_stacks(
                     axis: backend.summarize_all_pairs(x[axis], y[axis], needs, memo)
                     for axis, needs in request.needs.items()
                 }
-                values = placed(backend.evaluate(request.program, records), home)
+                values = placed(backend.evaluate(request.program, records, home is not None), home)
                 emptied.append(has_emptied(request, values))
                 square[part, along] = values = values.reshape(part.stop - part.start, -1)
                 if twice := mirrored and down != along:

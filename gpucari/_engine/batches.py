@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
-from gpucari._backends.cells import Couples
-from gpucari._backends.numpy import evaluate as evaluate_formulas
+from gpucari._backends.protocol import Backend
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
-from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy, placed, using
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.limits import require_room
@@ -31,44 +28,29 @@ def score_stacks(
     pairs = math.prod(batch)
     request = with_drops(request, a)
     with using(device):
-        if not batch and device is None and backend.ON_HOST and not progress:
-            # Arithmetic on NumPy scalars is ten times quicker than on arrays of one element.
-            couples = _read_chunk(a, b, batch, slice(0, 1), request, backend)
-            single = {axis: backend.summarize(*couple)[:, 0] for axis, couple in couples.items()}
-            results = evaluate_formulas(request.program, single)[:, None]
-        else:
-            results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
-            for stack in (side[axis] for axis in request.needs for side in (a, b)):
-                if stack.size == 1 and pairs > 1:  # once, and not by every thread at its start
-                    stack.read_broadcast(batch, slice(0, 1), backend)
-            with progress_bar(progress, pairs, "pair") as advance:
+        results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
+        for stack in (side[axis] for axis in request.needs for side in (a, b)):
+            if stack.size == 1 and pairs > 1:  # once, and not by every thread at its start
+                stack.read_broadcast(batch, slice(0, 1), backend)
+        with progress_bar(progress, pairs, "pair") as advance:
 
-                def work(chunk: slice) -> None:
-                    couples = _read_chunk(a, b, batch, chunk, request, backend)
-                    results[:, chunk] = placed(
-                        backend.score(request.program, couples, device is not None), device
+            def work(chunk: slice) -> None:
+                records = {
+                    axis: backend.summarize(
+                        a[axis].read_broadcast(batch, chunk, backend),
+                        b[axis].read_broadcast(batch, chunk, backend),
+                        needs,
                     )
-                    advance(chunk.stop - chunk.start)
+                    for axis, needs in request.needs.items()
+                }
+                values = backend.evaluate(request.program, records, device is not None)
+                results[:, chunk] = placed(values, device)
+                advance(chunk.stop - chunk.start)
 
-                for_each_chunk(
-                    work, pairs, sum(a[axis].n for axis in request.needs), backend, device
-                )
+            for_each_chunk(work, pairs, sum(a[axis].n for axis in request.needs), backend, device)
         if not quiet and has_emptied(request, results):
             warn_of_emptied()
         return request.named(results, batch)
-
-
-def _read_chunk(
-    a: Axes, b: Axes, batch: tuple[int, ...], chunk: slice, request: Request, backend: Backend
-) -> Couples:
-    return {
-        axis: (
-            a[axis].read_broadcast(batch, chunk, backend),
-            b[axis].read_broadcast(batch, chunk, backend),
-            needs,
-        )
-        for axis, needs in request.needs.items()
-    }
 
 
 def with_drops(request: Request, side: Axes) -> Request:
@@ -79,7 +61,7 @@ def with_drops(request: Request, side: Axes) -> Request:
 
 def has_emptied(request: Request, results: Array) -> bool:
     """Tell whether some pair had no item left."""
-    drops = any(Needs.DROPS in needs for needs in request.needs.values())
+    drops = any(needs.drops for needs in request.needs.values())
     return drops and bool((results != results).any())
 
 
@@ -88,13 +70,18 @@ def warn_of_emptied() -> None:
     warn("some pairs have no item left after dropping, and their scores are NaN", RuntimeWarning)
 
 
-def allocate(device: int | None, shape: tuple[int, ...], hint: str) -> Array:
+def allocate(device: int | None, shape: tuple[int, ...], hint: str, besides: int = 0) -> Array:
     """Return an empty float64 result on the host or the current GPU, if there is room for it."""
     if device is None:
-        require_room("the result", shape, 8, hint)
+        require_room("the result", shape, 8, hint, besides=besides)
         return np.empty(shape)
     require_room("the result", shape, 8, hint, memory=cupy().cuda.Device().mem_info[1])
     return cupy().empty(shape, np.float64)
+
+
+def is_one_chunk(pairs: int, items: int) -> bool:
+    """Tell whether so many pairs are too few to be cut up, or shared among threads."""
+    return pairs * (items + _PAIR_OVERHEAD) < 2 * _THREAD_WORTH
 
 
 def for_each_chunk(
@@ -105,6 +92,9 @@ def for_each_chunk(
     device: int | None,
 ) -> None:
     """Cut pairs of so many `items` into chunks that the threads share evenly, and work on each."""
+    if pairs and backend.ON_HOST and is_one_chunk(pairs, items):
+        in_halves_if_needed(work, slice(0, pairs))
+        return
     labels = pairs * (items + _PAIR_OVERHEAD)
     threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
     rounds = max(math.ceil(labels / (backend.chunk_labels(device is not None) * threads)), 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._engine.alignment import Alignment
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import check_backend_name, select_host
+from gpucari._backends.loading import NUMPY, check_backend_name
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
@@ -75,9 +75,7 @@ def _blocks(stack: Stack) -> Any:
         meta = np.empty((0,) * stack.source.ndim, stack.dtype)
         array = da.from_array(stack.source, (rows, *stack.source.shape[1:]), meta=meta)
     else:
-        labels = (
-            stack.read(slice(0, stack.size), select_host(0)) if stack.size else np.empty(0, int)
-        )
+        labels = stack.read(slice(0, stack.size), NUMPY) if stack.size else np.empty(0, int)
         array = da.from_array(labels.reshape(*stack.batch, stack.n), name=False)
     if array.numblocks[-1] > 1:
         leading = "auto" if array.dtype != object else 1
@@ -114,13 +112,9 @@ def _run_task(
         stack.dropping = dropping
     a, b = stacks[: len(stacks) // 2], stacks[len(stacks) // 2 :]
     with limited_threads(1):
-        return compare(
-            a,
-            b,
-            as_request(*metrics),
-            backend_for(backend, a, b, compare is pairwise_stacks),
-            False,
-        )
+        request = as_request(*metrics)
+        chosen = backend_for(backend, a, b, request, compare is pairwise_stacks)
+        return compare(a, b, request, chosen, False)
 
 
 def _stacked_scores(*arguments: Any) -> Any:

@@ -1,26 +1,28 @@
-"""Which backend takes a job."""
+"""The work that a comparison takes, from which its backend is chosen."""
 
 import math
 
-from gpucari._backends import Backend, select_for
+from gpucari._backends.choice import Estimates, Work, choose, estimate
+from gpucari._backends.protocol import Backend
+from gpucari._indices.requests import Request
 from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
 
-COMMAND_LABELS = 2**25  # NumPy counts fewer in less time than Numba takes to load
-TABLE_LABELS = 2**20  # the same, for the steps whose outcome no backend changes
+
+def estimate_for(a: Axes, b: Axes, request: Request | None, all_pairs: bool = False) -> Estimates:
+    """Estimate the time to score two sides or, without a request, to count their tables."""
+    pairs = math.prod(batch_shape(a) + batch_shape(b) if all_pairs else batch_shape(a + b))
+    axes = list(request.needs) if request else range(len(a))
+    labels, searches = pairs * sum(a[axis].n for axis in axes), request.searches if request else 0
+    work = Work(len(axes), pairs * len(axes), pairs * searches)
+    if all_pairs:
+        return estimate(work._replace(shared=labels / (2 if a is b else 1)))
+    drawn = any(isinstance(stack, LazyStack) for stack in a + b)
+    return estimate(work._replace(drawn=labels) if drawn else work._replace(labels=labels))
 
 
 def backend_for(
-    name: str | None,
-    a: Axes,
-    b: Axes,
-    all_pairs: bool = False,
-    resamples: int = 0,
-    loads_from: int = 0,
+    name: str | None, a: Axes, b: Axes, request: Request | None = None, all_pairs: bool = False
 ) -> Backend:
-    """Choose for a comparison. Nothing is loaded for one that counts under `loads_from` labels."""
-    shapes = batch_shape(a) + batch_shape(b) if all_pairs else batch_shape(a + b)
-    labels = math.prod(shapes) * sum(stack.n for stack in a) * (1 + resamples)
-    drawn = any(isinstance(x, LazyStack) for x in a + b)
-    reused = labels * bool(all_pairs or resamples or drawn)
-    return select_for(name, device_of(a + b) is not None, reused, labels < loads_from)
+    """Return the backend for a comparison, pair by pair or of `all_pairs`."""
+    return choose(name, estimate_for(a, b, request, all_pairs), device_of(a + b) is not None)

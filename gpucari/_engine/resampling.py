@@ -1,11 +1,13 @@
 """The null distribution of a metric under shuffles of one side."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.choice import Work, choose, estimate
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.protocol import Backend, HostBackend
 from gpucari._backends.recipes import SHUFFLE, Recipe, new_keys
 from gpucari._engine.batches import usable_threads
 from gpucari._indices.requests import Request
@@ -23,23 +25,21 @@ _BLOCKS, _FEWEST_TABLES, _MOST_TABLES, _MOST_CELLS = 4, 256, 2**13, 2**22
 class _Axis:
     """The resamples of one couple of gapless partitions, each given as one row."""
 
-    def __init__(
-        self, a: np.ndarray, b: np.ndarray, key: int, needs: Needs, backend: Backend
-    ) -> None:
-        self._a, self._key, self._needs, self._backend = a, key, needs, backend
+    def __init__(self, a: np.ndarray, b: np.ndarray, key: int, needs: Needs) -> None:
+        self._a, self._key, self._needs = a, key, needs
         self._sizes, self.n = (np.bincount(a[0]), np.bincount(b[0])), a.shape[1]
         k, l = map(len, self._sizes)
         self._recipe = Recipe(SHUFFLE, key, self.n, l, b[0])
         self.sampled = _CELL_COST * (k - 1) * (l - 1) <= self.n < _SAMPLED_ITEMS
         self.cells = k * l if self.sampled else 0
 
-    def record(self, block: slice) -> Array:
+    def record(self, block: slice, backend: Backend) -> Array:
         """Return the record of a block of resamples."""
-        backend = self._backend
         if self.sampled:
             rng = np.random.default_rng([self._key, block.start])
             tables = _sample_tables(*self._sizes, block.stop - block.start, rng)
-            return backend.summarize_dense(tables, self._needs)
+            host = cast(HostBackend, backend) if backend.ON_HOST else NUMPY
+            return host.summarize_tables(tables, self._needs)
         parts = []
 
         def shuffle(chunk: slice) -> None:
@@ -56,16 +56,17 @@ def fill_null(
     null: np.ndarray,
     codes: dict[int, list[np.ndarray]],
     request: Request,
-    backend: Backend,
+    backend_name: str | None,
+    resident: bool,
     key: int,
     advance: Callable[[int], Any],
 ) -> None:
     """Score so many shuffles of one pair, given by the gapless codes of each axis."""
     keys = new_keys(key, 2)
-    axes = {
-        axis: _Axis(a, b, keys[axis], request.needs[axis], backend)
-        for axis, (a, b) in codes.items()
-    }
+    axes = {axis: _Axis(a, b, keys[axis], request.needs[axis]) for axis, (a, b) in codes.items()}
+    shuffled = len(null) * sum(axis.n for axis in axes.values() if not axis.sampled)
+    job = Work(len(axes), len(null) * len(axes), len(null) * request.searches, shuffled=shuffled)
+    backend = choose(backend_name, estimate(job), resident)
     threads = usable_threads(backend, None)
     if cells := max(axis.cells for axis in axes.values()):
         size = min(
@@ -76,7 +77,7 @@ def fill_null(
         size = min(backend.chunk_labels(True) // labels, -(-len(null) // threads))
 
     def work(block: slice) -> None:
-        records = {number: axis.record(block) for number, axis in axes.items()}
+        records = {number: axis.record(block, backend) for number, axis in axes.items()}
 
         def evaluate(part: slice) -> None:
             own = {axis: np.ascontiguousarray(x[:, part]) for axis, x in records.items()}
@@ -94,7 +95,8 @@ def _sample_tables(
     """Return (count, k, l) tables with these margins, distributed as those of random shuffles.
 
     Given the cells above it and to its left, a cell is hypergeometric. The cells of an antidiagonal
-    do not depend on each other, so they are drawn together.
+    do not depend on each other, so they are drawn together. ``scipy.stats.random_table`` is as
+    quick, but importing it takes several times as long as a whole test.
     """
     k, l = len(rows), len(columns)
     tables = np.empty((k, l, count), np.int64)

@@ -13,6 +13,7 @@ class Index(NamedTuple):
     """One metric: its formula, and what the rest of the library has to know about it."""
 
     formula: Callable[..., Array]
+    scale: str  # its range, in the words that a terminal shows
     needs: Needs = Needs.NOTHING
     axes: tuple[int, ...] = (0,)  # whose records the formula takes: 0 rows, 1 columns
     copartition: bool = False
@@ -28,28 +29,51 @@ _on_both_axes = functools.partial(Index, axes=(0, 1), copartition=True)
 
 
 PLAIN_INDICES = {
-    "ri": Index(formulas.ri),
-    "ari": Index(formulas.ari),
-    "fmi": Index(formulas.fmi),
-    "mi": Index(formulas.mi, Needs.ENTROPIES),
-    "nmi": Index(formulas.nmi, Needs.ENTROPIES, takes_mean=True),
-    "ami": Index(formulas.ami, _CHANCE, takes_mean=True),
-    "delta_mi": Index(formulas.delta_mi, _CHANCE),
-    "pami": Index(formulas.pami, Needs.SWAPS),
-    "vi": Index(formulas.vi, Needs.ENTROPIES, higher_is_better=False),
-    "homogeneity": Index(formulas.homogeneity, Needs.ENTROPIES, symmetric=False),
-    "completeness": Index(formulas.completeness, Needs.ENTROPIES, symmetric=False),
-    "misclassification": Index(formulas.misclassification, Needs.MATCHING, higher_is_better=False),
-    "items": Index(formulas.items),
+    "ri": Index(formulas.ri, "from 0 to 1 (equal)"),
+    "ari": Index(formulas.ari, "from -0.5 to 1 (equal); near 0 by chance"),
+    "fmi": Index(formulas.fmi, "from 0 to 1 (equal)"),
+    "mi": Index(
+        formulas.mi, "from 0 (independent) to the smaller entropy, in nats", Needs.ENTROPIES
+    ),
+    "nmi": Index(
+        formulas.nmi, "from 0 (independent) to 1 (equal)", Needs.ENTROPIES, takes_mean=True
+    ),
+    "ami": Index(formulas.ami, "at most 1 (equal); near 0 by chance", _CHANCE, takes_mean=True),
+    "delta_mi": Index(formulas.delta_mi, "in nats; near 0 by chance", _CHANCE),
+    "pami": Index(formulas.pami, "in nats; near 0 by chance", Needs.SWAPS),
+    "vi": Index(
+        formulas.vi,
+        "from 0 (equal) to log n, in nats; lower is better",
+        Needs.ENTROPIES,
+        higher_is_better=False,
+    ),
+    "homogeneity": Index(
+        formulas.homogeneity,
+        "from 0 to 1 (no cluster mixes classes)",
+        Needs.ENTROPIES,
+        symmetric=False,
+    ),
+    "completeness": Index(
+        formulas.completeness, "from 0 to 1 (no class is split)", Needs.ENTROPIES, symmetric=False
+    ),
+    "misclassification": Index(
+        formulas.misclassification,
+        "from 0 (equal) to 1; lower is better",
+        Needs.MATCHING,
+        higher_is_better=False,
+    ),
+    "items": Index(formulas.items, ""),
 }
 
 COPARTITION_INDICES = {
-    "cari": _on_both_axes(formulas.cari),
-    "enmi": _on_both_axes(formulas.enmi, Needs.ENTROPIES),
-    "conmi": _on_both_axes(formulas.conmi, Needs.ENTROPIES),
-    "coami": _on_both_axes(formulas.coami, _CHANCE),
-    "ce": _on_both_axes(formulas.ce, Needs.MATCHING, higher_is_better=False),
-    "nce": _on_both_axes(formulas.nce, Needs.MATCHING),
+    "cari": _on_both_axes(formulas.cari, "from -0.5 to 1 (equal); near 0 by chance"),
+    "enmi": _on_both_axes(formulas.enmi, "from 0 (independent) to 2 (equal)", Needs.ENTROPIES),
+    "conmi": _on_both_axes(formulas.conmi, "from 0 (independent) to 1 (equal)", Needs.ENTROPIES),
+    "coami": _on_both_axes(formulas.coami, "at most 1 (equal); near 0 by chance", _CHANCE),
+    "ce": _on_both_axes(
+        formulas.ce, "from 0 (equal) to 1; lower is better", Needs.MATCHING, higher_is_better=False
+    ),
+    "nce": _on_both_axes(formulas.nce, "from 0 (independent) to 1 (equal)", Needs.MATCHING),
 }
 
 

@@ -24,6 +24,11 @@ class Request(NamedTuple):
     asker: str  # names the request in error messages
     program: Program
 
+    @property
+    def searches(self) -> int:
+        """The axes whose tables need more than sums: a matching, or the expected information."""
+        return sum(bool(x & (Needs.MATCHING | Needs.EXPECTATION)) for x in self.needs.values())
+
     def dropping_on(self, axes: Iterable[int]) -> "Request":
         """Return the same request, for codes in which 0 marks a dropped item on these axes."""
         return _request(tuple(self.indices), self.average_method, tuple(axes))
@@ -31,7 +36,7 @@ class Request(NamedTuple):
     def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:
         """Return a row of results for each metric: in the batch's shape, or as a host float."""
         if not batch and isinstance(results, np.ndarray):
-            return dict(zip(self.indices, results[:, 0].tolist(), strict=True))
+            return dict(zip(self.indices, results.ravel().tolist()))  # noqa: B905 (quicker)
         return {name: results[row].reshape(batch) for row, name in enumerate(self.indices)}
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.encoding import MISSING_HINT, Locate, encode, fault
 from gpucari._support.arrays import Array, as_cupy, cupy, to_host

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.cells import Marks
+from gpucari._backends.protocol import Marks
 
 
 class Dropping(NamedTuple):

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
-from gpucari._backends.cells import Marks
+from gpucari._backends.protocol import Backend, Marks
 from gpucari._inputs.dropping import Dropping, is_missing
 from gpucari._support.arrays import Array, is_instance, label_dtype, on_device, range_dtype, to_host
 from gpucari._support.codes import less
@@ -21,7 +20,7 @@ SETS_HINT = (
     "[next(k for k, members in enumerate(sets) if item in members) for item in items]"
 )
 _FRACTION_HINT = "for membership probabilities, pass their argmax"
-WORTH_NARROWING = 4096  # labels
+_WORTH_NARROWING = 4096  # labels
 
 
 def encode(
@@ -41,7 +40,7 @@ def encode(
     if kind != "f" and dropping is None and block.flags.c_contiguous:
         return block
     marks = dropping and dropping.marks(block.dtype)
-    worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= WORTH_NARROWING
+    worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= _WORTH_NARROWING
     usual = kind != "f" or block.itemsize in (4, 8)
     if (
         worth

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.columns import Column
 from gpucari._inputs.lists import ListStack
 from gpucari._inputs.stacks import ArrayStack, Rows, Stack, positions

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend, select_host
+from gpucari._backends.choice import Work, choose_on_host
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.protocol import Backend
 from gpucari._backends.recipes import Recipe
 from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.encoding import encode
@@ -160,7 +162,7 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         require_room(
             "the batch", self.shape, self.dtype.itemsize, "score it lazily, or take a part"
         )
-        stack, backend = LazyStack("the batch", self), select_host(self.size)
+        stack, backend = LazyStack("the batch", self), choose_on_host(None, Work(drawn=self.size))
         labels = np.empty((stack.size, stack.n), self.dtype)
         runs = slices(stack.size, max(_CHUNK_LABELS // stack.n, 1))
 
@@ -203,7 +205,7 @@ class LazyStack(Stack):
             return codes
         locate, dropping = functools.partial(self.locate, which), self.dropping
         if names is not None:
-            dropped = to_host(encode(names[None], locate, select_host(0), dropping))[0] == 0
+            dropped = to_host(encode(names[None], locate, NUMPY, dropping))[0] == 0
             dropping = Dropping(False, tuple(np.flatnonzero(dropped).tolist()))
         return encode(codes, locate, backend, dropping)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.columns import Column
-from gpucari._inputs.encoding import WORTH_NARROWING, encode
+from gpucari._inputs.encoding import encode
 from gpucari._inputs.stacks import Rows, Stack, as_array, positions
 from gpucari._support.arrays import Array, is_instance, to_host
 
@@ -58,7 +58,7 @@ class ListStack(Stack):
 
 
 class RowStack(Stack):
-    """Contiguous host arrays of one length and numeric dtype, which need not be copied together."""
+    """Contiguous host arrays of one length and numeric dtype, joined a chunk at a time."""
 
     __slots__ = ("_rows",)
 
@@ -72,12 +72,6 @@ class RowStack(Stack):
     def labels(self, which: Rows, backend: Backend) -> Array:
         # NumPy would give up the GIL for each row, and then wait for it.
         return np.frombuffer(b"".join(self._chosen(which)), self.dtype).reshape(-1, self.n)  # type: ignore[arg-type]
-
-    def read(self, which: Rows, backend: Backend) -> Array:
-        rows, codes = self._chosen(which), None
-        if len(rows) * self.n >= WORTH_NARROWING and rows[0].itemsize <= 8:
-            codes = backend.narrow(rows, self.dropping and self.dropping.marks(rows[0].dtype))
-        return super().read(which, backend) if codes is None else codes
 
 
 def joined(parts: list[np.ndarray]) -> np.ndarray:

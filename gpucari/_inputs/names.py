@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend, select_host
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.copartitions import as_axes
 from gpucari._inputs.encoding import Locate, encode
 from gpucari._inputs.lists import ListStack, joined
@@ -36,7 +37,7 @@ def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
     with using(stack.device):
         if isinstance(stack, ListStack) and stack.dtype is None:
             return _sorted_members(stack)
-        codes = stack.read(slice(0, stack.size), select_host(0))  # refuses what is no label
+        codes = stack.read(slice(0, stack.size), NUMPY)  # refuses what is no label
     return _ranked(stack.values(), to_host(codes) != 0 if stack.dropping else None)
 
 
@@ -44,7 +45,7 @@ def _sorted_members(stack: ListStack) -> tuple[np.ndarray, np.ndarray]:
     """Do the same from one item of each cluster, so that no column's codes are turned into text."""
     rows, samples, kept = [], [], []
     for member in range(stack.size):
-        read = to_host(stack.read_member(member, select_host(0)))
+        read = to_host(stack.read_member(member, NUMPY))
         (codes,), (clusters,) = compact_codes(read)
         items = np.empty(clusters, np.intp)
         items[codes] = np.arange(stack.n)
@@ -118,7 +119,7 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
         return names, as_places(
             ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n)), len(names)
         )
-    chosen, found = backend or select_host(0), []
+    chosen, found = backend or NUMPY, []
 
     def find(run: slice) -> None:
         found.append(_distinct(stack.labels(run, chosen), functools.partial(stack.locate, run)))
@@ -133,7 +134,7 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
 
 def _distinct(block: Array, locate: Locate) -> np.ndarray:
     if block.dtype.kind == "f" or is_instance(block, "numpy.ma", "MaskedArray"):
-        encode(block, locate, select_host(0))  # refuses what is no label
+        encode(block, locate, NUMPY)  # refuses what is no label
     low, high = int(block.min()), int(block.max())
     # The first labels mostly hold the whole range, and then no other need be looked at.
     first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpucari._backends import Backend
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.stacks import Rows, Stack
 from gpucari._support.arrays import Array, namespace
 

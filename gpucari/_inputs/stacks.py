@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import Backend, select_host
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.protocol import Backend
 from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.encoding import encode
 from gpucari._record import MAX_ITEMS
@@ -57,7 +58,7 @@ class Stack:
     def values(self) -> np.ndarray:
         """Return all the labels as they were given, in a 2-D host array."""
         with using(self.device):
-            return to_host(self.labels(slice(0, self.size), select_host(self.size * self.n)))
+            return to_host(self.labels(slice(0, self.size), NUMPY))
 
     def read_broadcast(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
         """Read a flat range of the stack broadcast to `batch`, to where the backend can take it.
@@ -93,7 +94,7 @@ class Stack:
 
     def read_compact(self, batch: tuple[int, ...], chunk: slice) -> tuple[np.ndarray, np.ndarray]:
         """Do the same, to the host and as gapless codes, with each row's cluster count."""
-        return compact_codes(self.read_broadcast(batch, chunk, select_host(0)), bool(self.dropping))
+        return compact_codes(self.read_broadcast(batch, chunk, NUMPY), bool(self.dropping))
 
     def locate(self, which: Rows, row: int, item: int) -> str:
         """Name an item of the block that was read."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends import select_host
-from gpucari._backends.cells import count_by_numbering
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.tables import count_by_numbering
 from gpucari._inputs.copartitions import as_axes
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape
@@ -57,9 +57,7 @@ class Blocks:
         sums = np.empty((math.prod(self.batch), k, l))
 
         def work(chunk: slice) -> None:
-            z, w = (
-                stack.read_broadcast(self.batch, chunk, select_host(0)) for _, stack in self._coded
-            )
+            z, w = (stack.read_broadcast(self.batch, chunk, NUMPY) for _, stack in self._coded)
             sums[chunk] = self._sum(z, w, k, l)
 
         self._in_chunks(work)

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_random_state, validate_data
 from threadpoolctl import ThreadpoolController
 
-from gpucari._backends import forced_name, problem_with
+from gpucari._backends.choice import Work, choose_on_host
 from gpucari._inputs.copartitions import CoPartition
 from gpucari._inputs.counts import is_sparse
 from gpucari._inputs.names import one_copartition
@@ -27,7 +27,6 @@ from gpucari.cluster._starts import Maps
 from gpucari.cluster._steps import Model
 from gpucari.typing import CoPartitionLike, Seed, TableLike
 
-_COMPILED_ENTRIES = 2**15
 _thread_pools = functools.cache(ThreadpoolController)
 
 
@@ -167,7 +166,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             max_iter=as_count(self.max_iter, "max_iter"),
             tol=self.tol,
         )
-        given, seeds, hard = self._given_start(occupied), self._seeds(), _hard_kind(table)
+        given, seeds, hard = (
+            self._given_start(occupied),
+            self._seeds(),
+            _hard_kind(table, self.n_init),
+        )
         margins = table.row_sums[occupied[0]], table.column_sums[occupied[1]]
         maps = Maps(CountTable(cells, *margins, table.total), clusters)
         labels = [
@@ -254,10 +257,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def _hard_kind(table: CountTable) -> type[Hard]:
-    """Use Numba if it is allowed, and the table is worth the time that it takes to load."""
-    allowed = forced_name() != "numpy"
-    if table.cells.nnz < _COMPILED_ENTRIES or not allowed or problem_with("numba"):
+def _hard_kind(table: CountTable, starts: int) -> type[Hard]:
+    if choose_on_host(None, Work(fitted=table.cells.nnz * starts)).NAME == "numpy":
         return Hard
     from gpucari.cluster._compiled import CompiledHard
 

@@ -41,7 +41,7 @@ def test_out_in_any_layout():
 
 
 def test_a_symmetric_metric_takes_half_the_tiles(rng, monkeypatch, capsys):
-    backend, tiles = gpucari._backends.select("numba"), []
+    backend, tiles = gpucari._backends.loading.require("numba"), []
     summarize = backend.summarize_all_pairs
     monkeypatch.setattr(backend, "summarize_all_pairs", lambda *x: tiles.append(x) or summarize(*x))
     gpucari.pairwise(noisy(rng, 400, 1000, 5)[1], metric="ami", progress=True)

@@ -18,13 +18,13 @@ def test_compiled_code_is_cached_when_the_package_is_read_only(tmp_path):
     (package / "_backends/numba/__pycache__").touch()  # blocks the folder even for root
     code = """
         import gpucari
-        from gpucari._backends.numba.small import count_small
+        from gpucari._backends.numba.driver import count_pairs
         assert gpucari.ari([0, 1], [1, 0]) == 1
-        print(len(count_small.stats.cache_hits))
+        print(len(count_pairs.stats.cache_hits))
     """
     settings = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": None}
     assert [run_python(code, cwd=tmp_path, **settings).stdout for _ in "12"] == ["0\n", "1\n"]
-    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 1  # only what was used
+    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 2  # counting and the formulas
 
 
 def test_generic_cpu(tmp_path):

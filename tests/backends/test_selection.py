@@ -59,3 +59,39 @@ def test_a_broken_backend_steps_down_with_one_warning(tmp_path):
 
 def test_the_environment_forces_a_backend(host_backend):
     assert gpucari.get_backend() == host_backend
+
+
+def loads_numba(job):
+    """Tell, after each line of a fresh script, whether Numba has been loaded."""
+    lines = [f"{line}\nprint('numba' in sys.modules)" for line in job]
+    start = """import sys; sys.modules["cupy"] = None
+import numpy, gpucari
+truth = gpucari.simulate.balanced((1000, 800), (5, 4))
+study = lambda n, **x: gpucari.cari(truth, gpucari.simulate.perturb(truth, .2, n, lazy=True), **x)
+runs = numpy.random.default_rng(0).integers(4, size=(100, 300))
+"""
+    done = run_python(start + "\n".join(lines), GPUCARI_BACKEND=None)
+    return [word == "True" for word in done.stdout.split()]
+
+
+def test_small_jobs_stay_on_numpy_and_a_large_one_does_not():
+    job = [
+        "gpucari.ami([0, 1, 1], [0, 0, 1]), gpucari.score_table([[1, 2]])",
+        "gpucari.pairwise(runs, metric='ari'), gpucari.consensus(runs)",
+        "gpucari.permutation_test(runs[0], runs[1], 'ari', n_resamples=999)",
+        "study(10_000)",
+        "study(100_000)",
+    ]
+    assert loads_numba(job) == [False, False, False, False, True]
+
+
+def test_a_long_loop_of_small_calls_moves_over():
+    loop = "[gpucari.ari(runs[0], runs[1]) for _ in range({})]"
+    assert loads_numba([loop.format(1000), loop.format(20_000)]) == [False, True]
+
+
+def test_a_named_backend_is_obeyed_for_any_size():
+    assert loads_numba(["study(60_000, backend='numpy')", "study(1, backend='numba')"]) == [
+        False,
+        True,
+    ]

@@ -49,7 +49,7 @@ def test_an_archive_saved_by_the_first_release(cli, files):
 
 def test_a_terminal_gets_a_short_table(cli, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    lines = cli("simulate", "--steps", 500, "--seed", 0).out.splitlines()
+    lines = cli("simulate", "--steps", 500, "--seed", 0).out.splitlines()[3:-2]
     assert [line.split()[0] for line in lines[-5:]] == ["...", "mean", "min", "max", "500"]
     assert len({len(line) for line in lines[:-1]}) == 1
     start = gpucari.simulate.balanced((1000, 1000), 5)
@@ -123,3 +123,17 @@ def test_a_closed_pipe_ends_quietly():
         assert process.stdout.readline().strip() == b"step,cari,enmi"
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--share 0.2 --copies 50", "50 copies of a co-partition of 30 x 20 items into 3 x 2"),
+        ("--steps 40", "A random walk of 40 steps"),
+    ],
+)
+def test_a_terminal_is_told_what_was_simulated(cli, monkeypatch, arguments, words):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    shown = cli(*f"simulate --shape 30 20 --clusters 3 2 --seed 0 {arguments}".split()).out
+    assert shown.startswith(words)
+    assert [line.split(":")[0] for line in shown.splitlines()[-2:]] == ["cari", "enmi"]

@@ -27,8 +27,7 @@ GAMMA = np.array([[3, 1, 1], [1, 3, 1], [1, 1, 3], [2, 2, 0]])
 
 @pytest.fixture(params=["numpy", "compiled"])
 def loops(request, monkeypatch):
-    entries = 0 if request.param == "compiled" else np.inf
-    monkeypatch.setattr("gpucari.cluster._fitting._COMPILED_ENTRIES", entries)
+    monkeypatch.setenv("GPUCARI_BACKEND", "numba" if request.param == "compiled" else "numpy")
 
 
 @parametrize_with_checks([make(n_init=2) for make in ESTIMATORS.values()])

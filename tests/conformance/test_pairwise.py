@@ -15,7 +15,7 @@ pytestmark = pytest.mark.usefixtures("backend")
 
 @pytest.fixture
 def small_tiles(backend, monkeypatch):
-    module = gpucari._backends.select(None)
+    module = gpucari._backends.loading.best()
     monkeypatch.setattr(module, "chunk_labels", lambda resident: 4000)  # tiles of 3 to 5 a side
 
 

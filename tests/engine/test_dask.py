@@ -48,7 +48,7 @@ def test_broadcasting_and_other_calls(labels):
 
 
 def test_nothing_runs_early_and_tasks_keep_to_one_thread(labels, monkeypatch):
-    backend, threads = gpucari._backends.select("numba"), []
+    backend, threads = gpucari._backends.loading.require("numba"), []
     summarize = backend.summarize
     monkeypatch.setenv("GPUCARI_NUM_THREADS", "4")
     monkeypatch.setattr(

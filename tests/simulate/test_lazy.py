@@ -11,7 +11,7 @@ from scipy import stats
 
 import gpucari
 from gpucari import simulate
-from gpucari._backends import recipes, select
+from gpucari._backends import loading, recipes
 from gpucari._support.arrays import to_host
 from tests.support import CO, assert_same_bits, peak_bytes
 
@@ -85,7 +85,7 @@ def test_every_backend_draws_by_the_definition(backend, rng, n, k):
         *(base._replace(kind=recipes.WALK, axis=1, moves=moves) for moves in range(3)),
     ):
         expected = [by_definition(recipe, *x) for x in zip(members.tolist(), redrawn, strict=True)]
-        assert to_host(select(None).draw(recipe, members, redrawn)).tolist() == expected
+        assert to_host(loading.best().draw(recipe, members, redrawn)).tolist() == expected
 
 
 PINNED = {

@@ -3,15 +3,10 @@
 import sys
 
 from gpucari._backends import checks
-from gpucari._backends.cells import rename_by_numbering as rename
 from gpucari._backends.cuda.all_pairs import prepare, summarize_all_pairs
-from gpucari._backends.cuda.counting import score, summarize, tabulate
+from gpucari._backends.cuda.counting import evaluate, summarize, tabulate
 from gpucari._backends.cuda.draws import draw
-from gpucari._backends.cuda.evaluation import evaluate
 from gpucari._backends.cuda.sides import narrow
-
-# Tables that users count are checked on the host, and are too small to be worth the trip back.
-from gpucari._backends.numpy import summarize_dense, summarize_tables
 from gpucari._support.arrays import cupy
 
 __all__ = [
@@ -21,17 +16,15 @@ __all__ = [
     "evaluate",
     "narrow",
     "prepare",
-    "rename",
-    "score",
     "summarize",
     "summarize_all_pairs",
-    "summarize_dense",
-    "summarize_tables",
     "tabulate",
 ]
 
 NAME = "cuda"
 ON_HOST = False
+PREPARED_BYTES = 0  # they lie on the device
+
 
 _HOST_LABELS, _RESIDENT_LABELS = 2**25, 2**28
 _BYTES_PER_LABEL = 32  # both sides as int64, and as much again for what is made of them

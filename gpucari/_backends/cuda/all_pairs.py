@@ -25,7 +25,7 @@ class Prepared(NamedTuple):
 
 def prepare(labels: Array, needs: Needs) -> Prepared:
     """Do, once, the work on a block of partitions that all its pairs share."""
-    (rows, n), drops = labels.shape, Needs.DROPS in needs
+    (rows, n), drops = labels.shape, needs.drops
     side, k = Side(uploaded(labels, drops)).without_gaps(drops)
     codes = side.labels.astype(label_dtype(k))
     if k > _MOST_CLUSTERS + drops or n > _MOST_ITEMS:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari._backends import numpy as host
-from gpucari._backends.cells import Couples, dense_cells
 from gpucari._backends.cuda.device import THREADS, WARP, code_type, current_gpu
-from gpucari._backends.cuda.evaluation import empty_results, evaluate, launch_formulas
+from gpucari._backends.cuda.evaluation import empty_results, launch_formulas
 from gpucari._backends.cuda.reducing import DeviceTables, reduce_tables
 from gpucari._backends.cuda.sides import Side, uploaded
+from gpucari._backends.tables import dense_cells
 from gpucari._program import Program
 from gpucari._record import ITEMS, MATCHED, PASSED_OVER, Needs, record_shape
 from gpucari._support.arrays import Array, cupy, to_host
@@ -30,30 +30,41 @@ class _Job(NamedTuple):
 
     @classmethod
     def of(cls, a: Array, b: Array, needs: Needs) -> "_Job":
-        x, y = (Side(uploaded(side, Needs.DROPS in needs)) for side in (a, b))
+        x, y = (Side(uploaded(side, needs.drops)) for side in (a, b))
         return cls(x, y, max(len(a), len(b)), needs)
 
     def take(self, pairs: np.ndarray) -> "_Job":
         return _Job(self.a.take(pairs), self.b.take(pairs), len(pairs), self.needs)
 
 
-def score(program: Program, couples: Couples, resident: bool) -> Array:
-    """Summarize each axis and evaluate, with one wait unless some pair is passed over."""
-    jobs = {axis: _Job.of(*couple) for axis, couple in couples.items()}
-    pairs = max(job.pairs for job in jobs.values())
-    results = empty_results(program, pairs)
-    flag = results[-1:]
-    records = {axis: _start(job, flag) for axis, job in jobs.items()}
-    launch_formulas(program, records, results)
-    fetched = to_host(flag if resident else results)
-    if fetched[-1:].view(np.int64)[0]:
-        return evaluate(program, {axis: _finish(jobs[axis], x) for axis, x in records.items()})
-    return (results if resident else fetched)[:-1].reshape(-1, pairs)
+class _Pending(NamedTuple):
+    """A record that a kernel is filling, in which some pairs may turn out to be passed over."""
+
+    job: _Job
+    record: Array
+
+    def get(self) -> np.ndarray:
+        """Return the finished record on the host."""
+        return to_host(_finish(*self))
 
 
 def summarize(a: Array, b: Array, needs: Needs) -> Array:
-    """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
-    return summarize_sides(*_Job.of(a, b, needs))
+    """Start the record of two 2-D integer arrays, row by row. One row stands for all."""
+    job = _Job.of(a, b, needs)
+    return _Pending(job, _start(job))
+
+
+def evaluate(program: Program, records: dict[int, Array], resident: bool = False) -> Array:
+    """Return a row of results for each of a program's, with one wait unless a pair is left."""
+    begun = {axis: x.record if isinstance(x, _Pending) else x for axis, x in records.items()}
+    pairs = max(record.shape[1] for record in begun.values())
+    results = empty_results(program, pairs)
+    launch_formulas(program, begun, results)
+    fetched = to_host(results[-1:] if resident else results)
+    if fetched[-1:].view(np.int64)[0]:
+        done = {axis: _finish(*x) if isinstance(x, _Pending) else x for axis, x in records.items()}
+        return evaluate(program, done, resident)
+    return (results if resident else fetched)[:-1].reshape(-1, pairs)
 
 
 def summarize_sides(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
@@ -102,7 +113,7 @@ def _named(kernel: str, a: Side, b: Side) -> str:
 
 def _summarize_general(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
     n = a.labels.shape[1]
-    tables = _count(a, b, pairs, n, Needs.DROPS in needs)
+    tables = _count(a, b, pairs, n, needs.drops)
     record = reduce_tables(tables, needs)
     if Needs.MATCHING in needs and not tables.can_be_matched():
         matched = host.summarize(

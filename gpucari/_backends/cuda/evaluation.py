@@ -34,17 +34,9 @@ PLAIN_KERNEL {name}(i64 pairs, i64 team_size, {records}, double* results) {{
 """
 
 
-def evaluate(program: Program, records: dict[int, Array]) -> Array:
-    """Return a row of results for each of a program's, from the record of each axis."""
-    pairs = max(record.shape[1] for record in records.values())
-    results = empty_results(program, pairs)
-    launch_formulas(program, records, results)
-    return results[:-1].reshape(-1, pairs)
-
-
 def empty_results(program: Program, pairs: int) -> Array:
     """Return room for the results, and for the flag after them."""
-    return cupy().empty(len(program.traced[1]) * pairs + 1, np.float64)
+    return cupy().zeros(len(program.traced[1]) * pairs + 1, np.float64)
 
 
 def launch_formulas(program: Program, records: dict[int, Array], results: Array) -> None:

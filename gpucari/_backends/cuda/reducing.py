@@ -45,7 +45,7 @@ def reduce_tables(tables: DeviceTables, needs: Needs) -> Array:
     gpu, (pairs, cells), arguments = current_gpu(), tables.counts.shape, tables.arguments()
     record = cupy().zeros(record_shape(needs, pairs), np.int64)
     team = 1 if cells <= _THREAD_CELLS else gpu.team_size(pairs, cells)
-    gpu.launch("sum_margins", pairs, team, *arguments, int(Needs.DROPS in needs), record)
+    gpu.launch("sum_margins", pairs, team, *arguments, int(needs.drops), record)
     gpu.launch("sum_tables", pairs, team, *arguments, needs.value, gpu.known, record)
     if needs & (Needs.EXPECTATION | Needs.MATCHING):
         scratch = cupy().empty((pairs, SCRATCH_PER_CLUSTER * (tables.k + tables.l)), np.int32)

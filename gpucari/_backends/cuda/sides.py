@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends import select_host
-from gpucari._backends.cells import Marks
+from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.cuda.device import THREADS, TILE_PITCH, WARP, code_type, current_gpu
+from gpucari._backends.protocol import Marks
 from gpucari._support.arrays import Array, cupy, to_host
 
 _WARP_ITEMS = 4096
@@ -68,8 +68,8 @@ def uploaded(labels: Array, drops: bool = False) -> Array:
 
 def narrow(labels: Array, marks: Marks | None) -> Array | None:
     """Return whole numbers as C-ordered codes, or None if they are best left as they are."""
-    if isinstance(labels, np.ndarray | list):
-        return select_host(len(labels) * len(labels[0])).narrow(labels, marks)
+    if isinstance(labels, np.ndarray):
+        return choose_on_host(None, Work(labels=labels.size)).narrow(labels, marks)
     gpu, (rows, n), real = current_gpu(), labels.shape, labels.dtype.kind == "f"
     turned = None
     if rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1]):

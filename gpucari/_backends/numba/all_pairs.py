@@ -12,7 +12,6 @@ from numba import int64, uint32, uint64
 
 from gpucari._backends.all_pairs import (
     Margins,
-    cluster_sizes,
     copy_margins,
     counted_needs,
     margins_of,
@@ -23,9 +22,8 @@ from gpucari._backends.numba import vectors
 from gpucari._backends.numba.counting import summarize
 from gpucari._backends.numba.expectation import expectations
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.numba.pieces import tabulate
 from gpucari._backends.numba.reducing import entropy_memo, entropy_parts
-from gpucari._backends.numba.tables import summarize_dense
+from gpucari._backends.numba.tables import summarize_tables
 from gpucari._backends.numba.vectors import CACHE_LINE, NIBBLES, ROUND
 from gpucari._record import (
     CLUSTERS_A,
@@ -67,15 +65,15 @@ class Prepared(NamedTuple):
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     """Do, once, the work on a block of partitions that all its pairs share."""
-    (rows, n), drops = labels.shape, Needs.DROPS in needs
+    (rows, n), drops = labels.shape, needs.drops
     low = 0 if drops else int(labels.min())
     sizes, k = None, int(labels.max()) - low + 1
     if k <= 256:
-        sizes = cluster_sizes(codes := less(labels, low, np.dtype("u1")), k, tabulate)
+        sizes = _cluster_sizes(codes := less(labels, low, np.dtype("u1")), k)
     if sizes is None or np.count_nonzero(sizes[:, 1:], axis=1).max() < k - 1:  # there are gaps
         codes, clusters = compact_codes(labels, drops)
-        sizes = cluster_sizes(codes, k := int(clusters.max()), tabulate)
-    margins = margins_of(sizes, summarize_dense, needs)
+        sizes = _cluster_sizes(codes, k := int(clusters.max()))
+    margins = margins_of(sizes, needs)
     if not 1 < k <= _MOST_CLUSTERS + drops or rows < _FEWEST_PARTNERS:
         return Prepared(codes, margins)
     size = -(-rows * (k - 1) // NIBBLES) * (n + 1) * CACHE_LINE
@@ -86,6 +84,19 @@ def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     members = np.full((rows, n + k * ROUND), n, np.uint32)
     _pack(np.ascontiguousarray(codes), lines, members, starts.copy())
     return Prepared(codes, margins, _Packed(lines, members, starts))
+
+
+def _cluster_sizes(codes: np.ndarray, k: int) -> np.ndarray:
+    sizes = np.zeros((len(codes), k), np.int64)
+    _count_clusters(np.ascontiguousarray(codes), sizes)
+    return sizes
+
+
+@kernel
+def _count_clusters(codes: np.ndarray, sizes: np.ndarray) -> None:
+    for row in range(uint64(len(codes))):
+        for item in range(uint64(codes.shape[1])):
+            sizes[row, codes[row, item]] += 1
 
 
 @kernel
@@ -119,7 +130,7 @@ def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
     (rows, k), (columns, l), drops = (
         a.margins.sizes.shape,
         b.margins.sizes.shape,
-        Needs.DROPS in needs,
+        needs.drops,
     )
     sizes = a.margins.sizes.astype(np.int32), np.ascontiguousarray(b.margins.sizes.T, np.int32)
     sides = a.packed, b.packed, *sizes, drops
@@ -128,7 +139,7 @@ def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
         tables = np.empty((rows, k * l + spare, columns), np.int32)
         _count_tables(*sides, tables)
         by_pair = tables[:, : k * l].transpose(0, 2, 1).reshape(-1, k, l)
-        return summarize_dense(by_pair, needs)
+        return summarize_tables(by_pair, needs)
     record = np.empty(record_shape(needs, rows * columns), np.int64)
     if not drops:
         copy_margins(a.margins, b.margins, record)

@@ -1,125 +1,176 @@
-"""Labels -> records: a fast kernel first, and more general ones for the pairs it passes over."""
+"""Labels -> records and tables. The driver takes most pairs, and a counting sort the rest."""
 
 import functools
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.cells import dense_cells
+from gpucari._backends.numba.driver import PIECE, SHORT, count_pairs
 from gpucari._backends.numba.masks import MASK_CLUSTERS, mask_cells, mask_words
 from gpucari._backends.numba.narrowing import sample_of
-from gpucari._backends.numba.pieces import WIDEST, Window, summarize_windows
-from gpucari._backends.numba.reducing import summarize_tables
-from gpucari._backends.numba.small import MAX_CLUSTERS, count_small, raw_bytes
 from gpucari._backends.numba.sparse import count_sparse
-from gpucari._backends.numba.tables import count_and_reduce, empty_tables
-from gpucari._backends.numba.vectors import COUNT_LANES, LABEL_LANES
-from gpucari._record import ITEMS, PASSED_OVER, Needs, record_shape
+from gpucari._backends.numba.tables import (
+    NO_ROOM,
+    count_and_reduce,
+    room_for,
+    summarize_tables,
+    tables_in,
+)
+from gpucari._backends.numba.vectors import COUNT_LANES
+from gpucari._backends.tables import count_by_numbering, dense_cells
+from gpucari._record import ITEMS, PASSED_OVER, Needs
+from gpucari._support.chunks import even_slices, slices
 from gpucari._support.codes import as_signed, compact_codes
+from gpucari._support.threads import run_tasks, thread_count
 
-_LONG = 2**14  # the codes and cell numbers of a longer row leave the nearest caches
-_GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
+_BYTE, _WIDEST = 2**8, 2**16  # the labels that a window can span, with codes of one and two bytes
 _MOST_CELLS = 2**22  # of a dense table
+_GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
+_THREAD_WORTH = 2**18  # labels
+_RAW = np.dtype(np.uint8)
+
+
+class _Window(NamedTuple):
+    """The `size` labels from `low` on."""
+
+    low: int
+    size: int
+
+
+def _scratch(widest: int, cells: int) -> tuple[np.ndarray, ...]:
+    """Return the driver's codes, cell numbers, masks, sizes and table, and no given windows."""
+    width = 1 if widest == _BYTE else 2
+    return (
+        np.empty((2, SHORT), f"u{width}"),
+        np.empty(SHORT, f"u{2 * width}"),
+        np.empty((2, MASK_CLUSTERS * mask_words(SHORT)), np.int64),
+        np.empty((4, widest), np.int32),
+        np.zeros(cells, np.int32),
+        np.empty(0, np.int64),
+    )
+
+
+class _OwnScratch(threading.local):
+    """Each thread keeps the scratch space for codes of one byte from call to call."""
+
+    def __init__(self) -> None:
+        self.arrays = _scratch(_BYTE, _BYTE**2)
+
+
+_own = _OwnScratch()
 
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
-    record, passed_over = _summarize_narrow(a, b, needs)
+    # Short pairs go straight to the driver, because for them every call in Python shows.
+    short = a.shape[1] <= SHORT
+    record, passed_over = (
+        _drive(a, b, needs, _own.arrays) if short else _summarize_dense(a, b, needs)
+    )
     if passed_over:
-        left, drops = np.flatnonzero(record[ITEMS] == PASSED_OVER), Needs.DROPS in needs
-        step = max(_GENERAL_LABELS // a.shape[1], 1)
+        left, drops = np.flatnonzero(record[ITEMS] == PASSED_OVER), needs.drops
         lone_a, lone_b = (compact_codes(x, drops) if len(x) == 1 else None for x in (a, b))
-        for start in range(0, len(left), step):
-            pairs = left[start : start + step]
-            first = lone_a or compact_codes(a[pairs], drops)
-            second = lone_b or compact_codes(b[pairs], drops)
-            record[:, pairs] = _summarize_gapless(*first, *second, needs)
+        for part in slices(len(left), max(_GENERAL_LABELS // a.shape[1], 1)):
+            first = lone_a or compact_codes(a[left[part]], drops)
+            second = lone_b or compact_codes(b[left[part]], drops)
+            record[:, left[part]] = _summarize_gapless(*first, *second, needs)
     return record
 
 
 def _summarize_gapless(
     a: np.ndarray, k: np.ndarray, b: np.ndarray, l: np.ndarray, needs: Needs
 ) -> np.ndarray:
+    """Return the record of codes from 0, of which the rows have `k` and `l` clusters."""
     pairs, n = max(len(a), len(b)), a.shape[1]
     if _is_dense(int(k.max()), int(l.max()), n):  # closing the gaps was enough
-        small = n <= _LONG and max(k.max(), l.max()) <= MAX_CLUSTERS
-        record, passed_over = (
-            _summarize_small(a, b, (0, 0), needs) if small else _summarize_long(a, b, needs)
-        )
+        record, passed_over = _summarize_dense(a, b, needs)
         if not passed_over:
             return record
     k, l = np.broadcast_arrays(k, l)
-    kept = empty_tables(pairs, n, pairs * n, int(k.sum()), int(l.sum()))
-    kept.sizes_a[:] = kept.sizes_b[:] = 0
-    np.cumsum(k, out=kept.a_starts[1:])
-    np.cumsum(l, out=kept.b_starts[1:])
-    count_sparse(a.astype(np.int32), b.astype(np.int32), np.zeros((3, n + 1), np.int32), kept)
-    return summarize_tables(kept, needs)
+    tables = tables_in(room_for(pairs, pairs * n, int(max(k.sum(), l.sum()))), pairs)
+    tables.n[:], tables.sizes_a[:], tables.sizes_b[:] = n, 0, 0
+    np.cumsum(k, out=tables.a_starts[1:])
+    np.cumsum(l, out=tables.b_starts[1:])
+    count_sparse(a.astype(np.int32), b.astype(np.int32), np.zeros((3, n + 1), np.int32), tables)
+    return summarize_tables(tables, needs)
 
 
 def _is_dense(k: int, l: int, n: int) -> bool:
-    return max(k, l) <= WIDEST and k * l <= min(dense_cells(n), _MOST_CELLS)
+    return max(k, l) <= _WIDEST and k * l <= min(dense_cells(n), _MOST_CELLS)
 
 
-def _summarize_narrow(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.ndarray, int]:
-    """Return the record of the pairs whose labels have a narrow range, and how many have not."""
-    if a.shape[1] <= _LONG:
-        x, y = (_origin(side[0], Needs.DROPS in needs) for side in (a, b))
-        if x is not None and y is not None:
-            return _summarize_small(a, b, (x, y), needs)
-    return _summarize_long(a, b, needs)
-
-
-def _origin(row: np.ndarray, drops: bool) -> int | None:
-    """Return the start of a range of 256 around a sample of a row, if there is one."""
-    sample = row[
-        :: len(row) // 128 | 1
-    ].tolist()  # NumPy would give up the GIL, and then wait for it
-    low, high = 0 if drops else min(sample), max(sample)
-    if (spare := MAX_CLUSTERS - 1 - (high - low)) < 0:
-        return None
-    if drops or (low >= 0 and high < MAX_CLUSTERS and spare < 64):
-        return 0
-    return as_signed(low - min(spare // 2, 16))
-
-
-def _summarize_small(
-    a: np.ndarray, b: np.ndarray, origins: tuple[int, int], needs: Needs
-) -> tuple[np.ndarray, int]:
+def _summarize_dense(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.ndarray, int]:
+    """Return the record of the pairs that fit a dense table, and how many do not."""
     pairs, n = max(len(a), len(b)), a.shape[1]
-    padded, side, cells = n + -n % LABEL_LANES, min(n, MAX_CLUSTERS), mask_cells(n)
-    table = min(side * side, dense_cells(n)) + side * COUNT_LANES
-    scratch = (
-        np.empty((2, padded), np.uint8),
-        np.zeros((2, MASK_CLUSTERS * mask_words(n) if cells else 0), np.int64),
-        np.empty(padded, np.uint16),
-        np.empty((2, MAX_CLUSTERS), np.int32),
-        np.zeros(table, np.int32),
-        np.empty((2, MAX_CLUSTERS), np.int32) if Needs.DROPS in needs else None,
-    )
-    count = functools.partial(count_small, raw_bytes(a), raw_bytes(b), n, origins, cells, *scratch)
-    return count_and_reduce(count, pairs, n, MAX_CLUSTERS, needs)
+    x, y = (_window(sample_of(side), needs.drops) for side in (a, b))
+    dense = _is_dense(x.size, y.size, n)
+    if dense and _threads(pairs, n, x.size * y.size) > 1:
+        tables, missed = _count_on_threads(a, b, x, y)
+        if not missed:
+            return summarize_tables(tables, needs), 0
+    if dense and max(x.size, y.size) > _BYTE:
+        cells = 2 * x.size * (y.size + COUNT_LANES)  # the sample may have missed some labels
+        return _drive(a, b, needs, _scratch(_WIDEST, cells))
+    return _drive(a, b, needs, _own.arrays)
 
 
-def _summarize_long(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.ndarray, int]:
-    """Count in windows that are guessed from a sample, and measure the pairs that leave them."""
-    n, drops = a.shape[1], Needs.DROPS in needs
-    x, y = (_window(sample_of(side), drops) for side in (a, b))
-    if not _is_dense(x.size, y.size, n):
-        record = np.full(record_shape(needs, max(len(a), len(b))), PASSED_OVER, np.int64)
-        return record, record.shape[1]
-    record, passed_over = summarize_windows(a, b, x, y, needs), 0
-    for pair in np.flatnonzero(record[ITEMS] == PASSED_OVER).tolist():
-        first, second = (side if len(side) == 1 else side[pair : pair + 1] for side in (a, b))
-        x, y = _window(first, drops), _window(second, drops)
-        if _is_dense(x.size, y.size, n):
-            record[:, pair : pair + 1] = summarize_windows(first, second, x, y, needs)
-        else:
-            passed_over += 1
-    return record, passed_over
+def _drive(
+    a: np.ndarray, b: np.ndarray, needs: Needs, scratch: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, int]:
+    arguments, pairs = _sides(a, b, needs.drops, scratch[0]) + scratch, len(b if len(a) == 1 else a)
+    cells = len(scratch[4])  # of the table, which no kept one can exceed
+    return count_and_reduce(count_pairs, arguments, pairs, cells, needs)
 
 
-def _window(labels: np.ndarray, drops: bool) -> Window:
+def _sides(a: np.ndarray, b: np.ndarray, drops: bool, codes: np.ndarray) -> tuple[Any, ...]:
+    """Return the driver's first arguments. It takes raw bytes, and so serves every dtype."""
+    x, y, n = np.ascontiguousarray(a).view(_RAW), np.ascontiguousarray(b).view(_RAW), a.shape[1]
+    # Numba would compile again for read-only input. A keyword would double the time of this call.
+    x.setflags(False)  # type: ignore[call-arg]
+    y.setflags(False)  # type: ignore[call-arg]
+    masked = mask_cells(n if n <= SHORT else PIECE) if codes.itemsize == 1 else 0
+    return x, y, n, a.dtype.kind == "i", b.dtype.kind == "i", drops, masked
+
+
+def _window(sample: np.ndarray, drops: bool) -> _Window:
     """Return the range of some labels, with a little room for others."""
-    low, high = int(labels.min()), int(labels.max())
-    low = 0 if drops else low - 2
-    return Window(low, high + 3 - low)
+    low = 0 if drops else int(sample.min()) - 2
+    return _Window(low, int(sample.max()) + 3 - low)
+
+
+def tabulate(a: np.ndarray, b: np.ndarray, k: int, l: int) -> np.ndarray:
+    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    if max(k, l) > _WIDEST or k * l >= 2**32:
+        return count_by_numbering(a, b, k, l)
+    return _count_on_threads(a, b, _Window(0, k), _Window(0, l))[0]
+
+
+def _threads(pairs: int, n: int, cells: int) -> int:
+    """Return the threads that should share the items of each pair."""
+    return max(min(thread_count(), n // max(_THREAD_WORTH // pairs, 4 * cells, SHORT)), 1)
+
+
+def _count_on_threads(
+    a: np.ndarray, b: np.ndarray, x: _Window, y: _Window
+) -> tuple[np.ndarray, bool]:
+    """Return the tables, and whether any label lay outside. Each thread takes some items."""
+    pairs, n, cells = max(len(a), len(b)), a.shape[1], x.size * y.size
+    a, b, parts, missed = np.ascontiguousarray(a), np.ascontiguousarray(b), [], []
+    windows, threads = (
+        (as_signed(x.low), x.size, as_signed(y.low), y.size),
+        _threads(pairs, n, cells),
+    )
+
+    def count(items: slice) -> None:
+        scratch = _own.arrays if max(x.size, y.size) <= _BYTE else _scratch(_WIDEST, 0)
+        parts.append(tables := np.zeros(pairs * cells, np.int32))
+        given, record = (
+            np.array([items.start, items.stop, *windows]),
+            np.empty((1, pairs), np.int64),
+        )
+        arrays = *scratch[:-2], tables, given, *NO_ROOM, record
+        missed.append(count_pairs(*_sides(a, b, False, scratch[0]), *arrays, 0)[1])
+
+    run_tasks(count, even_slices(n, threads), threads)
+    return functools.reduce(np.add, parts).reshape(pairs, x.size, y.size), any(missed)

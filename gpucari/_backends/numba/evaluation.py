@@ -1,128 +1,140 @@
-"""Records -> results: one compiled interpreter runs any program, on short vectors."""
+"""Records -> results: one compiled interpreter runs any program, so no metric needs compiling.
+
+Each step of the program is applied to a few hundred pairs at a time, which makes the cost of
+interpreting it negligible. The operations are written as LLVM IR, which compiles in a fraction of
+the time that a Python loop for each would take.
+"""
 
 import functools
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import uint64
+from numba.core import cgutils
 
-from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.numba.jit import kernel
+from gpucari._backends.numba.vectors import Emitter, instruction
 from gpucari._program import Program, Step
 
-_LANES = 256
-_NAMES = "field constant result convert where equal add subtract multiply divide".split()
-_NAMES += "sqrt minimum maximum bitwise_and bitwise_or".split()
-_FIELD, _CONSTANT, _RESULT, _CONVERT, _WHERE, _EQUAL, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = range(
-    10
-)
-_SQRT, _MINIMUM, _MAXIMUM, _AND, _OR = range(10, 15)
+_PAIRS, _LANES = 256, 4  # in a register, and in a vector of the CPU
+_WHOLE, _REAL = (ir.VectorType(kind, _LANES) for kind in (ir.IntType(64), ir.DoubleType()))
 
 
-def evaluate(program: Program, records: dict[int, np.ndarray]) -> np.ndarray:
+def _sqrt(b: Any, x: Any) -> Any:
+    signature, name = ir.FunctionType(_REAL, [_REAL]), f"llvm.sqrt.v{_LANES}f64"
+    return b.call(cgutils.get_or_insert_function(b.module, signature, name), [x])
+
+
+# By name, and by whether the last operand is a float. Each takes an IR builder and its operands.
+_OPERATIONS: dict[tuple[str, bool], Any] = {
+    ("convert", False): lambda b, x, *_: b.sitofp(x, _REAL),
+    ("where", False): lambda b, x, y, z: b.select(b.icmp_signed("!=", x, _WHOLE(None)), y, z),
+    ("equal", False): lambda b, x, y, _: b.zext(b.icmp_signed("==", x, y), _WHOLE),
+    ("add", False): lambda b, x, y, _: b.add(x, y),
+    ("subtract", False): lambda b, x, y, _: b.sub(x, y),
+    ("multiply", False): lambda b, x, y, _: b.mul(x, y),
+    ("minimum", False): lambda b, x, y, _: b.select(b.icmp_signed("<", x, y), x, y),
+    ("maximum", False): lambda b, x, y, _: b.select(b.icmp_signed(">", x, y), x, y),
+    ("bitwise_and", False): lambda b, x, y, _: b.and_(x, y),
+    ("bitwise_or", False): lambda b, x, y, _: b.or_(x, y),
+    ("equal", True): lambda b, x, y, _: b.zext(b.fcmp_ordered("==", x, y), _WHOLE),
+    ("add", True): lambda b, x, y, _: b.fadd(x, y),
+    ("subtract", True): lambda b, x, y, _: b.fsub(x, y),
+    ("multiply", True): lambda b, x, y, _: b.fmul(x, y),
+    ("divide", True): lambda b, x, y, _: b.fdiv(x, y),
+    ("sqrt", True): lambda b, x, *_: _sqrt(b, x),
+    ("minimum", True): lambda b, x, y, _: b.select(b.fcmp_ordered("<", x, y), x, y),
+    ("maximum", True): lambda b, x, y, _: b.select(b.fcmp_ordered(">", x, y), x, y),
+}
+# The steps that move values in and out of the registers have negative numbers.
+_FIRST_RECORD, _LAST_RECORD, _CONSTANT, _RESULT = range(-4, 0)
+
+
+def evaluate(
+    program: Program, records: dict[int, np.ndarray], resident: bool = False
+) -> np.ndarray:
     """Return a row of results for each of a program's, from the record of each axis."""
-    code, registers = _assembled(program)
-    pairs = max(record.shape[1] for record in records.values())
-    first, last = (
-        x if x.shape[1] == pairs else x.repeat(pairs, axis=1)  # an axis that all pairs share
-        for x in (records[min(records)], records[max(records)])
-    )
-    whole = np.empty((registers, _LANES), np.int64)
-    results = np.empty((len(program.traced[1]), pairs))
-    _interpret(code, first, last, whole, whole.view(np.float64), results)
+    code, registers, count = _assembled(program)
+    first, last = records[program.axes[0]], records[program.axes[-1]]
+    pairs = first.shape[1]
+    if last.shape[1] != pairs:  # all pairs share one axis
+        pairs = max(pairs, last.shape[1])
+        first, last = (x if x.shape[1] == pairs else x.repeat(pairs, axis=1) for x in (first, last))
+    results = np.empty((count, pairs))
+    values = np.empty((registers, _PAIRS if pairs > _LANES else _LANES), np.int64)
+    _interpret(code, first, last, values, results)
     return results
 
 
 @functools.lru_cache(maxsize=256)
-def _assembled(program: Program) -> tuple[np.ndarray, int]:
-    """Return lines of operation, whether on floats, target and operands; and the registers."""
+def _assembled(program: Program) -> tuple[np.ndarray, int, int]:
+    """Return the code, and the numbers of its registers and of its results.
+
+    A line of the code holds an operation, the register that it writes, and its operands.
+    """
     steps, results = program.traced
     steps += tuple(Step("result", True, (step,), row) for row, step in enumerate(results))
     last_use = {operand: i for i, step in enumerate(steps) for operand in step.operands}
-    code, held, free = (
-        np.zeros((len(steps), 6), np.int64),
-        [0] * len(steps),
-        list(range(len(steps))),
-    )
-    for i, (operation, real, operands, source) in enumerate(steps):
-        # Taken before the operands are freed: a loop over one register would not be vectorised.
-        free.remove(target := min(free))
-        held[i], arguments = target, [held[operand] for operand in operands]
-        free += {held[step] for step in (*operands, i) if last_use.get(step, i) == i}
-        if operation == "constant":
+    code, held, free = np.zeros((len(steps), 5), np.int64), [0] * len(steps), {*range(len(steps))}
+    for i, (name, real, operands, source) in enumerate(steps):
+        arguments = [held[operand] for operand in operands]
+        free |= {held[operand] for operand in operands if last_use[operand] == i}
+        held[i] = min(free)
+        free -= {held[i]} if i in last_use else set()
+        if name == "field":
+            operation = _FIRST_RECORD if source[0] == program.axes[0] else _LAST_RECORD
+            arguments = [source[1]]
+        elif name == "constant":
+            operation = _CONSTANT
             arguments = [np.array(source, "f8" if real else "i8").view("i8").item()]
-        elif source is not None:
-            arguments += source if operation == "field" else [source]
-        on_floats = steps[operands[-1]].real if operands else real
-        code[i, : 3 + len(arguments)] = _NAMES.index(operation), on_floats, target, *arguments
-    return code, max(held) + 1
+        elif name == "result":
+            operation, arguments = _RESULT, [*arguments, source]
+        else:  # "where" only moves bits, and so treats floats as integers
+            operation = list(_OPERATIONS).index(
+                (name, name != "where" and steps[operands[-1]].real)
+            )
+        code[i, : 2 + len(arguments)] = operation, held[i], *arguments
+    return code, max(held) + 1, len(results)
 
 
-@helper
-def _combine(
-    operation: int, v: np.ndarray, truths: np.ndarray, t: int, x: int, y: int, lanes: int
+@instruction
+def _operate(
+    e: Emitter, operation: Any, values: Any, pairs: Any, target: Any, *places: Any
 ) -> None:
-    """Run an operation that integers and floats share."""
-    if operation == _ADD:
-        for i in range(lanes):
-            v[t, i] = v[x, i] + v[y, i]
-    elif operation == _SUBTRACT:
-        for i in range(lanes):
-            v[t, i] = v[x, i] - v[y, i]
-    elif operation == _MULTIPLY:
-        for i in range(lanes):
-            v[t, i] = v[x, i] * v[y, i]
-    elif operation == _EQUAL:
-        for i in range(lanes):
-            truths[t, i] = v[x, i] == v[y, i]
-    elif operation == _MINIMUM:
-        for i in range(lanes):
-            v[t, i] = v[x, i] if v[x, i] < v[y, i] else v[y, i]
-    else:
-        for i in range(lanes):
-            v[t, i] = v[x, i] if v[x, i] > v[y, i] else v[y, i]
+    """Apply an operation to so many `pairs`. The registers are given by where they start."""
+    done = e.ir.append_basic_block()
+    switch = e.ir.switch(operation, done)
+    for number, ((_, on_floats), emit) in enumerate(_OPERATIONS.items()):
+        switch.add_case(number, block := e.ir.append_basic_block())
+        e.ir.position_at_end(block)
+        with e.steps(pairs, _LANES) as pair:
+            element = (_REAL if on_floats else _WHOLE).element
+            operands = (e.load(values, e.ir.add(x, pair), element, _LANES) for x in places)
+            e.store(emit(e.ir, *operands), values, e.ir.add(target, pair))
+        e.ir.branch(done)
+    e.ir.position_at_end(done)
 
 
 @kernel
 def _interpret(
-    code: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    whole: np.ndarray,
-    real: np.ndarray,
-    results: np.ndarray,
+    code: np.ndarray, first: np.ndarray, last: np.ndarray, values: np.ndarray, results: np.ndarray
 ) -> None:
-    for first in range(0, results.shape[1], _LANES):
-        start, lanes = uint64(first), uint64(min(_LANES, results.shape[1] - first))
-        for line in range(len(code)):
-            operation, t = code[line, 0], uint64(code[line, 2])
-            x, y, z = uint64(code[line, 3]), uint64(code[line, 4]), uint64(code[line, 5])
-            if operation == _FIELD and x:
-                for i in range(lanes):
-                    whole[t, i] = columns[y, start + i]
-            elif operation == _FIELD:
-                for i in range(lanes):
-                    whole[t, i] = rows[y, start + i]
-            elif operation == _CONSTANT:
-                for i in range(lanes):
-                    whole[t, i] = x
+    width = values.shape[1]
+    for begin in range(0, results.shape[1], width):
+        start, pairs = uint64(begin), uint64(min(width, results.shape[1] - begin))
+        for line in range(uint64(len(code))):
+            operation, t, x, y = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
+            if operation >= 0:
+                z = code[line, 4]
+                _operate(operation, values, pairs, t * width, x * width, y * width, z * width)
             elif operation == _RESULT:
-                for i in range(lanes):
-                    results[y, start + i] = real[x, i]
-            elif operation == _CONVERT:
-                for i in range(lanes):
-                    real[t, i] = whole[x, i]
-            elif operation == _WHERE:
-                for i in range(lanes):
-                    whole[t, i] = whole[z, i] ^ (whole[y, i] ^ whole[z, i]) & -whole[x, i]
-            elif operation == _DIVIDE:
-                for i in range(lanes):
-                    real[t, i] = real[x, i] / real[y, i]
-            elif operation == _SQRT:
-                for i in range(lanes):
-                    real[t, i] = np.sqrt(real[x, i])
-            elif operation >= _AND:  # of two truth values, one or both must be set
-                for i in range(lanes):
-                    whole[t, i] = (whole[x, i] + whole[y, i] + (operation == _OR)) >> 1
-            elif code[line, 1]:
-                _combine(operation, real, whole, t, x, y, lanes)
+                for i in range(pairs):
+                    results[uint64(y), start + i] = np.int64(values[uint64(x), i]).view(np.float64)
+            elif operation == _CONSTANT:
+                for i in range(pairs):
+                    values[uint64(t), i] = x
             else:
-                _combine(operation, whole, whole, t, x, y, lanes)
+                record = first if operation == _FIRST_RECORD else last
+                for i in range(pairs):
+                    values[uint64(t), i] = record[uint64(x), start + i]

@@ -5,8 +5,8 @@ from numba import int64
 
 from gpucari import _record
 from gpucari._backends import terms as shared
-from gpucari._backends.cells import Tables
 from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.tables import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT
 
 _MEMO_BITS = 15

@@ -11,7 +11,6 @@ from gpucari._backends.numba.jit import helper
 from gpucari._backends.numba.vectors import CACHE_LINE, LABEL_LANES, WORD_LANES
 
 MASK_CLUSTERS = 32  # the most clusters on a side for which there is room as bit masks
-Packed = tuple[np.ndarray, np.ndarray, int, int]  # masks, sizes, a row of both, and its clusters
 Ahead = tuple[int, int, int, int]  # for each side, an address and the bytes to fetch from there on
 
 
@@ -53,19 +52,25 @@ def pack_masks(
 
 
 @helper
-def intersect_masks(a: Packed, b: Packed, words: int, table: np.ndarray, ahead: Ahead) -> int:
-    """Write the k by l table of two packed partitions, and return its sum of squares."""
-    (masks_a, sizes_a, x, k), (masks_b, sizes_b, y, l) = a, b
-    start_a, start_b = x * masks_a.shape[1], y * masks_b.shape[1]
-    last_row, squares = (k - 1) * l, 0
+def intersect_masks(
+    masks: np.ndarray,
+    sizes: np.ndarray,
+    k: int,
+    l: int,
+    words: int,
+    table: np.ndarray,
+    corner: int,
+    pitch: int,
+    ahead: Ahead,
+) -> None:
+    """Add the k by l counts of the two packed rows to a part of `table`."""
     next_a, bytes_a, next_b, bytes_b = ahead
-    end_a, end_b, share = next_a + bytes_a, next_b + bytes_b, 0
-    if bytes_a | bytes_b:
-        share = max(bytes_a, bytes_b) // (CACHE_LINE * max((k - 1) * (l - 1), 1)) + 1
+    end_a, end_b = next_a + bytes_a, next_b + bytes_b
+    share = max(bytes_a, bytes_b) // (CACHE_LINE * max((k - 1) * (l - 1), 1)) + 1
     for j in range(l):
-        table[uint64(last_row + j)] = sizes_b[uint64(y), uint64(j)]
+        table[uint64(corner + (k - 1) * pitch + j)] += sizes[1, uint64(j)]
     for i in range(k - 1):
-        rest = int64(sizes_a[uint64(x), uint64(i)])
+        rest = int64(sizes[0, uint64(i)])
         for j in range(l):
             count = rest
             if j < l - 1:
@@ -75,16 +80,11 @@ def intersect_masks(a: Packed, b: Packed, words: int, table: np.ndarray, ahead: 
                     if next_b < end_b:
                         vectors.prefetch(next_b)
                     next_a, next_b = next_a + CACHE_LINE, next_b + CACHE_LINE
-                first, second = start_a + i * words, start_b + j * words
-                count = vectors.common_bits(masks_a, first, masks_b, second, words)
-            table[uint64(i * l + j)] = count
-            table[uint64(last_row + j)] -= count
+                second = masks.shape[1] + j * words
+                count = vectors.common_bits(masks, i * words, masks, second, words)
+            table[uint64(corner + i * pitch + j)] += count
+            table[uint64(corner + (k - 1) * pitch + j)] -= count
             rest -= count
-            squares += count * count
-    for j in range(l):
-        count = int64(table[uint64(last_row + j)])
-        squares += count * count
-    return squares
 
 
 @functools.lru_cache(maxsize=64)

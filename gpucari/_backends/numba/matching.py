@@ -4,8 +4,8 @@ import numpy as np
 from numba import uint64
 
 from gpucari._backends import matching as shared
-from gpucari._backends.cells import Tables
 from gpucari._backends.numba.jit import allocating_kernel, helper, kernel
+from gpucari._backends.tables import Tables
 
 _search_matching = helper(shared.search_matching)
 

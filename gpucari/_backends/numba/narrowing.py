@@ -6,10 +6,10 @@ import numba
 import numpy as np
 from numba import int64, uint64
 
-from gpucari._backends.cells import Marks
 from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import allocating_kernel, kernel
 from gpucari._backends.numba.vectors import CACHE_LINE, TILE
+from gpucari._backends.protocol import Marks
 from gpucari._support.chunks import even_slices
 from gpucari._support.threads import run_tasks, thread_count
 
@@ -19,14 +19,9 @@ _STRETCH, _AHEAD = 1024, 8192  # bytes
 _SAMPLE, _SLACK, _THREAD_WORTH = 32, 8, 2**19
 
 
-def narrow(labels: np.ndarray | list[np.ndarray], marks: Marks | None) -> np.ndarray | None:
+def narrow(labels: np.ndarray, marks: Marks | None) -> np.ndarray | None:
     """Return whole numbers of a narrow range as C-ordered unsigned codes, and else None."""
-    rows, n, dtype = len(labels), len(labels[0]), labels[0].dtype
-    if isinstance(labels, list):
-        sample = np.array(
-            [labels[i][:: -(-n // _SAMPLE)] for i in _spread(rows, min(rows, _SAMPLE))]
-        )
-        return _narrow_rows(_addresses(labels), n, dtype, marks, sample)
+    (rows, n), dtype = labels.shape, labels.dtype
     if labels.strides[0] == dtype.itemsize != labels.strides[1] and min(rows, n) >= TILE:
         codes = narrow(labels.T, marks)
         return None if codes is None else _transposed(codes)
@@ -34,28 +29,7 @@ def narrow(labels: np.ndarray | list[np.ndarray], marks: Marks | None) -> np.nda
         labels = labels.copy()
     starts = labels.ctypes.data + np.arange(rows) * labels.strides[0]
     # A guess at the range from a sample, and if that misses, the range itself.
-    return _narrow_rows(starts, n, dtype, marks, sample_of(labels), labels)
-
-
-def _addresses(rows: list[np.ndarray]) -> np.ndarray:
-    """Return where each array's data starts. NumPy's C interface keeps that after the header."""
-    addresses = np.fromiter(map(id, rows), np.int64, len(rows)) + object.__basicsize__
-    _follow(addresses)
-    assert addresses[0] == rows[0].ctypes.data
-    return addresses
-
-
-@allocating_kernel
-def _follow(pointers: np.ndarray) -> None:
-    for i in range(len(pointers)):
-        pointers[i] = numba.carray(vectors.pointer_to(pointers[i]), 1, np.intp)[0]
-
-
-def _narrow_rows(
-    starts: np.ndarray, n: int, dtype: np.dtype, marks: Marks | None, *looks: np.ndarray
-) -> np.ndarray | None:
-    """Narrow the rows at these addresses, with the range of each of the `looks` in turn."""
-    for seen in looks:
+    for seen in (sample_of(labels), labels):
         low, high = _bounds(seen, marks)
         origin = low - (1 if marks else min(_SLACK, max(255 - (high - low), 0) // 2))
         if high - origin >= 2**16 or (dtype.kind == "f" and abs(low) > 2**50):

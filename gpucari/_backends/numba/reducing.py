@@ -8,10 +8,10 @@ from numba import int64, uint64
 
 from gpucari import _record as field
 from gpucari._backends import terms as shared
-from gpucari._backends.cells import Tables, without_dropped
 from gpucari._backends.numba.expectation import sum_expectations
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.numba.matching import match_tables
+from gpucari._backends.tables import Tables, without_dropped
 from gpucari._record import Needs, record_shape
 
 _KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
@@ -25,9 +25,9 @@ _swap_term = helper(shared.swap_term)
 _to_fixed_point = helper(field.to_fixed_point)
 
 
-def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
-    """Return the record of tables that are already counted."""
-    if Needs.DROPS in needs:
+def summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
+    """Return the record of tables that are given by their non-empty cells."""
+    if needs.drops:
         tables = without_dropped(tables)
     narrowed = (array.astype(np.int32, copy=False) for array in tables[1:6])
     tables = Tables._make((tables.n, *narrowed, *tables[6:]))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpucari._backends.cells import Tables
 from gpucari._backends.numba.jit import kernel
+from gpucari._backends.tables import Tables
 
 
 @kernel

@@ -1,20 +1,21 @@
-"""What the counting kernels do with a dense table: describe it, and keep its cells."""
+"""What is done with a counted dense table: sum it, and keep its cells for the optional fields."""
 
-import functools
-from collections.abc import Callable
+import threading
+from typing import Any
 
 import numpy as np
-from numba import int64, uint32, uint64
+from numba import int64, uint64
 
-from gpucari._backends.cells import Tables, dense_without_dropped
+from gpucari._backends.numba import vectors
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.numba.reducing import requested_fields
+from gpucari._backends.numba.reducing import requested_fields, summarize_cells
+from gpucari._backends.numba.vectors import COUNT_LANES
+from gpucari._backends.tables import Tables
 from gpucari._record import (
     CLUSTERS_A,
     CLUSTERS_B,
     ITEMS,
     MATCHED,
-    OPTIONAL,
     SQUARES,
     SQUARES_A,
     SQUARES_B,
@@ -22,11 +23,15 @@ from gpucari._record import (
     record_shape,
 )
 
-_KEPT_CELLS, _KEPT_TABLES = 2**18, 2**13
+_KEPT_CELLS, _KEPT_LINES, _KEPT_TABLES = 2**18, 2**17, 2**12
+_own = threading.local()
+
+# The arrays of `Tables`, stacked in three because each argument makes a call to a kernel slower.
+Room = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @helper
-def describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int, int]:
+def _describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int, int]:
     """Return the sum of squares of `k` sizes, how many are not 0, and their sum."""
     squares = clusters = items = 0
     for i in range(k):
@@ -38,153 +43,143 @@ def describe_margin(sizes: np.ndarray, k: int) -> tuple[int, int, int]:
 
 
 @helper
-def drop_lines(table: np.ndarray, k: int, l: int, pitch: int, row: bool, column: bool) -> None:
-    """Empty a table's first `row`, its first `column`, or both."""
-    for j in range(l * row):
+def describe_table(
+    table: np.ndarray,
+    k: int,
+    l: int,
+    pitch: int,
+    empty_row: bool,
+    empty_column: bool,
+    sizes: np.ndarray,
+    record: np.ndarray,
+    pair: int,
+) -> None:
+    """Write a table's margins to the last two rows of `sizes`, and its basic fields to `record`.
+
+    Its rows lie `pitch` apart, a multiple of COUNT_LANES. The first row and column may be emptied.
+    """
+    sizes_a, sizes_b, squares = sizes[2], sizes[3], 0
+    for j in range(l * empty_row):
         table[uint64(j)] = 0
-    for i in range(k * column):
-        table[uint64(i * pitch)] = 0
-
-
-@helper
-def sum_table(table: np.ndarray, k: int, l: int, sizes_a: np.ndarray, sizes_b: np.ndarray) -> int:
-    """Write a table's margins, and return its sum of squares."""
-    squares = uint64(0)
-    for j in range(uint64(l)):
-        sizes_b[j] = 0
     for i in range(k):
-        size = 0
-        for j in range(uint64(l)):
-            count = uint32(table[uint64(i * l) + j])
-            sizes_b[j] += count
-            size += count
-            squares += uint64(count) * uint64(count)
-        sizes_a[i] = size
-    return int64(squares)
+        if empty_column:
+            table[uint64(i * pitch)] = 0
+    for i in range(k):
+        sizes_a[uint64(i)] = vectors.sum_row(table, i * pitch, pitch)
+    for strip in range(0, pitch, COUNT_LANES):
+        squares += vectors.sum_columns(table, strip, pitch, k, sizes_b)
+    record[SQUARES, pair] = squares
+    record[SQUARES_A, pair], record[CLUSTERS_A, pair], _ = _describe_margin(sizes_a, k)
+    record[SQUARES_B, pair], record[CLUSTERS_B, pair], items = _describe_margin(sizes_b, l)
+    record[ITEMS, pair] = items
 
 
 @helper
-def has_room(kept: Tables, position: int, n: int, k: int, l: int) -> bool:
+def has_room(kept: Room, position: int, n: int, k: int, l: int) -> bool:
     """Tell whether a k by l table of `n` items would fit after the first `position` of `kept`."""
+    cells, sizes, starts = kept
     return (
-        position < len(kept.n)
-        and kept.cell_starts[position] + min(n, k * l) < len(kept.counts)
-        and kept.a_starts[position] + k <= len(kept.sizes_a)
-        and kept.b_starts[position] + l <= len(kept.sizes_b)
+        (position + 1 < starts.shape[1])
+        & (starts[0, position] + min(n, k * l) < cells.shape[1])
+        & (starts[1, position] + k <= sizes.shape[1])
+        & (starts[2, position] + l <= sizes.shape[1])
     )
 
 
 @helper
 def keep_table(
-    table: np.ndarray,
-    k: int,
-    l: int,
-    pitch: int,
-    sizes_a: np.ndarray,
-    sizes_b: np.ndarray,
-    n: int,
-    kept: Tables,
-    pair: int,
+    table: np.ndarray, k: int, l: int, pitch: int, sizes: np.ndarray, n: int, kept: Room, pair: int
 ) -> None:
-    """Append a dense table's non-empty cells and its margins to `kept`."""
-    cell, row, column = kept.cell_starts[pair], kept.a_starts[pair], kept.b_starts[pair]
+    """Append a dense table's non-empty cells, and the margins in `sizes`, to `kept`."""
+    cells, margins, starts = kept
+    cell, row, column = starts[0, pair], starts[1, pair], starts[2, pair]
     for i in range(k):
-        kept.sizes_a[uint64(row + i)] = sizes_a[uint64(i)]
+        margins[0, uint64(row + i)] = sizes[2, uint64(i)]
         for j in range(l):
             # An empty cell is written and then overwritten, which beats a branch.
-            count = table[uint64(i * pitch + j)]
-            kept.counts[uint64(cell)] = count
-            kept.rows[uint64(cell)] = row + i
-            kept.columns[uint64(cell)] = column + j
+            count, at = table[uint64(i * pitch + j)], uint64(cell)
+            cells[0, at], cells[1, at], cells[2, at] = count, row + i, column + j
             cell += count != 0
     for j in range(l):
-        kept.sizes_b[uint64(column + j)] = sizes_b[uint64(j)]
-    kept.n[pair], kept.cell_starts[pair + 1] = n, cell
-    kept.a_starts[pair + 1] = row + k
-    kept.b_starts[pair + 1] = column + l
+        margins[1, uint64(column + j)] = sizes[3, uint64(j)]
+    starts[0, pair + 1], starts[1, pair + 1], starts[2, pair + 1] = cell, row + k, column + l
+    starts[3, pair] = n
 
 
-@helper
-def describe_table(
-    table: np.ndarray,
-    k: int,
-    l: int,
-    sizes_a: np.ndarray,
-    sizes_b: np.ndarray,
-    record: np.ndarray,
-    kept: Tables | None,
-    pair: int,
-    first: int,
-) -> None:
-    """Write a pair's basic fields, and append its table to `kept`, which began at `first`."""
-    record[SQUARES, pair] = sum_table(table, k, l, sizes_a, sizes_b)
-    record[SQUARES_A, pair], record[CLUSTERS_A, pair], n = describe_margin(sizes_a, k)
-    record[SQUARES_B, pair], record[CLUSTERS_B, pair], _ = describe_margin(sizes_b, l)
-    record[ITEMS, pair] = n
-    if kept is not None:
-        keep_table(table, k, l, l, sizes_a, sizes_b, n, kept, pair - first)
+def room_for(tables: int, cells: int, lines: int) -> Room:
+    """Return arrays for so many tables, with so many cells, and rows or columns, in all."""
+    starts = np.zeros((4, tables + 1), np.int64)
+    return np.empty((3, cells + 1), np.int32), np.empty((2, lines), np.int32), starts
+
+
+NO_ROOM = room_for(0, 0, 0)
+
+
+def tables_in(room: Room, count: int) -> Tables:
+    """Return the first `count` tables that a kernel has kept."""
+    cells, sizes, starts = room
+    return Tables(starts[3, :count], *cells, *sizes, *starts[:3, : count + 1])
 
 
 def count_and_reduce(
-    count: Callable[[np.ndarray, Tables | None, int], tuple[int, int]],
-    pairs: int,
-    n: int,
-    side: int,
-    needs: Needs,
+    count: Any, arguments: tuple[Any, ...], pairs: int, cells: int, needs: Needs
 ) -> tuple[np.ndarray, int]:
-    """Run a kernel for tables up to `side` long, and reduce those it keeps as they fill their room.
+    """Call a counting kernel until all pairs are done, and reduce the tables that it keeps.
 
-    Return the record, and the number of pairs that the kernel passed over.
+    After its own `arguments` it takes the room for tables, the record and the first pair. No table
+    has more than so many non-empty `cells`. Return the record, and how many pairs were passed over.
     """
-    record = np.zeros(record_shape(needs, pairs), np.int64)
-    if not needs & OPTIONAL:
-        return record, count(record, None, 0)[1]
-    lines = max(min(pairs * side, _KEPT_CELLS), side)
-    cells = max(min(pairs * min(n, side * side), _KEPT_CELLS), min(n, side * side))
-    kept = empty_tables(min(pairs, _KEPT_TABLES), n, cells, lines, lines)
+    record = np.empty(record_shape(needs, pairs), np.int64)
+    if not needs.optional:
+        return record, count(*(arguments + NO_ROOM + (record, 0)))[1]
+    if not hasattr(_own, "room"):
+        _own.room = room_for(_KEPT_TABLES, _KEPT_CELLS, _KEPT_LINES)
+    room = _own.room if cells < _KEPT_LINES else room_for(_KEPT_TABLES, cells, cells)
     start = passed_over = 0
     while start < pairs:
-        stop, passed = count(record, kept, start)
-        edges = (starts[: stop - start + 1] for starts in kept[6:])
-        filled = Tables._make((kept.n[: stop - start], *kept[1:6], *edges))
-        record[MATCHED:, start:stop] = requested_fields(filled, needs)[MATCHED:]
+        stop, passed = count(*arguments, *room, record, start)
+        optional = requested_fields(tables_in(room, stop - start), needs)
+        record[MATCHED:, start:stop] = optional[MATCHED:]
         start, passed_over = stop, passed_over + passed
     return record, passed_over
 
 
-def empty_tables(pairs: int, n: int, cells: int, rows: int, columns: int) -> Tables:
-    """Return tables with room for so many cells, rows and columns in all, for a kernel to fill."""
-    counts, cell_rows, cell_columns = np.empty((3, cells + 1), np.int32)
-    sizes = np.empty(rows, np.int32), np.empty(columns, np.int32)
-    starts = np.zeros((3, pairs + 1), np.int64)
-    return Tables(np.full(pairs, n, np.int64), counts, cell_rows, cell_columns, *sizes, *starts)
-
-
-def summarize_dense(tables: np.ndarray, needs: Needs) -> np.ndarray:
-    """Return the record of a stack of tables, of shape (pairs, k, l)."""
-    if Needs.DROPS in needs:
-        tables = dense_without_dropped(tables)
+def summarize_tables(tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
+    """Return the record of counted tables: their non-empty cells, or a (pairs, k, l) stack."""
+    if isinstance(tables, Tables):
+        return summarize_cells(tables, needs)
     pairs, k, l = tables.shape
-    flat = np.ascontiguousarray(tables, np.int32).reshape(pairs, -1)
-    describe = functools.partial(_describe_tables, flat, k, l, *np.empty((2, max(k, l)), np.int32))
-    return count_and_reduce(describe, pairs, k * l, max(k, l), needs)[0]
+    stack, pitch = np.ascontiguousarray(tables, np.int32), l + -l % COUNT_LANES
+    scratch = np.zeros(k * pitch, np.int32), np.empty((4, max(k, pitch)), np.int32)
+
+    return count_and_reduce(_describe_tables, (stack, needs.drops, *scratch), pairs, k * l, needs)[
+        0
+    ]
 
 
 @kernel
 def _describe_tables(
     tables: np.ndarray,
-    k: int,
-    l: int,
-    sizes_a: np.ndarray,
-    sizes_b: np.ndarray,
+    drops: bool,
+    table: np.ndarray,
+    sizes: np.ndarray,
+    kept_cells: np.ndarray,
+    kept_sizes: np.ndarray,
+    kept_starts: np.ndarray,
     record: np.ndarray,
-    kept: Tables | None,
     first: int,
 ) -> tuple[int, int]:
-    """Do for counted tables what `count_small` does for labels."""
-    for pair in range(first, len(tables)):
-        if kept is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
-            if not has_room(kept, pair - first, k * l, k, l):
-                return pair, 0
-        describe_table(tables[pair], k, l, sizes_a, sizes_b, record, kept, pair, first)
-    return len(tables), 0
+    """Describe and keep the tables from `first` on; return the one for which there was no room."""
+    kept = kept_cells, kept_sizes, kept_starts
+    (pairs, k, l), keeps = tables.shape, kept_starts.shape[1] > 1
+    pitch = len(table) // k
+    for pair in range(first, pairs):
+        if keeps and not has_room(kept, pair - first, k * l, k, l):
+            return pair, 0
+        for i in range(k):
+            for j in range(l):
+                table[uint64(i * pitch + j)] = tables[uint64(pair), uint64(i), uint64(j)]
+        describe_table(table, k, l, pitch, drops, drops, sizes, record, pair)
+        if keeps:
+            keep_table(table, k, l, pitch, sizes, record[ITEMS, pair], kept, pair - first)
+    return pairs, 0

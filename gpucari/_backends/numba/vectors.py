@@ -24,7 +24,7 @@ NIBBLES, ROUND = 2 * CACHE_LINE, 15  # the 4-bit counters in a line, and the mos
 _I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 
 
-class _Emitter:
+class Emitter:
     """An IR builder with the few vector idioms used below."""
 
     def __init__(self, builder: Any) -> None:
@@ -84,7 +84,7 @@ class _Emitter:
         last_block.terminator.set_metadata("llvm.loop", loop)
 
 
-def _instruction(emit: Callable[..., Any]) -> Any:
+def instruction(emit: Callable[..., Any]) -> Any:
     """Make `emit` callable from kernels. It gets arrays as pointers and integers as int64."""
 
     def typer(_: Any, *arguments: Any) -> Any:
@@ -97,7 +97,7 @@ def _instruction(emit: Callable[..., Any]) -> Any:
                     signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
                 )
             ]
-            result = emit(_Emitter(builder), *operands)
+            result = emit(Emitter(builder), *operands)
             return _I64(0) if result is None else result
 
         return types.int64(types.StarArgTuple.from_types(arguments)), codegen
@@ -106,9 +106,9 @@ def _instruction(emit: Callable[..., Any]) -> Any:
     return intrinsic(typer)
 
 
-@_instruction
+@instruction
 def narrow(
-    e: _Emitter, source: Any, start: Any, width: Any, n: Any, origin: Any, ahead: Any, codes: Any
+    e: Emitter, source: Any, start: Any, width: Any, n: Any, origin: Any, ahead: Any, codes: Any
 ) -> Any:
     """Store `n` labels of `width` bytes, each less `origin`, in the uint8 or uint16 `codes`.
 
@@ -130,7 +130,7 @@ def narrow(
 
 
 def _narrow_loop(
-    e: _Emitter, source: Any, size: int, n: Any, origin: Any, ahead: Any, codes: Any, lanes: int
+    e: Emitter, source: Any, size: int, n: Any, origin: Any, ahead: Any, codes: Any, lanes: int
 ) -> Any:
     element, code = ir.IntType(8 * size), codes.type.pointee
     short = ir.VectorType(code, lanes)
@@ -161,21 +161,33 @@ def _narrow_loop(
     return e.ir.select(fits, e.ir.or_(e.reduce("umin", e.ir.load(low)), highest), _I64(-1))
 
 
-@_instruction
-def equal_bits(e: _Emitter, codes: Any, start: Any, code: Any) -> Any:
+@instruction
+def label_at(e: Emitter, source: Any, start: Any, width: Any, signed: Any) -> Any:
+    """Return the integer of `width` bytes that begins at a byte of `source`."""
+    label, address = cgutils.alloca_once(e.ir, _I64), e.ir.gep(source, [start])
+    for size in (1, 2, 4, 8):
+        with e.ir.if_then(e.ir.icmp_signed("==", width, _I64(size))):
+            raw = e.ir.load(e.ir.bitcast(address, ir.IntType(8 * size).as_pointer()), align=1)
+            keeps_sign = e.ir.icmp_signed("!=", signed, _I64(0))
+            e.ir.store(e.ir.select(keeps_sign, e.ir.sext(raw, _I64), e.ir.zext(raw, _I64)), label)
+    return e.ir.load(label)
+
+
+@instruction
+def equal_bits(e: Emitter, codes: Any, start: Any, code: Any) -> Any:
     """Return a word with one bit set for each of 64 bytes that equals `code`."""
     labels = e.load(codes, start, _I8, LABEL_LANES)
     return e.ir.bitcast(e.ir.icmp_unsigned("==", labels, e.splat(code, _I8, LABEL_LANES)), _I64)
 
 
-@_instruction
-def count_bits(e: _Emitter, word: Any) -> Any:
+@instruction
+def count_bits(e: Emitter, word: Any) -> Any:
     """Count the bits set in a word."""
     return e.ir.ctpop(word)
 
 
-@_instruction
-def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any) -> Any:
+@instruction
+def common_bits(e: Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: Any) -> Any:
     """Count the bits set in both of two masks."""
     total = e.variable(_I64, WORD_LANES, 0)
     with e.steps(words, WORD_LANES) as word:
@@ -187,9 +199,9 @@ def common_bits(e: _Emitter, a: Any, a_start: Any, b: Any, b_start: Any, words: 
     return e.reduce("add", e.ir.load(total))
 
 
-@_instruction
+@instruction
 def add_lines(
-    e: _Emitter, lines: Any, origin: Any, chosen: Any, first: Any, rounds: Any, counts: Any, at: Any
+    e: Emitter, lines: Any, origin: Any, chosen: Any, first: Any, rounds: Any, counts: Any, at: Any
 ) -> None:
     """Add some cache lines of 4-bit counters, each 0 or 1, to NIBBLES int32 `counts`.
 
@@ -213,9 +225,9 @@ def add_lines(
         e.store(e.ir.add(e.load(counts, place, _I32, CACHE_LINE), wide), counts, place)
 
 
-@_instruction
+@instruction
 def transpose_tile(
-    e: _Emitter, source: Any, start: Any, pitch: Any, target: Any, to: Any, new_pitch: Any
+    e: Emitter, source: Any, start: Any, pitch: Any, target: Any, to: Any, new_pitch: Any
 ) -> None:
     """Transpose a square of TILE codes, by interleaving the halves of its lines four times."""
     lines = [
@@ -230,8 +242,8 @@ def transpose_tile(
         e.store(line, target, e.ir.add(to, e.ir.mul(new_pitch, _I64(i))))
 
 
-@_instruction
-def number_cells(e: _Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, cells: Any) -> None:
+@instruction
+def number_cells(e: Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, cells: Any) -> None:
     """Store ``a * pitch + b - origin`` for `n` codes, in `cells` of twice their width.
 
     Whole vectors are stored. Sorted labels would hit one counter again and again, each increment
@@ -254,8 +266,8 @@ def number_cells(e: _Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, c
         e.store(number(done, LABEL_LANES), cells, done)
 
 
-@_instruction
-def sum_columns(e: _Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums: Any) -> Any:
+@instruction
+def sum_columns(e: Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums: Any) -> Any:
     """Store the sums of COUNT_LANES int32 columns from `start` on; return their sum of squares."""
     total, squares = e.variable(_I32, COUNT_LANES, 0), e.variable(_I64, COUNT_LANES // 2, 0)
     with e.steps(rows, 1) as row:
@@ -270,8 +282,8 @@ def sum_columns(e: _Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums
     return e.reduce("add", e.ir.load(squares))
 
 
-@_instruction
-def sum_row(e: _Emitter, table: Any, start: Any, pitch: Any) -> Any:
+@instruction
+def sum_row(e: Emitter, table: Any, start: Any, pitch: Any) -> Any:
     """Sum `pitch` int32 counters, a multiple of COUNT_LANES."""
     total = e.variable(_I32, COUNT_LANES, 0)
     with e.steps(pitch, COUNT_LANES) as column:
@@ -280,8 +292,8 @@ def sum_row(e: _Emitter, table: Any, start: Any, pitch: Any) -> Any:
     return e.reduce("add", e.ir.load(total))
 
 
-@_instruction
-def prefetch(e: _Emitter, address: Any) -> None:
+@instruction
+def prefetch(e: Emitter, address: Any) -> None:
     """Start to load a cache line. Any address is harmless: a prefetch never faults."""
     e.prefetch(address)
 

@@ -10,16 +10,15 @@ import numpy as np
 
 from gpucari._backends.all_pairs import (
     Margins,
-    cluster_sizes,
     counted_needs,
     margins_of,
     row_by_row,
     sum_expectations,
 )
-from gpucari._backends.cells import count_by_numbering
 from gpucari._backends.numpy.counting import summarize
 from gpucari._backends.numpy.expectation import expectations
-from gpucari._backends.numpy.reducing import summarize_dense
+from gpucari._backends.numpy.reducing import summarize_tables
+from gpucari._backends.tables import count_by_numbering
 from gpucari._record import Needs
 from gpucari._support.chunks import slices
 from gpucari._support.codes import compact_codes
@@ -39,9 +38,9 @@ class Prepared(NamedTuple):
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     """Do, once, the work on a block of partitions that all its pairs share."""
-    codes, clusters = compact_codes(labels, Needs.DROPS in needs)
-    sizes = cluster_sizes(codes, k := int(clusters.max()), count_by_numbering)
-    return Prepared(codes, k, margins_of(sizes, summarize_dense, needs))
+    codes, clusters = compact_codes(labels, needs.drops)
+    k, one_cluster = int(clusters.max()), np.zeros((1, codes.shape[1]), np.uint8)
+    return Prepared(codes, k, margins_of(count_by_numbering(one_cluster, codes, 1, k)[:, 0], needs))
 
 
 def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
@@ -50,7 +49,7 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, 
     if a.k * max(b.k, _DIGITS) > _PRODUCT_CELLS:
         record = row_by_row(summarize, a.codes, b.codes, counted)
     else:
-        record = summarize_dense(_multiply(a, b), counted)
+        record = summarize_tables(_multiply(a, b), counted)
     if counted != needs:
         sum_expectations(a.margins, b.margins, expectations, memo, record)
     return record

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpucari._backends.cells import Tables, dense_cells, tables_from_cells
-from gpucari._backends.numpy.reducing import summarize_dense, summarize_tables
+from gpucari._backends.numpy.reducing import summarize_tables
+from gpucari._backends.tables import Tables, dense_cells, tables_from_cells
 from gpucari._record import Needs
 from gpucari._support.codes import compact_codes
 
@@ -16,13 +16,13 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
     pairs, n = max(len(a), len(b)), a.shape[1]
     step = max(_RUN_LABELS // n, 1)
-    first, second = _Side(a, Needs.DROPS in needs), _Side(b, Needs.DROPS in needs)
+    first, second = _Side(a, needs.drops), _Side(b, needs.drops)
     records: list[np.ndarray] = []
     held: list[np.ndarray] = []
 
     def reduce_held() -> None:
         if held:
-            records.append(summarize_dense(_joined(held, axis=0), needs))
+            records.append(summarize_tables(_joined(held, axis=0), needs))
             held.clear()
 
     for start in range(0, pairs, step):

@@ -12,9 +12,15 @@ from gpucari._record import Record
 _one_at_a_time = threading.Lock()
 
 
-def evaluate(program: Program, records: dict[int, np.ndarray]) -> np.ndarray:
+def evaluate(
+    program: Program, records: dict[int, np.ndarray], resident: bool = False
+) -> np.ndarray:
     """Return a row of results for each of a program's, from the record of each axis."""
     with _one_at_a_time, np.errstate(invalid="ignore", divide="ignore"):  # of emptied pairs
+        if all(x.shape[1] == 1 for x in records.values()):
+            # Arithmetic on scalars is ten times quicker than on arrays of one element.
+            single = {axis: Record(x[:, 0]) for axis, x in records.items()}
+            return np.array(program.function(single))[:, None]
         values = program.function({axis: Record(x) for axis, x in records.items()})
         return np.array(
             np.broadcast_arrays(*values) if len({x.shape for x in values}) > 1 else values

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpucari._backends.cells import Tables
+from gpucari._backends.tables import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap_mode, overlap_ratio
 from gpucari._support.chunks import slices
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpucari._backends.cells import Tables
 from gpucari._backends.matching import SCRATCH_ROWS, search_matching
+from gpucari._backends.tables import Tables
 
 SOLVER_CELLS = 2**16  # SciPy's solver takes any table this small
 

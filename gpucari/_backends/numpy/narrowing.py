@@ -5,16 +5,14 @@ import math
 
 import numpy as np
 
-from gpucari._backends.cells import Marks
+from gpucari._backends.protocol import Marks
 from gpucari._support.chunks import slices
 
 _RUN_LABELS = 2**16
 
 
-def narrow(labels: np.ndarray | list[np.ndarray], marks: Marks | None) -> np.ndarray | None:
+def narrow(labels: np.ndarray, marks: Marks | None) -> np.ndarray | None:
     """Return whole numbers of a narrow range as C-ordered unsigned codes, and else None."""
-    if isinstance(labels, list):
-        return None
     rows, n = labels.shape
     if labels.strides[0] < labels.strides[1] and rows > 1:
         codes = narrow(labels.T, marks)

@@ -5,24 +5,29 @@ import functools
 import numpy as np
 
 from gpucari import _record as field
-from gpucari._backends.cells import (
+from gpucari._backends.numpy.expectation import expected_terms
+from gpucari._backends.numpy.matching import matched_items
+from gpucari._backends.tables import (
     Tables,
-    dense_without_dropped,
     tables_from_dense,
     without_dropped,
 )
-from gpucari._backends.numpy.expectation import expected_terms
-from gpucari._backends.numpy.matching import matched_items
 from gpucari._backends.terms import entropy_term, growth, swap_term
 from gpucari._record import OPTIONAL, Needs, record_shape, to_fixed_point
 
 _REMEMBERED_ITEMS = 2**12  # the entropy terms of all counts up to so many items are kept
 
 
-def summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
-    """Return the record of an int64 stack of tables, of shape (m, k, l)."""
-    if Needs.DROPS in needs:
-        dense = dense_without_dropped(dense)
+def summarize_tables(tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
+    """Return the record of counted tables: their non-empty cells, or a (pairs, k, l) stack."""
+    if isinstance(tables, Tables):
+        return _summarize_cells(tables, needs)
+    return _summarize_dense(tables, needs)
+
+
+def _summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
+    if needs.drops:
+        dense = dense[:, 1:, 1:] if min(dense.shape[1:]) > 1 else dense * 0
     if needs & OPTIONAL & ~Needs.ENTROPIES:
         return summarize_tables(tables_from_dense(dense), needs & OPTIONAL)
     record = np.empty(record_shape(needs, len(dense)), np.int64)
@@ -61,9 +66,8 @@ def _all_entropy_terms(n: int) -> list[np.ndarray]:
     return [part.astype(np.int64) for part in to_fixed_point(entropy_term(np.arange(n + 1), n))]
 
 
-def summarize_tables(tables: Tables, needs: Needs) -> np.ndarray:
-    """Return the record of tables that are already counted."""
-    if Needs.DROPS in needs:
+def _summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
+    if needs.drops:
         tables = without_dropped(tables)
     record = np.zeros(record_shape(needs, len(tables.n)), np.int64)
     if not tables.n.all():  # `reduceat` knows no empty sum

@@ -105,7 +105,7 @@ def main():
 
     # The ways that only a kernel's findings would lead to.
     counting._passed_over = lambda record: np.arange(record.shape[1])[::-1]
-    assert backend.summarize(batch[:1], batch, gpucari._record.OPTIONAL).shape[1] == 4
+    assert backend.summarize(batch[:1], batch, gpucari._record.OPTIONAL).get().shape[1] == 4
     backend.narrow = lambda *_: None
     assert gpucari.ari(batch[0], batch.astype("f4"), ignore=0, drop_missing=True).shape == (4,)
     print(len(launches), flush=True)

@@ -8,7 +8,7 @@ import pytest
 
 import gpucari
 from gpucari import _backends, simulate
-from gpucari._backends import checks
+from gpucari._backends import checks, choice
 from gpucari._backends.cuda import counting, device
 from gpucari._indices.requests import as_request
 from gpucari._record import OPTIONAL
@@ -78,7 +78,7 @@ def test_a_long_axis_is_shared_among_blocks_with_the_same_bits(emulated_gpu, rng
 
 
 def test_the_self_check_runs_every_kernel(emulated_gpu):
-    _backends.select("cuda").confirm()
+    _backends.loading.require("cuda").confirm()
     ran = {launch.kernel for launch in emulated_gpu.launches}
     assert ran >= set(device.KERNELS)
 
@@ -134,10 +134,10 @@ def test_formulas_round_as_in_numpy(cupy, rng):
     (z, Z), (w, W) = noisy(rng, 30, 100, 5), noisy(rng, 30, 70, 3)
     for mean in MEANS:
         program = as_request([*CO, *(f"row_{name}" for name in PLAIN)], mean).program
-        host = _backends.select("numpy")
+        host = _backends.loading.require("numpy")
         records = {0: host.summarize(z[None], Z, OPTIONAL), 1: host.summarize(w[None], W, OPTIONAL)}
         for name in ("cuda", "numba"):
-            values = to_host(_backends.select(name).evaluate(program, records))
+            values = to_host(_backends.loading.require(name).evaluate(program, records))
             assert values.tobytes() == host.evaluate(program, records).tobytes()
 
 
@@ -173,14 +173,16 @@ def test_tiles_and_resamples_halve_when_memory_runs_out(emulated_gpu, rng):
 
 def test_which_jobs_go_to_the_gpu(emulated_gpu, rng, monkeypatch):
     monkeypatch.delenv("GPUCARI_BACKEND")
-    monkeypatch.setattr(_backends, "_WORTH_A_GPU", 5000)
+    monkeypatch.setattr(choice, "_started", {"numpy", "numba", "cuda"})
+    # Small jobs must do, so the price of a launch is cut to match.
+    monkeypatch.setitem(choice._SECONDS, "cuda", choice._SECONDS["cuda"]._replace(calls=7e-6))
     a, batch = noisy(rng, 20, 300, 3)
     for call, used in (
         (lambda: gpucari.ari(a, batch), False),
         (lambda: gpucari.pairwise(batch[:2], metric="ari"), False),
         (lambda: gpucari.pairwise(batch, metric="ari"), True),
         (lambda: gpucari.ari(a, simulate.perturb(a, 0.1, 20, rng=0, lazy=True)), True),
-        (lambda: gpucari.permutation_test(a, a, "ari", n_resamples=20), True),
+        (lambda: gpucari.permutation_test(a, np.arange(300), "ari", n_resamples=20), True),
         (lambda: gpucari.ari(a, emulator.asarray(a)), True),
     ):
         emulated_gpu.launches.clear()
@@ -192,7 +194,7 @@ def test_an_old_card_is_told_to_use_cuda_12(emulated_gpu, monkeypatch):
     monkeypatch.setattr(emulator.Device, "compute_capability", "70")
     monkeypatch.setattr(emulator.cuda.runtime, "runtimeGetVersion", lambda: 13_000)
     with pytest.raises(RuntimeError, match=r"sm_70.*'cuda12' extra"):
-        _backends.select("cuda").confirm()
+        _backends.loading.require("cuda").confirm()
 
 
 def test_small_device_limits_are_respected(emulated_gpu, rng):
@@ -260,8 +262,8 @@ def test_labels_are_scored_on_their_own_device(emulated_gpu, rng, wrap):
 def test_wrong_or_broken_kernels_step_down(emulated_gpu, monkeypatch, old, new, reason):
     source = device.source().replace(old, new)
     monkeypatch.setattr(device, "source", lambda *_: source)
-    monkeypatch.setattr(_backends._selection, "tried", {})
-    monkeypatch.setattr(_backends._selection, "automatic", None)
+    monkeypatch.setattr(_backends.loading._process, "tried", {})
+    monkeypatch.setattr(_backends.loading._process, "passed_over", set())
     with pytest.raises(RuntimeError, match=reason):
         gpucari.ari([0, 1], [1, 0])
     monkeypatch.delenv("GPUCARI_BACKEND")

@@ -4,9 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._record import Needs
-from gpucari._support.arrays import Array, namespace
-
 
 class Tables(NamedTuple):
     """A batch of tables of any shapes, stored as one block-diagonal sparse matrix.
@@ -77,25 +74,3 @@ def count_by_numbering(
     if weights is not None:
         weights = np.broadcast_to(weights, cells.shape).ravel()
     return np.bincount(cells.ravel(), weights, pairs * k * l).reshape(pairs, k, l)
-
-
-def rename_by_numbering(codes: Array, labels: Array, out: Array) -> None:
-    """Write ``labels[row, codes[row, item]]`` to `out`. One row of codes stands for all."""
-    xp, (rows, clusters) = namespace(labels), labels.shape
-    firsts = xp.arange(0, rows * clusters, clusters)[:, None]
-    out[...] = labels.reshape(-1)[firsts + xp.asarray(codes).astype(np.int64, copy=False)]
-
-
-class Marks(NamedTuple):
-    """What narrowing turns into the code 0, which nothing else then gets."""
-
-    nan: bool
-    labels: tuple[int, ...]  # each within the range of the labels' dtype
-
-
-Couples = dict[int, tuple[Array, Array, Needs]]  # what `summarize` takes, for each axis
-
-
-def dense_without_dropped(tables: np.ndarray) -> np.ndarray:
-    """Return a stack of tables without the first row and column, which count the dropped items."""
-    return tables[:, 1:, 1:] if min(tables.shape[1:]) > 1 else tables * 0

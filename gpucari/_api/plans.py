@@ -1,0 +1,73 @@
+"""Remembering what the checks found, so that a loop of small calls pays for them only once.
+
+For plain arrays of integers, every check depends on the shapes and dtypes alone. A plan holds the
+outcome for one combination of those and of the metrics.
+"""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._backends.choice import Estimates, choose
+from gpucari._engine.batches import is_one_chunk
+from gpucari._engine.placement import estimate_for
+from gpucari._indices.requests import Request
+from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.stacks import Axes, batch_shape
+
+_MOST_PLANS = 1024
+_TUPLES = (tuple, CoPartition)
+
+
+class Plan(NamedTuple):
+    """How to score arrays that are known to be valid, and to fit one chunk."""
+
+    request: Request
+    batch: tuple[int, ...]
+    estimates: Estimates
+
+    def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any]:
+        """Score two arguments that have this plan's key."""
+        request, backend, records = self.request, choose(name, self.estimates), {}
+        for axis, needs in request.needs.items():
+            x, y = (a[axis], b[axis]) if request.copartition else (a, b)
+            x, y = x[None] if x.ndim == 1 else x, y[None] if y.ndim == 1 else y
+            records[axis] = backend.summarize(x, y, needs)
+        results = backend.evaluate(request.program, records)
+        if self.batch and results.shape[1] < self.batch[0]:  # only an unused axis is a batch
+            results = results.repeat(self.batch[0], axis=1)
+        return request.named(results, self.batch)
+
+
+plans: dict[Hashable, Plan] = {}
+
+
+def key_of(a: Any, b: Any, metrics: Any, average_method: Any) -> Hashable:
+    """Return all that the checks of a call depend on, or None if they depend on more."""
+    if type(metrics) is not str:
+        if type(metrics) not in (tuple, list) or not all(type(x) is str for x in metrics):
+            return None
+        metrics = tuple(metrics)
+    if type(average_method) is not str:
+        return None
+    if type(a) is type(b) is np.ndarray:
+        return metrics, average_method, a.shape, a.dtype, b.shape, b.dtype
+    if type(a) in _TUPLES and type(b) in _TUPLES and len(a) == len(b) == 2:
+        (z, w), (x, y) = a, b
+        if type(z) is type(w) is type(x) is type(y) is np.ndarray:
+            shapes = z.shape, w.shape, x.shape, y.shape
+            return metrics, average_method, shapes, z.dtype, w.dtype, x.dtype, y.dtype
+    return None
+
+
+def remember(key: Hashable, a: Axes, b: Axes, request: Request) -> None:
+    """Keep the plan of checked stacks, if their labels can go to a backend as they are."""
+    batch = batch_shape(a + b)
+    usual = all(
+        x.dtype is not None and x.dtype.kind in "iu" and x.dtype.isnative and x.size for x in a + b
+    )
+    if usual and len(batch) < 2 and is_one_chunk(sum(batch) or 1, sum(x.n for x in a)):
+        if len(plans) >= _MOST_PLANS:
+            plans.clear()
+        plans[key] = Plan(request, batch, estimate_for(a, b, request))
