@@ -81,22 +81,39 @@ def batches(settings: Settings) -> None:
     )
 
 
-def single(settings: Settings) -> None:
-    """Time one pair alone."""
-    a, candidates = WORKLOADS["noisy"]._replace(pairs=1).draw()
-    b = CoPartition(candidates.rows[0], candidates.columns[0])
-    backends = ours(gpucari.cari, a, b)
-    calls = backends | {"sparsebm": lambda: sparsebm_cari(*a, *b)}
-    repeated = {
-        name: lambda call=call: [call() for _ in range(100)] for name, call in calls.items()
+def _small_batch(index: str, pairs: int, rounds: int) -> list[str]:
+    a, b = WORKLOADS["noisy"]._replace(pairs=pairs).draw()
+    b = CoPartition(b.rows[0], b.columns[0]) if pairs == 1 else b
+    used = 2 if index == "cari" else 1
+    couples = [(x, y) for x, batch in zip(a, b, strict=True) for y in np.atleast_2d(batch)]
+    couples, function = couples[: used * pairs], getattr(gpucari, index)
+    x, y = (a, b) if index == "cari" else (a.rows, b.rows)
+    calls = {
+        "genieclust": lambda: [genieclust_ari(u, v) for _ in range(200) for u, v in couples],
+        "numba": lambda: [function(x, y, backend="numba") for _ in range(200)],
+        "numpy": lambda: [function(x, y, backend="numpy") for _ in range(200)],
     }
-    times, results = race(repeated, settings.rounds)
-    for backend in backends:
-        check_agreement(backend, results[backend][0], results["sparsebm"][0])
+    times, results = race(calls, rounds)
+    expected = results["genieclust"][:pairs]
+    if index == "cari":
+        expected = loop(sparsebm_cari, *a, *map(np.atleast_2d, b), first=_SAMPLE)()
+    cells = []
+    for name in ("numba", "numpy"):
+        check_agreement(name, results[name][0], expected)
+        cells.append(f"{duration(times[name] / 200)}, {times[name] / times['genieclust']:.2f}")
+    return [index, str(pairs), *cells]
+
+
+def single(settings: Settings) -> None:
+    """Time one pair alone, and small batches, as a user's own loop would call them."""
     print_table(
-        "CARI of one 1000 x 1000 pair",
-        ["Backend", "Time", "Times faster than sparsebm"],
-        ([b, duration(times[b] / 100), ratio(times["sparsebm"] / times[b])] for b in backends),
+        "Small calls of 1,000 items an axis: time, and time / genieclust's calls",
+        ["Index", "Pairs", "numba", "numpy"],
+        (
+            _small_batch(x, pairs, settings.rounds)
+            for x in ("ari", "cari")
+            for pairs in (1, 10, 100)
+        ),
     )
 
 
