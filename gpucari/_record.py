@@ -58,6 +58,17 @@ def record_shape(needs: Needs, pairs: int) -> tuple[int, int]:
     return (SWAP_LOSS + 2 if needs.optional else MATCHED, pairs)
 
 
+def fields_for(needs: Needs) -> list[int]:
+    """Return the rows that a record for `needs` has filled in."""
+    optional = {
+        Needs.MATCHING: range(MATCHED, ENTROPY),
+        Needs.ENTROPIES: range(ENTROPY, EXPECTED_MI),
+        Needs.EXPECTATION: range(EXPECTED_MI, SWAP_LOSS),
+        Needs.SWAPS: range(SWAP_LOSS, SWAP_LOSS + 2),
+    }
+    return [*range(MATCHED), *(row for need in optional if need in needs for row in optional[need])]
+
+
 def to_fixed_point(term: Any) -> tuple[Any, Any]:
     """Split floats into the whole numbers that go to the two rows of a sum."""
     scaled = term * HIGH_SCALE

@@ -84,8 +84,6 @@ def emulated_gpu(monkeypatch):
     monkeypatch.setattr(_backends.loading, "_process", _selection_with_emulator())
     monkeypatch.setenv("GPUCARI_BACKEND", "cuda")
     device._gpu.cache_clear()
-    _backends.loading.require("cuda")
-    device._gpu.cache_clear()
     monkeypatch.setattr(emulator, "machine", emulator.Machine())
     yield emulator.machine
     device._gpu.cache_clear()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._backends.loading import steps_down
 from gpucari._engine.alignment import Alignment
 from gpucari._engine.placement import backend_for
 from gpucari._inputs.copartitions import (
@@ -65,6 +66,7 @@ def align(
     return CoPartition(*aligned) if copartition else aligned[0]
 
 
+@steps_down
 def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     check_same_items(reference, b)
     batch, device = batch_shape((reference, b)), device_of((reference, b))

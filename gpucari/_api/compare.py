@@ -1,6 +1,7 @@
 """The two general calls: check the arguments, and score them now or hand them to Dask."""
 
 from gpucari._api.plans import key_of, plans, remember
+from gpucari._backends.loading import steps_down
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
@@ -74,8 +75,8 @@ def score(
     """
     plain = drop_missing is False and ignore is None and not progress
     key = key_of(a, b, metrics, average_method) if plain else None
-    if (plan := plans.get(key)) is not None:
-        return plan.run(a, b, backend)
+    if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):
+        return scores
     request = as_request(metrics, average_method)
     sides = comparable_axes(
         a, b, request.copartition, request.asker, as_droppings(drop_missing, ignore)
@@ -85,6 +86,7 @@ def score(
     return score_axes(*sides, request, backend, progress)
 
 
+@steps_down
 def score_axes(
     a: Axes, b: Axes, request: Request, backend: str | None, progress: bool = False
 ) -> dict[str, Scores]:
@@ -95,6 +97,7 @@ def score_axes(
 
 
 @shares_parameters
+@steps_down
 def pairwise(
     a: PartitionLike | CoPartitionLike,
     b: PartitionLike | CoPartitionLike | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
 from gpucari._engine.consensus import Runs, find_medoid, improve
 from gpucari._engine.placement import backend_for
@@ -51,6 +52,7 @@ class ConsensusResult:
 
 
 @shares_parameters
+@steps_down
 def consensus(
     runs: PartitionLike | CoPartitionLike,
     metric: str | None = None,

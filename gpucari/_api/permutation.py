@@ -5,15 +5,16 @@ import math
 
 import numpy as np
 
+from gpucari._backends.loading import steps_down
 from gpucari._backends.recipes import new_keys
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._engine.resampling import fill_null
-from gpucari._indices.requests import one_metric
+from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.copartitions import comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.scalars import as_count
-from gpucari._inputs.stacks import Stack, batch_shape, device_of
+from gpucari._inputs.stacks import Axes, Stack, batch_shape, device_of
 from gpucari._record import Needs
 from gpucari._support.arrays import placed, to_host, using
 from gpucari._support.codes import compact_codes
@@ -106,11 +107,10 @@ def permutation_test(
     request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
     first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)
-    chosen = backend_for(backend, first, second, request)
     batch, device = batch_shape(first + second), device_of(first + second)
     require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
     null = np.empty((math.prod(batch), resamples))
-    statistic = score_stacks(first, second, request, chosen, False)[metric]
+    statistic = _observed(first, second, request, backend)[metric]
     keys, index, items = new_keys(rng, len(null)), request.indices[metric], np.ones((len(null), 1))
     with using(device), progress_bar(progress, null.size, "resample") as advance:
         for pair, key in enumerate(keys):
@@ -131,6 +131,11 @@ def permutation_test(
         pvalue = placed(pvalue, device)
         null = placed(null.reshape(*batch, resamples), device)
         return PermutationTestResult(statistic, request.named(pvalue, batch)[metric], null)
+
+
+@steps_down
+def _observed(a: Axes, b: Axes, request: Request, backend: str | None) -> dict[str, Scores]:
+    return score_stacks(a, b, request, backend_for(backend, a, b, request), False)
 
 
 def _kept_codes(a: Stack, b: Stack, batch: tuple[int, ...], pair: slice) -> list[np.ndarray]:

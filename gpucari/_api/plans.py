@@ -27,9 +27,11 @@ class Plan(NamedTuple):
     batch: tuple[int, ...]
     estimates: Estimates
 
-    def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any]:
-        """Score two arguments that have this plan's key."""
+    def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any] | None:
+        """Score two arguments that have this plan's key, unless a GPU is to do so."""
         request, backend, records = self.request, choose(name, self.estimates), {}
+        if not backend.ON_HOST:  # its chunks depend on its free memory
+            return None
         for axis, needs in request.needs.items():
             x, y = (a[axis], b[axis]) if request.copartition else (a, b)
             x, y = x[None] if x.ndim == 1 else x, y[None] if y.ndim == 1 else y
@@ -70,4 +72,5 @@ def remember(key: Hashable, a: Axes, b: Axes, request: Request) -> None:
     if usual and len(batch) < 2 and is_one_chunk(sum(batch) or 1, sum(x.n for x in a)):
         if len(plans) >= _MOST_PLANS:
             plans.clear()
-        plans[key] = Plan(request, batch, estimate_for(a, b, request))
+        on_host = [x for x in estimate_for(a, b, request) if x[1] != "cuda"]  # not worth a trip
+        plans[key] = Plan(request, batch, on_host)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import for_each_chunk
 from gpucari._engine.placement import backend_for
@@ -61,6 +62,7 @@ class _Coded(NamedTuple):
         return table[np.flatnonzero(table.sum(axis=1))][:, np.flatnonzero(table.sum(axis=0))]
 
 
+@steps_down
 def _table(
     a: Any,
     b: Any,

@@ -6,19 +6,10 @@ import numpy as np
 
 from gpucari import _record as field
 from gpucari._backends import numpy as reference
-from gpucari._backends.recipes import Recipe
+from gpucari._backends.recipes import Draws, Recipe
 from gpucari._program import Program
-from gpucari._record import OPTIONAL, Needs, Record
-from gpucari._support.arrays import Array, to_host
-
-_TOLERANCE = 1e-11
-_FIELDS = {
-    Needs.NOTHING: ("ITEMS", "SQUARES", "SQUARES_A", "SQUARES_B", "CLUSTERS_A", "CLUSTERS_B"),
-    Needs.MATCHING: ("MATCHED",),
-    Needs.ENTROPIES: ("ENTROPY", "ENTROPY_A", "ENTROPY_B"),
-    Needs.EXPECTATION: ("EXPECTED_MI",),
-    Needs.SWAPS: ("SWAP_LOSS",),
-}
+from gpucari._record import OPTIONAL, Needs, Record, fields_for
+from gpucari._support.arrays import Array, placed, to_host
 
 
 def _some_arithmetic(records: dict[int, Record]) -> list[Array]:
@@ -38,6 +29,7 @@ class _Batch(NamedTuple):
     spacing: int = 1
     all_pairs: bool = False
     drawn: bool = False  # by the backend, in each way that it knows
+    floats: bool = False
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
         rng, shape = np.random.default_rng(0), (self.pairs, self.items)
@@ -50,8 +42,14 @@ class _Batch(NamedTuple):
         if self.drawn:
             start, members = a[0].astype(np.uint8), np.arange(self.pairs) ** 2
             recipes = (Recipe(kind, 1, self.items, self.clusters, start) for kind in range(4))
-            blocks = [backend.draw(recipe, members, members % self.items) for recipe in recipes]
-            return backend.summarize(a, np.concatenate(blocks), needs)
+            draws = [Draws(recipe, members, members % self.items) for recipe in recipes]
+            sides = [
+                *map(backend.draw, draws),
+                backend.draw(draws[0]) if backend.ON_HOST else draws[0],
+            ]
+            return np.concatenate([to_host(backend.summarize(a, x, needs)) for x in sides], axis=1)
+        if self.floats:
+            b = backend.narrow(placed(b.astype(float), None if backend.ON_HOST else 0), None)
         if not self.all_pairs:
             return backend.summarize(a, b, needs)
         return backend.summarize_all_pairs(
@@ -67,12 +65,12 @@ REGIMES = {
     "all pairs": _Batch(15, 1100, 5, all_pairs=True),
     "simulated labels": _Batch(9, 100, 3, drawn=True),
     "all pairs, many clusters": _Batch(5, 1100, 30, all_pairs=True),
+    "labels as floats": _Batch(40, 100, 4, floats=True),
     "many pairs": _Batch(5000, 50, 3),
     "dozens of clusters": _Batch(20, 1300, 50),
     "a hundred clusters": _Batch(4, 3000, 100),
     "tables past shared memory": _Batch(2, 40_000, 300),
 }
-QUICK = tuple(REGIMES)[:6]  # between them, these run every CUDA kernel
 
 
 def disagreement(backend: Any, regime: str) -> str | None:
@@ -80,18 +78,11 @@ def disagreement(backend: Any, regime: str) -> str | None:
     batch = REGIMES[regime]
     expected = batch.record(reference, OPTIONAL)
     for needs in (Needs.NOTHING, Needs.ENTROPIES, OPTIONAL):
-        record = batch.record(backend, needs)
-        for name in (name for need, names in _FIELDS.items() if need in needs for name in names):
-            theirs, ours = _values(expected, name), _values(record, name)
-            for pair in np.flatnonzero(~(abs(ours - theirs) <= _TOLERANCE))[:1]:
-                return f"{name} of pair {pair} is {ours[pair]}, and NumPy gives {theirs[pair]}"
-    theirs = reference.evaluate(_FORMULAS, {0: to_host(record)})
+        record, fields = to_host(batch.record(backend, needs)), fields_for(needs)
+        for place, pair in np.argwhere(record[fields] != expected[fields])[:1]:
+            ours, theirs = record[fields[place], pair], expected[fields[place], pair]
+            return f"field {fields[place]} of pair {pair} is {ours}, and NumPy gives {theirs}"
+    theirs = reference.evaluate(_FORMULAS, {0: record})
     if not np.array_equal(backend.evaluate(_FORMULAS, {0: record}), theirs):
         return "a formula rounds otherwise than in NumPy"
     return None
-
-
-def _values(record: Array, name: str) -> np.ndarray:
-    row = getattr(field, name)
-    fields = to_host(record)
-    return fields[row] if row <= field.MATCHED else Record(fields).real(row)

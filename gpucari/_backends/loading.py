@@ -1,10 +1,12 @@
 """Loading the backends. Nothing heavy is imported, and no driver touched, before the first use."""
 
+import functools
 import importlib
 import importlib.util
 import os
 import threading
-from typing import cast, get_args
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, get_args
 
 from gpucari._backends import numpy as numpy_package
 from gpucari._backends.protocol import Backend, HostBackend
@@ -27,6 +29,13 @@ _REQUIREMENTS = {
 NAMES: tuple[BackendName, ...] = get_args(BackendName)  # in order of preference
 
 
+Job = TypeVar("Job", bound=Callable[..., Any])
+
+
+class BackendError(RuntimeError):
+    """A backend turned out, in the middle of a job, not to work."""
+
+
 def _is_installed(module: str) -> bool:
     try:
         return importlib.util.find_spec(module) is not None
@@ -47,7 +56,10 @@ class _Process:
         if name not in self.tried:
             with self.lock:
                 if name not in self.tried:
-                    self.tried[name] = _load(name)
+                    outcome = _load(name)
+                    if isinstance(outcome, MemoryError):  # which may pass, so it is tried again
+                        return outcome
+                    self.tried[name] = outcome
         return self.tried[name]
 
 
@@ -103,6 +115,28 @@ def require(name: str) -> Backend:
     return outcome
 
 
+def give_up(name: str, reason: str) -> BackendError:
+    """Note that a backend does not work after all, and return the error to raise."""
+    _process.tried[name] = error = BackendError(reason)
+    return error
+
+
+def steps_down(job: Job) -> Job:
+    """Run a job that chooses its backend once more, if that backend gives up.
+
+    The second choice passes it over with a warning, or raises if it was forced.
+    """
+
+    @functools.wraps(job)
+    def run(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return job(*arguments, **keywords)
+        except BackendError:
+            return job(*arguments, **keywords)
+
+    return cast(Job, run)
+
+
 def loaded(name: str) -> Backend | None:
     """Return a backend if it is already running."""
     outcome = _process.tried.get(name)
@@ -121,8 +155,9 @@ def if_it_runs(name: str) -> Backend | None:
     outcome = _process.attempt(name)
     if not isinstance(outcome, Exception):
         return outcome
-    _process.passed_over.add(name)
-    following = next(filter(is_candidate, NAMES[NAMES.index(cast(BackendName, name)) :]))
+    if name in _process.tried:
+        _process.passed_over.add(name)
+    following = next(filter(is_candidate, NAMES[NAMES.index(cast(BackendName, name)) + 1 :]))
     warn(
         f"the {name} backend {problem_with(name)}: {_REQUIREMENTS[name][1]}; using {following}. "
         f"GPUCARI_BACKEND={following} skips this",

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpucari._backends.recipes import Recipe
+from gpucari._backends.recipes import Draws
 from gpucari._backends.tables import Tables
 from gpucari._program import Program
 from gpucari._record import Needs
@@ -35,14 +35,17 @@ class Backend(Protocol):
     def narrow(self, labels: Array, marks: Marks | None) -> Array | None:
         """Return whole numbers of a narrow range as C-ordered unsigned codes, and else None."""
 
-    def draw(self, recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> Array:
-        """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
+    def draw(self, draws: Draws) -> Array:
+        """Return the codes of some members of a recipe."""
 
     def tabulate(self, a: Array, b: Array, k: int, l: int) -> Array:
         """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
 
     def summarize(self, a: Array, b: Array, needs: Needs) -> Array:
-        """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
+        """Return the record of two 2-D integer arrays, row by row. One row stands for all.
+
+        A backend that is not ON_HOST also takes `Draws`, and may count them as it draws them.
+        """
 
     def prepare(self, labels: Array, needs: Needs) -> Any:
         """Do, once, the work on a block of partitions that all its pairs share."""

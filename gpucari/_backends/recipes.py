@@ -41,6 +41,26 @@ class Recipe(NamedTuple):
     moves: int = ALWAYS
 
 
+class Draws(NamedTuple):
+    """Some members of a recipe. Regular ones stay a range, which a GPU works out for itself."""
+
+    recipe: Recipe
+    members: range | np.ndarray
+    redrawn: int | np.ndarray = 0  # for PERTURB, the items that each member redraws
+
+    def part(self, run: slice) -> "Draws":
+        """Return a run of these members."""
+        redrawn = self.redrawn if isinstance(self.redrawn, int) else self.redrawn[run]
+        return Draws(self.recipe, self.members[run], redrawn)
+
+    def listed(self) -> tuple[Recipe, np.ndarray, np.ndarray]:
+        """Return the recipe, and the members and their redrawn items as int64 arrays."""
+        members = self.members
+        if isinstance(members, range):
+            members = np.arange(members.start, members.stop, members.step)
+        return self.recipe, members, np.full(len(members), self.redrawn, np.int64)
+
+
 def word(key: Any, counter: Any) -> Any:
     """Return the words with these numbers, from 0, of the streams with these keys."""
     z = counter * _GAMMA + key

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-_LOG_2, _SQRT_2 = 0.6931471805599453, 1.4142135623730951
+LOG_2, SQRT_2 = 0.6931471805599453, 1.4142135623730951
 _SERIES = tuple(1 / odd for odd in range(19, 1, -2))
 
 
 def log_ratio(top: Any, bottom: Any) -> Any:
     """Return log(top / bottom) of positive integers, to full precision even if they are close."""
     # Take out the nearest power of two, which is read from the bits of a float.
-    exponent = np.float64(top / bottom * _SQRT_2).view(np.int64) >> 52
+    exponent = np.float64(top / bottom * SQRT_2).view(np.int64) >> 52
     scaled = bottom * np.int64(exponent << 52).view(np.float64)
     # What is left is 2 atanh(s) with |s| < 0.18, whose series needs eleven terms.
     s = (top - scaled) / (top + scaled)
@@ -25,7 +25,7 @@ def log_ratio(top: Any, bottom: Any) -> Any:
     for coefficient in _SERIES:
         series += coefficient
         series *= square
-    return (exponent - 1023) * _LOG_2 + 2 * (s + s * series)
+    return (exponent - 1023) * LOG_2 + 2 * (s + s * series)
 
 
 def entropy_term(count: Any, n: Any) -> Any:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import gpucari
+from gpucari._backends.loading import steps_down
 from gpucari._cli import consensus, fit, info, pairwise, score, simulate
 from gpucari._cli.options import remark
 
@@ -61,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
             arguments = _parsed(argv)
-            status: int | None = arguments.run(arguments)
+            status: int | None = steps_down(arguments.run)(arguments)
             sys.stdout.flush()
             return status or 0
     except BrokenPipeError:

@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
     # The stretches are scored one by one, but the whole study decides what is worth starting.
     labels = length * (len(start.rows) + len(start.columns))
     work = Work(labels=labels) if arguments.share is None else Work(drawn=labels)
-    backend = choose(arguments.backend, estimate(work._replace(tables=2 * length))).NAME
+    choose(backend := arguments.backend, estimate(work._replace(tables=2 * length)))
     options.seed(arguments)
     chart = WalkChart(arguments.plot, metrics, length, unit) if arguments.plot else None
 

@@ -23,6 +23,7 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
+_LONGEST_SIDE = 2048  # such a tile's record takes up to 570 MB, and only a GPU gets one
 _PAIR_OVERHEAD = 1024  # a pair's table, record and temporaries take the room of this many labels
 _HINT = "pass a memory map as out=, or score a part of the batch"
 
@@ -54,7 +55,8 @@ def pairwise_stacks(
             return out
         # Batches of several axes are flattened, which for some layouts of `out` makes a copy.
         square, home = out.reshape(rows, columns), None if isinstance(out, np.ndarray) else device
-        side = max(math.isqrt(_TILE_CHUNKS * backend.chunk_labels(False) // labels), 1)
+        side = max(math.isqrt(_TILE_CHUNKS * backend.chunk_labels(True) // labels), 1)
+        side = min(side, _LONGEST_SIDE)
         side = side // 32 * 32 or side  # whole vectors
         threads = usable_threads(backend, device)
         first = _prepared(a, request, backend, side, threads)

@@ -37,8 +37,8 @@ def score_stacks(
             def work(chunk: slice) -> None:
                 records = {
                     axis: backend.summarize(
-                        a[axis].read_broadcast(batch, chunk, backend),
-                        b[axis].read_broadcast(batch, chunk, backend),
+                        a[axis].to_count(batch, chunk, backend),
+                        b[axis].to_count(batch, chunk, backend),
                         needs,
                     )
                     for axis, needs in request.needs.items()
@@ -47,7 +47,9 @@ def score_stacks(
                 results[:, chunk] = placed(values, device)
                 advance(chunk.stop - chunk.start)
 
-            for_each_chunk(work, pairs, sum(a[axis].n for axis in request.needs), backend, device)
+            drawn = all(stack.DRAWN or stack.size == 1 for stack in a + b)
+            items = sum(a[axis].n for axis in request.needs)
+            for_each_chunk(work, pairs, items, backend, device, drawn)
         if not quiet and has_emptied(request, results):
             warn_of_emptied()
         return request.named(results, batch)
@@ -90,6 +92,7 @@ def for_each_chunk(
     items: int,
     backend: Backend,
     device: int | None,
+    drawn: bool = False,
 ) -> None:
     """Cut pairs of so many `items` into chunks that the threads share evenly, and work on each."""
     if pairs and backend.ON_HOST and is_one_chunk(pairs, items):
@@ -97,7 +100,9 @@ def for_each_chunk(
         return
     labels = pairs * (items + _PAIR_OVERHEAD)
     threads = max(min(usable_threads(backend, device), labels // _THREAD_WORTH, pairs), 1)
-    rounds = max(math.ceil(labels / (backend.chunk_labels(device is not None) * threads)), 1)
+    rounds = max(
+        math.ceil(labels / (backend.chunk_labels(drawn or device is not None) * threads)), 1
+    )
     run_tasks(
         functools.partial(in_halves_if_needed, work), even_slices(pairs, rounds * threads), threads
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends.loading import NUMPY, check_backend_name
+from gpucari._backends.loading import NUMPY, check_backend_name, steps_down
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
@@ -98,6 +98,7 @@ def _is_lazy(stack: Stack) -> bool:
     return isinstance(stack, DaskStack) or (isinstance(stack, LazyStack) and bool(stack.batch))
 
 
+@steps_down
 def _run_task(
     compare: Any,
     names: list[str],

@@ -5,7 +5,6 @@ import math
 from gpucari._backends.choice import Estimates, Work, choose, estimate
 from gpucari._backends.protocol import Backend
 from gpucari._indices.requests import Request
-from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
 
 
@@ -17,7 +16,7 @@ def estimate_for(a: Axes, b: Axes, request: Request | None, all_pairs: bool = Fa
     work = Work(len(axes), pairs * len(axes), pairs * searches)
     if all_pairs:
         return estimate(work._replace(shared=labels / (2 if a is b else 1)))
-    drawn = any(isinstance(stack, LazyStack) for stack in a + b)
+    drawn = any(stack.DRAWN for stack in a + b)
     return estimate(work._replace(drawn=labels) if drawn else work._replace(labels=labels))
 
 

@@ -6,9 +6,9 @@ from typing import Any, cast
 import numpy as np
 
 from gpucari._backends.choice import Work, choose, estimate
-from gpucari._backends.loading import NUMPY
+from gpucari._backends.loading import NUMPY, steps_down
 from gpucari._backends.protocol import Backend, HostBackend
-from gpucari._backends.recipes import SHUFFLE, Recipe, new_keys
+from gpucari._backends.recipes import SHUFFLE, Draws, Recipe, new_keys
 from gpucari._engine.batches import usable_threads
 from gpucari._indices.requests import Request
 from gpucari._record import Needs
@@ -43,8 +43,8 @@ class _Axis:
         parts = []
 
         def shuffle(chunk: slice) -> None:
-            members = np.arange(block.start + chunk.start, block.start + chunk.stop)
-            shuffled = backend.draw(self._recipe, members, members)
+            draws = Draws(self._recipe, range(block.start, block.stop)[chunk])
+            shuffled = backend.draw(draws) if backend.ON_HOST else draws
             parts.append(to_host(backend.summarize(self._a, shuffled, self._needs)))
 
         for chunk in slices(block.stop - block.start, max(backend.chunk_labels(True) // self.n, 1)):
@@ -52,6 +52,7 @@ class _Axis:
         return np.concatenate(parts, axis=1)
 
 
+@steps_down
 def fill_null(
     null: np.ndarray,
     codes: dict[int, list[np.ndarray]],

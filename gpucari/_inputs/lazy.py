@@ -11,7 +11,7 @@ import numpy as np
 from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
-from gpucari._backends.recipes import Recipe
+from gpucari._backends.recipes import Draws, Recipe
 from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.encoding import encode
 from gpucari._inputs.stacks import Rows, Stack, positions
@@ -45,6 +45,13 @@ class Selection:
             numbers += place * stride
         numbers += flat * sum(self.strides[:1])
         return numbers if self.listed is None else self.listed[numbers]
+
+    def numbers(self, which: Rows) -> range | np.ndarray:
+        """Return the same, as a range if a run of a one-dimensional batch is asked for."""
+        regular = self.listed is None and len(self.shape) == 1
+        if regular and isinstance(which, slice) and (step := self.strides[0]):
+            return range(self.first + which.start * step, self.first + which.stop * step, step)
+        return self.at(positions(which))
 
     def __getitem__(self, key: tuple[Any, ...]) -> "Selection":
         shape = np.broadcast_to(False, self.shape)[key].shape  # NumPy checks the key
@@ -178,29 +185,39 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         drawn = (np.asarray(x) if isinstance(x, LazyLabels) else x for x in operands)
         return getattr(ufunc, method)(*drawn, **options)
 
-    def _codes(self, flat: np.ndarray, backend: Backend) -> Array:
-        members = self._members.at(flat)
-        if not len(members):
+    def _draws(self, which: Rows) -> Draws:
+        members = self._members.numbers(which)
+        if self._shares is None:
+            return Draws(self._recipe, members)
+        shares, batch = self._shares
+        if shares.ndim:
+            shares = np.broadcast_to(shares, batch).flat[Draws(self._recipe, members).listed()[1]]
+        redrawn = np.rint(shares * float(self._recipe.n)).astype(np.int64)
+        return Draws(self._recipe, members, redrawn if redrawn.ndim else int(redrawn))
+
+    def _codes(self, which: Rows, backend: Backend) -> Array:
+        if not len((draws := self._draws(which)).members):
             return np.empty((0, self._recipe.n), label_dtype(self._recipe.k))
-        redrawn = np.zeros(len(members), np.int64)
-        if self._shares is not None:
-            shares, batch = self._shares
-            own = np.broadcast_to(shares, batch).flat[members] if shares.ndim else shares
-            redrawn[:] = np.rint(own * float(self._recipe.n))
-        return backend.draw(self._recipe, members, redrawn)
+        return backend.draw(draws)
 
 
 class LazyStack(Stack):
     """Partitions that the backend draws."""
 
     __slots__ = ("source",)
+    DRAWN = True
 
     def __init__(self, name: str, labels: LazyLabels) -> None:
         super().__init__(name, labels.shape, None)
         self.source, self.dtype = labels, labels.dtype
 
+    def to_count(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
+        if backend.ON_HOST or self.dropping or not 1 < self.size == math.prod(batch):
+            return super().to_count(batch, chunk, backend)
+        return self.source._draws(chunk)
+
     def read(self, which: Rows, backend: Backend) -> Array:
-        codes, names = self.source._codes(positions(which), backend), self.source._names
+        codes, names = self.source._codes(which, backend), self.source._names
         if self.dropping is None:
             return codes
         locate, dropping = functools.partial(self.locate, which), self.dropping
@@ -210,7 +227,7 @@ class LazyStack(Stack):
         return encode(codes, locate, backend, dropping)
 
     def labels(self, which: Rows, backend: Backend) -> Array:
-        codes, names = self.source._codes(positions(which), backend), self.source._names
+        codes, names = self.source._codes(which, backend), self.source._names
         if names is None:
             return codes
         return (

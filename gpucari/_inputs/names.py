@@ -126,7 +126,7 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
 
     with using(stack.device):
         threads = thread_count() if chosen.ON_HOST and stack.device is None else 1
-        labels = _RUN_LABELS if threads > 1 else chosen.chunk_labels(stack.device is not None)
+        labels = _RUN_LABELS if threads > 1 else chosen.chunk_labels(False)
         run_tasks(find, slices(stack.size, max(labels // stack.n, 1)), threads)
     names = np.unique(np.concatenate(found)).astype(stack.dtype)
     return names, PlacesStack(stack, names)

@@ -28,6 +28,7 @@ class Stack:
 
     __slots__ = ("_lone", "batch", "device", "dropping", "dtype", "indexes", "n", "name", "size")
     RENAMES = True  # whether `read` may give the clusters other numbers
+    DRAWN = False  # whether the backend draws the labels
 
     def __init__(self, name: str, shape: tuple[int, ...], device: int | None) -> None:
         self.name, self.device = name, device
@@ -71,6 +72,10 @@ class Stack:
             which = np.ravel_multi_index(own, self.batch, mode="clip")
         codes = self.read(which, backend) if self.size != 1 else self._read_lone(batch, backend)
         return to_host(codes) if backend.ON_HOST else codes
+
+    def to_count(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
+        """Return what `backend.summarize` takes: those codes, or the recipe for drawing them."""
+        return self.read_broadcast(batch, chunk, backend)
 
     def _read_lone(self, batch: tuple[int, ...], backend: Backend) -> Array:
         if self._lone is None:  # every chunk would convert it again

@@ -85,7 +85,8 @@ def test_every_backend_draws_by_the_definition(backend, rng, n, k):
         *(base._replace(kind=recipes.WALK, axis=1, moves=moves) for moves in range(3)),
     ):
         expected = [by_definition(recipe, *x) for x in zip(members.tolist(), redrawn, strict=True)]
-        assert to_host(loading.best().draw(recipe, members, redrawn)).tolist() == expected
+        draws = recipes.Draws(recipe, members, redrawn)
+        assert to_host(loading.best().draw(draws)).tolist() == expected
 
 
 PINNED = {
@@ -126,9 +127,7 @@ def test_a_member_depends_on_neither_chunks_nor_threads(make, monkeypatch):
 
 def test_no_label_of_the_batch_crosses_the_bus(emulated_gpu):
     gpucari.cari(START, KINDS["perturb"](100))
-    assert (
-        max(np.prod(shape) for shape, dtype in emulated_gpu.uploads if dtype.kind != "f") == 100
-    )  # the members' numbers
+    assert max(np.prod(shape) for shape, _ in emulated_gpu.uploads) < 100  # less than a word a copy
 
 
 KEYS = [

@@ -1,159 +1,153 @@
-"""Labels -> records: the main kernel first, and tables in global memory for the pairs it leaves."""
+"""Labels -> records. Counting starts on a guessed range; pairs that exceed it are counted again."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends import numpy as host
-from gpucari._backends.cuda.device import THREADS, WARP, code_type, current_gpu
-from gpucari._backends.cuda.evaluation import empty_results, launch_formulas
-from gpucari._backends.cuda.reducing import DeviceTables, reduce_tables
-from gpucari._backends.cuda.sides import Side, uploaded
-from gpucari._backends.tables import dense_cells
+from gpucari._backends.cuda import draws as drawing
+from gpucari._backends.cuda.device import checked, columns_on_host, sample_of
+from gpucari._backends.cuda.evaluation import run_program
+from gpucari._backends.cuda.launches import FEW, Pairs, count_dense, count_sparse, count_tables
+from gpucari._backends.cuda.reducing import FROM_TABLES, Output
+from gpucari._backends.cuda.sides import Side
+from gpucari._backends.loading import NUMPY, give_up
+from gpucari._backends.recipes import Draws
 from gpucari._program import Program
-from gpucari._record import ITEMS, MATCHED, PASSED_OVER, Needs, record_shape
-from gpucari._support.arrays import Array, cupy, to_host
+from gpucari._record import ITEMS, MATCHED, PASSED_OVER, Needs, fields_for, record_shape
+from gpucari._support.arrays import Array, cupy, label_dtype, to_host
 from gpucari._support.chunks import slices
 
-_MAIN_WORDS = 4096  # room for 58 x 58 clusters; more would leave too few blocks resident
-_SHORT = 4096  # a pair with no more items gets a warp, and a quarter of that room
-_GENERAL_LABELS = 2**23  # bounds the tables and codes in global memory, to about 400 MB
-
-
-class _Job(NamedTuple):
-    """So many pairs on the device."""
-
-    a: Side
-    b: Side
-    pairs: int
-    needs: Needs
-
-    @classmethod
-    def of(cls, a: Array, b: Array, needs: Needs) -> "_Job":
-        x, y = (Side(uploaded(side, needs.drops)) for side in (a, b))
-        return cls(x, y, max(len(a), len(b)), needs)
-
-    def take(self, pairs: np.ndarray) -> "_Job":
-        return _Job(self.a.take(pairs), self.b.take(pairs), len(pairs), self.needs)
+_GENERAL_LABELS = 2**23  # bounds the tables and codes of pairs that are counted again, to 400 MB
+_MOST_CELLS = 2**25  # of the tables that lie in global memory at once
+_SHORTEST = 2**12  # a pair's table may be as large as that of this many items
 
 
 class _Pending(NamedTuple):
     """A record that a kernel is filling, in which some pairs may turn out to be passed over."""
 
-    job: _Job
+    pairs: Pairs
+    needs: Needs
     record: Array
+
+    def finished(self) -> Array:
+        """Wait for the record, and count the pairs that were passed over."""
+        left = np.flatnonzero(to_host(self.record[ITEMS]) < 0)
+        for part in slices(len(left), max(_GENERAL_LABELS // max(self.pairs.n, _SHORTEST), 1)):
+            a, b, _ = self.pairs.take(left[part])
+            exact = Pairs(a.without_gaps(self.needs.drops), b.without_gaps(self.needs.drops))
+            count = count_dense if exact.is_dense() else count_sparse
+            self.record[:, cupy().asarray(left[part])] = _counted(count, exact, self.needs)
+        return self.record
 
     def get(self) -> np.ndarray:
         """Return the finished record on the host."""
-        return to_host(_finish(*self))
+        return to_host(self.finished())
 
 
-def summarize(a: Array, b: Array, needs: Needs) -> Array:
+def summarize(a: Array | Draws, b: Array | Draws, needs: Needs) -> Array:
     """Start the record of two 2-D integer arrays, row by row. One row stands for all."""
-    job = _Job.of(a, b, needs)
-    return _Pending(job, _start(job))
+    for reference, copies, transposed in ((a, b, False), (b, a, True)):
+        if not isinstance(copies, Draws) or isinstance(reference, Draws) or len(reference) > 1:
+            continue
+        if (record := _count_as_drawn(reference, copies, needs, transposed)) is not None:
+            return record
+    x, y = (
+        Side(drawing.draw(side), 0, side.recipe.k)
+        if isinstance(side, Draws)
+        else Side.of(side, needs.drops)
+        for side in (a, b)
+    )
+    return _start(Pairs(x, y), needs)
+
+
+def prepare(labels: Array, needs: Needs) -> Side:
+    """Do, once, the work on a block of partitions that all its pairs share."""
+    side = Side.of(labels, needs.drops)
+    if side.k <= FEW:
+        return side
+    side = side.without_gaps(needs.drops)
+    return side._replace(labels=side.labels.astype(label_dtype(side.k)))
+
+
+def summarize_all_pairs(a: Side, b: Side, needs: Needs, memo: dict[int, Any]) -> Array:
+    """Start the record of all pairs of two prepared blocks, in row-major order."""
+    return _start(Pairs(a, b, crossed=True), needs)
 
 
 def evaluate(program: Program, records: dict[int, Array], resident: bool = False) -> Array:
     """Return a row of results for each of a program's, with one wait unless a pair is left."""
     begun = {axis: x.record if isinstance(x, _Pending) else x for axis, x in records.items()}
-    pairs = max(record.shape[1] for record in begun.values())
-    results = empty_results(program, pairs)
-    launch_formulas(program, begun, results)
-    fetched = to_host(results[-1:] if resident else results)
-    if fetched[-1:].view(np.int64)[0]:
-        done = {axis: _finish(*x) if isinstance(x, _Pending) else x for axis, x in records.items()}
-        return evaluate(program, done, resident)
-    return (results if resident else fetched)[:-1].reshape(-1, pairs)
-
-
-def summarize_sides(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
-    """Return the record of so many pairs on the device."""
-    job = _Job(a, b, pairs, needs)
-    return _finish(job, _start(job))
-
-
-def _start(job: _Job, flag: Array = None, warps: bool = True) -> Array:
-    """Launch the main kernel, and return the record that it will fill."""
-    (a, b, pairs, needs), gpu, n = job, current_gpu(), job.a.labels.shape[1]
-    name, parts = _named("summarize_pairs", a, b), gpu.team_size(pairs, n) // THREADS
-    parts = parts if parts > 2 else 1  # else a block a pair would idle most of the device
-    team = WARP if warps and n <= _SHORT else THREADS
-    words = min(_MAIN_WORDS, gpu.shared_words(name))
-    room = words * team // THREADS
-    record = cupy().empty(record_shape(needs, pairs), np.int64)
-    partials = cupy().empty((pairs * parts, room), np.int32) if parts > 1 else None
-    common = (*a.arguments(), *b.arguments(), n, needs.value, room, parts, partials, gpu.known)
-    if parts > 1:
-        gpu.launch(name, pairs * parts, team, *common, None, 0, None, words=words)
-    gpu.launch(name, pairs, team, *common, record, len(record), flag, words=words)
-    return record
-
-
-def _finish(job: _Job, record: Array) -> Array:
-    """Wait for a record, and fill in the pairs that were passed over."""
-    n, left = job.a.labels.shape[1], _passed_over(record)
-    for part in slices(len(left), max(_GENERAL_LABELS // max(n, _MAIN_WORDS // 2), 1)):
-        chosen = left[part]
-        if n <= _SHORT:  # a block has more room than a warp
-            record[:, cupy().asarray(chosen)] = retried = _start(job.take(chosen), warps=False)
-            chosen = chosen[_passed_over(retried)]
-        if len(chosen):
-            record[:, cupy().asarray(chosen)] = _summarize_general(*job.take(chosen))
-    return record
-
-
-def _passed_over(record: Array) -> np.ndarray:
-    return np.flatnonzero(to_host(record[ITEMS]) == PASSED_OVER)
-
-
-def _named(kernel: str, a: Side, b: Side) -> str:
-    return f"{kernel}<{code_type(a.labels)}, {code_type(b.labels)}>"
-
-
-def _summarize_general(a: Side, b: Side, pairs: int, needs: Needs) -> Array:
-    n = a.labels.shape[1]
-    tables = _count(a, b, pairs, n, needs.drops)
-    record = reduce_tables(tables, needs)
-    if Needs.MATCHING in needs and not tables.can_be_matched():
-        matched = host.summarize(
-            to_host(a.labels), to_host(b.labels), needs & (Needs.MATCHING | Needs.DROPS)
-        )[MATCHED]
-        record[MATCHED] = cupy().asarray(matched)
-    return record
-
-
-def _count(a: Side, b: Side, pairs: int, n: int, drops: bool) -> DeviceTables:
-    gpu, words = current_gpu(), current_gpu().shared_words("count_dense<u32, u32>")
-    (bounds_a, k), (bounds_b, l) = a.bounds(drops), b.bounds(drops)
-    if max(k, l) > n or k * l > words:
-        (a, k), (b, l), bounds_a, bounds_b = (
-            a.without_gaps(drops),
-            b.without_gaps(drops),
-            None,
-            None,
-        )
-    if k * l > max(dense_cells(n), words):
-        tables = DeviceTables.zeros(pairs, k, l, a.labels, b.labels)
-        owners = cupy().zeros((pairs, 2 * n), np.int32)
-        gpu.launch("count_sparse", pairs, gpu.team_size(pairs, n), *tables.arguments(), owners)
-        return tables
-    return _count_dense(a, b, pairs, (bounds_a, k), (bounds_b, l))
-
-
-def _count_dense(
-    a: Side, b: Side, pairs: int, x: tuple[Array, int], y: tuple[Array, int]
-) -> DeviceTables:
-    gpu, n, (bounds_a, k), (bounds_b, l) = current_gpu(), a.labels.shape[1], x, y
-    tables, pitch = DeviceTables.zeros(pairs, k, l), k * l | 1
-    words = gpu.shared_words(name := _named("count_dense", a, b))
-    room = 0 if pitch > words else max(pitch, min(WARP * pitch, _MAIN_WORDS, words))
-    arguments = (*a.arguments(), *b.arguments(), n, bounds_a, bounds_b, k, l, room, tables.counts)
-    gpu.launch(name, pairs, gpu.team_size(pairs, n), *arguments, words=room)
-    return tables
+    if (results := run_program(program, begun, resident)) is None:
+        done = {axis: x.finished() if isinstance(x, _Pending) else x for axis, x in records.items()}
+        results = run_program(program, done, resident)
+    if results is None:
+        raise give_up("cuda", "its self-check failed: a kernel left pairs uncounted")
+    return results
 
 
 def tabulate(a: Array, b: Array, k: int, l: int) -> Array:
     """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
-    pairs, x, y = max(len(a), len(b)), Side(cupy().asarray(a)), Side(cupy().asarray(b))
-    return _count_dense(x, y, pairs, (None, k), (None, l)).counts.reshape(pairs, k, l)
+    x, y = (cupy().ascontiguousarray(cupy().asarray(side)) for side in (a, b))
+    pairs = Pairs(Side(x, 0, k), Side(y, 0, l))
+
+    def compare(tables: Array) -> tuple[np.ndarray, np.ndarray, int]:
+        part = sample_of(pairs.size, pairs.n + k * l)
+        first, second = pairs.on_host(np.arange(part.start, part.stop))
+        return to_host(tables[part]), NUMPY.tabulate(first, second, k, l), first.size
+
+    return checked(lambda: count_tables(pairs), compare)
+
+
+def _start(pairs: Pairs, needs: Needs) -> _Pending:
+    a, b, crossed = pairs
+    if not pairs.is_dense():
+        record = cupy().full(record_shape(needs, pairs.size), PASSED_OVER, np.int64)
+        return _Pending(pairs, needs, record)
+    cells, rows = a.k * b.k, len(a.labels) if crossed else pairs.size
+    kept = bool(needs & FROM_TABLES) or cells > _SHORTEST
+    step = max(_MOST_CELLS // (cells * pairs.size // rows), 1) if kept else rows
+    if step >= rows:
+        return _Pending(pairs, needs, _counted(count_dense, pairs, needs))
+    runs = (np.arange(run.start, run.stop) for run in slices(rows, step))
+    groups = (pairs._replace(a=a.take(run)) if crossed else pairs.take(run) for run in runs)
+    records = [_counted(count_dense, group, needs) for group in groups]
+    return _Pending(pairs, needs, np.concatenate(records, axis=1))
+
+
+def _counted(count: Callable[[Pairs, Needs], Output], pairs: Pairs, needs: Needs) -> Array:
+    def run() -> Array:
+        output = count(pairs, needs)
+        output.search_tables()
+        if Needs.MATCHING in needs and not output.can_be_matched():
+            own = needs & (Needs.MATCHING | Needs.DROPS)
+            for part in slices(pairs.size, max(_GENERAL_LABELS // pairs.n, 1)):
+                a, b = pairs.on_host(np.arange(part.start, part.stop))
+                output.record[MATCHED, part] = cupy().asarray(NUMPY.summarize(a, b, own)[MATCHED])
+        return output.record
+
+    return checked(run, lambda record: _compared(record, pairs.n, needs, pairs.on_host))
+
+
+def _count_as_drawn(reference: Array, copies: Draws, needs: Needs, transposed: bool) -> Array:
+    def run() -> Array:
+        if (output := drawing.count_perturbed(reference, copies, needs, transposed)) is None:
+            return None
+        output.search_tables()
+        return output.record
+
+    def labels(numbers: np.ndarray) -> list[np.ndarray]:
+        sides = [to_host(reference), NUMPY.draw(copies.part(slice(numbers[0], numbers[-1] + 1)))]
+        return sides[::-1] if transposed else sides
+
+    return checked(run, lambda record: _compared(record, copies.recipe.n, needs, labels))
+
+
+def _compared(
+    record: Array, n: int, needs: Needs, labels: Callable[[np.ndarray], list[np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the fields of a sample of the pairs that were counted, and NumPy's."""
+    part, fields = sample_of(record.shape[1], n), fields_for(needs)
+    ours, (a, b) = columns_on_host(record, part), labels(np.arange(part.start, part.stop))
+    theirs, counted = NUMPY.summarize(a, b, needs), ours[ITEMS] >= 0
+    return ours[fields][:, counted], theirs[fields][:, counted], n * int(counted.sum())

@@ -1,56 +1,51 @@
-"""Compiling the kernels once for each GPU, and launching them within its limits."""
+"""Compiling each kernel when it is first needed, and launching it within the GPU's limits."""
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from gpucari import _record
-from gpucari._backends.recipes import STEP_WORDS
-from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, growth
+from gpucari._backends import loading, recipes, terms
 from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy
 
 WARP, THREADS = 32, 128
 SCRATCH_PER_CLUSTER = 5  # words for the matching, which also hold the tally of cluster sizes
-TILE_A, TILE_B, TILE_PITCH = 32, 64, WARP + 1
 WALK_RUN = 32  # the states of a walk that a warp makes one from another
-KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
-# These are compiled together. A version for other types of labels waits until it is needed.
-KERNELS = (
-    "summarize_pairs<u8, u8>",
-    "count_dense<u32, u32>",
-    *(
-        f"{name}<0>"
-        for name in """find_bounds number_clusters spread_numbers count_sparse
-        sum_margins sum_tables expect_tables match_tables pack_masks intersect_masks""".split()
-    ),
-    *(f"draw_{kind}<u8>" for kind in ("perturbed", "independent", "shuffled", "walk")),
-)
+KNOWN_COUNTS = 4096  # the terms of smaller counts are looked up
+# Bits beside those of Needs: several teams count one pair, and they do so in global memory.
+IN_PARTS, IN_GLOBAL = 32, 64
 
-_FILES = "teams labels converting items tables expectation matching counting masks draws".split()
+_FILES = "teams terms tables labels few many expectation matching draws".split()
 _FROM_RECORD = """ITEMS SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
-    ENTROPY_B EXPECTED_MI SWAP_LOSS HIGH_SCALE LOW_SCALE PASSED_OVER""".split()
+    ENTROPY_B EXPECTED_MI SWAP_LOSS HIGH_SCALE LOW_SCALE""".split()
+_OWN = "THREADS SCRATCH_PER_CLUSTER WALK_RUN KNOWN_COUNTS IN_PARTS IN_GLOBAL".split()
 _CONSTANTS = {
     **{name: getattr(_record, name) for name in _FROM_RECORD},
+    **{name: getattr(terms, name) for name in ("NEGLIGIBLE_WEIGHT", "LOG_2", "SQRT_2")},
     **{f"NEEDS_{need.name}": need.value for need in Needs},
-    "NEGLIGIBLE_WEIGHT": NEGLIGIBLE_WEIGHT,
-    "KNOWN_COUNTS": KNOWN_COUNTS,
-    "THREADS": THREADS,
-    "SCRATCH_PER_CLUSTER": SCRATCH_PER_CLUSTER,
-    "STEP_WORDS": STEP_WORDS,
-    "WALK_RUN": WALK_RUN,
-    "TILE_A": TILE_A,
-    "TILE_B": TILE_B,
-    "TILE_PITCH": TILE_PITCH,
+    **{name: globals()[name] for name in _OWN},
+    "STEP_WORDS": recipes.STEP_WORDS,
 }
-# With fused multiply-adds, a term could round differently in each kernel that it is inlined in.
+# A fused multiply-add would round differently from the CPU's two operations.
 OPTIONS = ("--std=c++17", "--fmad=false", *(f"-D{k}={v!r}" for k, v in _CONSTANTS.items()))
 
-_BLOCKS_PER_PROCESSOR = 8  # about as many as are resident; each then takes many pairs
-_BLOCK_WORTH = 2**13  # a pair gets another block only for this many more items or cells
+_C_TYPES = {
+    **{f"u{width}": f"u{8 * width}" for width in (1, 2, 4, 8)},
+    **{"i1": "signed char", "i2": "short", "i4": "int", "i8": "i64", "f4": "float", "f8": "double"},
+}
+_RESERVED_BYTES = 1024  # of shared memory, which newer cards keep for themselves
+_WARPS_PER_PROCESSOR = 16  # enough to hide the wait for memory
+_BLOCKS_PER_PROCESSOR = 256  # in a grid; any further jobs go to the same blocks
+PART_ITEMS = 2**13  # a pair is cut into parts of no fewer items or cells
+_PROOF_LABELS = 2**12  # a kernel is compared with NumPy until it has agreed on this many labels
+
+Result = TypeVar("Result")
+_thread = threading.local()  # `unproven` holds the kernels that the operation in hand must check
 
 
 def source(files: Sequence[str] = _FILES) -> str:
@@ -61,51 +56,75 @@ def source(files: Sequence[str] = _FILES) -> str:
     )
 
 
-def _compiled(code: str, names: tuple[str, ...]) -> dict[str, Any]:
-    module = cupy().RawModule(code=code, options=OPTIONS, name_expressions=names)
-    return {name: module.get_function(name) for name in names}
+def kernel_name(template: str, *parameters: Any) -> str:
+    """Name an instance of a template. An array stands for the type of its elements."""
+    spelt = (_C_TYPES[x.dtype.str[1:]] if hasattr(x, "dtype") else str(int(x)) for x in parameters)
+    return f"{template}<{', '.join(spelt) or 0}>"
 
 
-def code_type(labels: Array) -> str:
-    """Return the kernels' name for unsigned integers as wide as `labels`."""
-    return f"u{8 * labels.itemsize}"
+def _give_up(reason: str) -> NoReturn:
+    raise loading.give_up("cuda", reason)
 
 
 class Gpu:
     """The kernels and the limits of one device."""
 
     def __init__(self) -> None:
-        limits = cupy().cuda.Device().attributes
-        self._shared_bytes: int = limits["MaxSharedMemoryPerBlock"]
-        self._blocks: int = min(
-            limits["MultiProcessorCount"] * _BLOCKS_PER_PROCESSOR, limits["MaxGridDimX"]
-        )
-        self._kernels = _compiled(source(), KERNELS)
-        counts = np.maximum(np.arange(KNOWN_COUNTS), 1)
-        self.known = cupy().asarray(np.concatenate([np.log(counts), growth(counts)]))
+        device = cupy().cuda.Device()
+        capability, limits = device.compute_capability, device.attributes
+        if int(capability) < 75 and cupy().cuda.runtime.runtimeGetVersion() >= 13_000:
+            _give_up(
+                f"CUDA 13 cannot compile for this card (sm_{capability}); "
+                "uninstall cupy-cuda13x, and install the 'cuda12' extra"
+            )
+        processors = limits["MultiProcessorCount"]
+        self.shared_words: int = (limits["MaxSharedMemoryPerBlock"] - _RESERVED_BYTES) // 4
+        self.warps: int = processors * _WARPS_PER_PROCESSOR
+        self._blocks: int = min(processors * _BLOCKS_PER_PROCESSOR, limits["MaxGridDimX"])
+        self._kernels: dict[str, Any] = {}
+        self.agreed: dict[str, int] = {}  # the labels on which each kernel has matched NumPy
+        self.known_terms = functools.lru_cache(maxsize=16)(_known_terms)
 
     def kernel(self, name: str, code: Callable[[], str] | None = None) -> Any:
         """Return a kernel, from the usual source or from other `code`."""
-        name = name if "<" in name else f"{name}<0>"
         if name not in self._kernels:
-            self._kernels |= _compiled((code or source)(), (name,))
+            try:
+                text = (code or source)()
+                module = cupy().RawModule(code=text, options=OPTIONS, name_expressions=(name,))
+                self._kernels[name] = module.get_function(name)
+            except Exception as error:  # compilers and drivers fail in many ways
+                if isinstance(error, MemoryError) or "OUT_OF_MEMORY" in str(error):
+                    raise MemoryError(f"the GPU has no room to load {name}") from error
+                _give_up(f"{name} did not compile: {type(error).__name__}: {error}")
         return self._kernels[name]
-
-    def shared_words(self, name: str) -> int:
-        """Return the words of shared memory that a launch may ask for, beside the kernel's own."""
-        kernel = self.kernel(name)
-        free = self._shared_bytes - kernel.shared_size_bytes
-        return int(min(free, kernel.max_dynamic_shared_size_bytes)) // 4
 
     def team_size(self, jobs: int, length: int) -> int:
         """Return the threads for each job: a block, or several if few long jobs would idle it."""
-        return THREADS * max(min(length // _BLOCK_WORTH, self._blocks // jobs), 1)
+        return THREADS * max(min(length // PART_ITEMS, self.warps // jobs), 1)
 
-    def launch(self, name: str, jobs: int, team_size: int, *arguments: Any, words: int = 0) -> None:
+    def launch(
+        self,
+        name: str,
+        jobs: int,
+        team_size: int,
+        *arguments: Any,
+        words: int = 0,
+        needs_proof: bool = True,
+    ) -> None:
         """Start a kernel on the current stream, with so many `words` of shared memory."""
+        if needs_proof and self.agreed.get(name, 0) < _PROOF_LABELS:
+            _thread.unproven.add(name)  # which exists only within `checked`
         blocks = min(-(-jobs * team_size // THREADS), self._blocks)
         typed = (np.int64(x) if isinstance(x, int) else x for x in (jobs, team_size, *arguments))
         self.kernel(name)((blocks,), (THREADS,), tuple(typed), shared_mem=4 * words)
+
+
+def _known_terms(n: int) -> Array:
+    """Return what the kernels' `Terms` look up for a table of `n` items."""
+    counts = np.arange(min(n + 2, KNOWN_COUNTS))
+    halves = _record.to_fixed_point(terms.entropy_term(counts, n))
+    growths = terms.growth(np.maximum(counts, 1)).view(np.int64)
+    return cupy().asarray(np.column_stack([*np.array(halves, np.int64), growths]))
 
 
 def current_gpu() -> Gpu:
@@ -116,3 +135,35 @@ def current_gpu() -> Gpu:
 @functools.cache
 def _gpu(_number: int) -> Gpu:
     return Gpu()
+
+
+def checked(
+    run: Callable[[], Result], compare: Callable[[Result], tuple[np.ndarray, np.ndarray, int]]
+) -> Result:
+    """Run an operation. If it used a kernel that is not yet proven here, check it against NumPy.
+
+    `compare` returns a sample of the result, NumPy's answer for the same input, and the number of
+    labels behind them. So each kernel is checked as it is really used, on the device that runs it.
+    """
+    outer, _thread.unproven = getattr(_thread, "unproven", None), (unproven := set[str]())
+    try:
+        result = run()
+    finally:
+        _thread.unproven = outer
+    if unproven:
+        ours, theirs, labels = compare(result)
+        if not np.array_equal(ours, theirs, equal_nan=True):
+            _give_up(f"its self-check failed: {', '.join(sorted(unproven))} differed from NumPy")
+        agreed = current_gpu().agreed
+        agreed.update({name: agreed.get(name, 0) + labels for name in unproven})
+    return result
+
+
+def sample_of(rows: int, n: int) -> slice:
+    """Return the rows to check: the last, which include any incomplete group."""
+    return slice(max(rows - max(min(2**17 // n, 64), 1), 0), rows)
+
+
+def columns_on_host(array: Array, part: slice) -> np.ndarray:
+    """Fetch some columns row by row, which spares CuPy compiling a kernel to gather them."""
+    return np.array([row[part].get() for row in array])

@@ -5,9 +5,17 @@ import hashlib
 
 import numpy as np
 
-from gpucari._backends.cuda.device import current_gpu, source
+from gpucari._backends.cuda.device import (
+    checked,
+    columns_on_host,
+    current_gpu,
+    sample_of,
+    source,
+)
+from gpucari._backends.loading import NUMPY
 from gpucari._program import Program, Step
-from gpucari._support.arrays import Array, cupy
+from gpucari._record import ITEMS
+from gpucari._support.arrays import Array, cupy, to_host
 
 _SPELLINGS = {
     "convert": "{0}",
@@ -25,7 +33,7 @@ _SPELLINGS = {
 }
 # A record of width 1 serves all pairs. The word after the results notes any pair passed over.
 _KERNEL = """
-PLAIN_KERNEL {name}(i64 pairs, i64 team_size, {records}, double* results) {{
+template <int> __global__ void {name}(i64 pairs, i64 team_size, {records}, double* results) {{
     for (i64 pair = (i64)blockIdx.x * THREADS + threadIdx.x; pair < pairs;
          pair += (i64)gridDim.x * THREADS) {{
         {lines}
@@ -34,18 +42,35 @@ PLAIN_KERNEL {name}(i64 pairs, i64 team_size, {records}, double* results) {{
 """
 
 
-def empty_results(program: Program, pairs: int) -> Array:
-    """Return room for the results, and for the flag after them."""
-    return cupy().zeros(len(program.traced[1]) * pairs + 1, np.float64)
-
-
-def launch_formulas(program: Program, records: dict[int, Array], results: Array) -> None:
-    """Start a program's kernel."""
+def run_program(program: Program, records: dict[int, Array], resident: bool) -> Array | None:
+    """Return a row of results for each of a program's, or None if some pair was passed over."""
     gpu, (name, code) = current_gpu(), kernel_of(program)
-    gpu.kernel(name, lambda: source(["teams"]) + code)
-    resident = [cupy().asarray(records[axis]) for axis in program.axes]
-    arguments = (part for record in resident for part in (record, record.shape[1]))
-    gpu.launch(name, max(record.shape[1] for record in resident), 1, *arguments, results)
+    on_device = {axis: cupy().asarray(records[axis]) for axis in program.axes}
+    pairs, name = max(record.shape[1] for record in on_device.values()), f"{name}<0>"
+
+    def run() -> Array:
+        gpu.kernel(name, lambda: source(["teams"]) + code)
+        results = cupy().zeros(len(program.traced[1]) * pairs + 1, np.float64)
+        arguments = (part for x in on_device.values() for part in (x, x.shape[1]))
+        gpu.launch(name, pairs, 1, *arguments, results)
+        return results
+
+    def compare(results: Array) -> tuple[np.ndarray, np.ndarray, int]:
+        part = sample_of(pairs, 1)
+        own = {
+            axis: columns_on_host(x, part if x.shape[1] > 1 else slice(1))
+            for axis, x in on_device.items()
+        }
+        if any((record[ITEMS] < 0).any() for record in own.values()):
+            return np.empty(0), np.empty(0), 0
+        ours = columns_on_host(results[:-1].reshape(-1, pairs), part)
+        return ours, NUMPY.evaluate(program, own), sum(int(x[ITEMS].sum()) for x in own.values())
+
+    results = checked(run, compare)
+    fetched = to_host(results[-1:] if resident else results)
+    if fetched[-1:].view(np.int64)[0]:
+        return None
+    return (results if resident else fetched)[:-1].reshape(-1, pairs)
 
 
 @functools.lru_cache(maxsize=256)
@@ -55,7 +80,7 @@ def kernel_of(program: Program) -> tuple[str, str]:
     for axis in program.axes:
         lines += [
             f"const i64* const own{axis} = record{axis} + (width{axis} > 1 ? pair : 0);",
-            f"if (own{axis}[ITEMS * width{axis}] == PASSED_OVER)",
+            f"if (own{axis}[ITEMS * width{axis}] < 0)",
             f"    atomicOr((u32*)(results + {len(results)} * pairs), 1u);",
         ]
     lines += [

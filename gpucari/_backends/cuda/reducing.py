@@ -1,56 +1,90 @@
-"""Tables in global memory -> records."""
+"""The output of the counting kernels, and the kernels that go on from tables in global memory."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, THREADS, WARP, current_gpu
+from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, WARP, current_gpu, kernel_name
 from gpucari._record import Needs, record_shape
 from gpucari._support.arrays import Array, cupy
 
+FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION  # the fields that have kernels of their own
 _WARP_CELLS = 12_000  # the matching of a larger table is quicker on the host
-_THREAD_CELLS = 144  # a table this small is not worth a warp's shuffles
 
 
-class DeviceTables(NamedTuple):
-    """A batch of k by l tables: dense, or with each cell's place in `rows` and `columns`."""
+def pitch_of(k: int, l: int) -> int:
+    """Return the words that a table and its margins take in shared memory."""
+    return (k * l + k + l) | 1
 
-    counts: Array  # int32, (pairs, cells)
-    sizes: Array  # int32, (pairs, k + l)
+
+class Output(NamedTuple):
+    """A record on the device and, if later kernels need them, its pairs' k by l tables."""
+
+    record: Array
+    n: int
+    needs: Needs
     k: int
     l: int
-    rows: Array = None  # int32, (pairs or 1, cells)
-    columns: Array = None
+    tables: Array  # int32, (pairs, cells + k + l)
+    places: tuple[Array, ...] = ()  # each cell's row and column, if the tables are sparse
 
     @classmethod
-    def zeros(cls, pairs: int, k: int, l: int, *places: Array) -> "DeviceTables":
-        """Return empty tables: sparse ones if the rows and columns of their cells are given."""
-        cells = places[0].shape[1] if places else k * l
-        counts, sizes = (cupy().zeros((pairs, length), np.int32) for length in (cells, k + l))
-        return cls(counts, sizes, k, l, *places)
+    def of(
+        cls, pairs: int, n: int, needs: Needs, k: int, l: int, in_parts: bool, *places: Array
+    ) -> "Output":
+        """Allocate it. Tables that are counted `in_parts` are added up in global memory."""
+        shape, tables = (pairs, (n if places else k * l) + k + l), None
+        if in_parts or needs & FROM_TABLES:
+            tables = (cupy().zeros if in_parts else cupy().empty)(shape, np.int32)
+        record = cupy().zeros(record_shape(needs, pairs), np.int64)
+        return cls(record, n, needs, k, l, tables, places)
 
     def arguments(self) -> tuple[Any, ...]:
+        """Return what a kernel's OUTPUT_PARAMETERS stand for."""
+        return self.record.shape[1], self.n, self._known_terms(), self.record, self.tables
+
+    def table_arguments(self) -> tuple[Any, ...]:
         """Return what a kernel's TABLE_PARAMETERS stand for."""
-        cells = self.counts.shape[1]
-        down, along = (cells * (x is not None and len(x) > 1) for x in (self.rows, self.columns))
-        return self.counts, cells, self.rows, down, self.columns, along, self.sizes, self.k, self.l
+        places = [(x, self.n * (len(x) > 1)) for x in self.places] or [(None, 0)] * 2
+        return self.tables, self._cells(), self.k, self.l, *places[0], *places[1]
+
+    def _cells(self) -> int:
+        return self.tables.shape[1] - self.k - self.l
+
+    def _known_terms(self) -> Array:
+        needed = self.needs & (Needs.ENTROPIES | Needs.SWAPS)
+        return current_gpu().known_terms(self.n) if needed else None
 
     def can_be_matched(self) -> bool:
         """Tell whether one warp is enough for a table's matching."""
-        return self.rows is None and self.k * self.l <= _WARP_CELLS
+        return not self.places and self.k * self.l <= _WARP_CELLS
 
+    def sum_tables(self) -> None:
+        """Fill in the sums of tables that were counted in global memory."""
+        gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
+        team, drops = gpu.team_size(pairs, self._cells()), int(self.needs.drops)
+        gpu.launch(kernel_name("sum_margins"), pairs, team, *tables, drops, self.record)
+        name = kernel_name("sum_tables", (self.needs & (Needs.ENTROPIES | Needs.SWAPS)).value)
+        gpu.launch(name, pairs, team, *tables, self.n, self._known_terms(), self.record)
 
-def reduce_tables(tables: DeviceTables, needs: Needs) -> Array:
-    """Return the record of counted tables, with no matching for those that cannot be matched."""
-    gpu, (pairs, cells), arguments = current_gpu(), tables.counts.shape, tables.arguments()
-    record = cupy().zeros(record_shape(needs, pairs), np.int64)
-    team = 1 if cells <= _THREAD_CELLS else gpu.team_size(pairs, cells)
-    gpu.launch("sum_margins", pairs, team, *arguments, int(needs.drops), record)
-    gpu.launch("sum_tables", pairs, team, *arguments, needs.value, gpu.known, record)
-    if needs & (Needs.EXPECTATION | Needs.MATCHING):
-        scratch = cupy().empty((pairs, SCRATCH_PER_CLUSTER * (tables.k + tables.l)), np.int32)
-        if Needs.EXPECTATION in needs:
-            gpu.launch("expect_tables", pairs, THREADS, *arguments, scratch, record)
-        if Needs.MATCHING in needs and tables.can_be_matched():
-            gpu.launch("match_tables", pairs, WARP, *arguments, scratch, record)
-    return record
+    def search_tables(self) -> None:
+        """Fill in the expected information and the matching, if they are needed."""
+        if not self.needs & FROM_TABLES:
+            return
+        gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
+        scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), np.int32)
+        if Needs.EXPECTATION in self.needs:
+            # Distinct sizes add up to n at most, so there are fewer than the root of 2n of them.
+            down, along = (min(x, math.isqrt(2 * self.n)) for x in (self.k, self.l))
+            slots = pairs * down * along
+            if slots >= 2**31:
+                raise MemoryError("too many couples of cluster sizes for one launch")
+            lists, values = cupy().zeros(4 * slots + 1, np.int32), cupy().empty(slots, np.float64)
+            longest = max(self.k, self.l)
+            team = 1 if longest <= WARP else gpu.team_size(pairs, longest)
+            for phase, jobs in enumerate([(pairs, team), *[(slots, 1)] * 3]):
+                own = pairs, phase, down, along, scratch, lists, values, self.record
+                gpu.launch(kernel_name("expect_tables"), *jobs, *tables, *own)
+        if Needs.MATCHING in self.needs and self.can_be_matched():
+            gpu.launch(kernel_name("match_tables"), pairs, WARP, *tables, scratch, self.record)

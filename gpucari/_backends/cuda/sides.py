@@ -1,94 +1,150 @@
-"""One side of a batch of pairs on the device, and how host labels get there."""
+"""One side of a batch of pairs on the device, and how labels get into that form."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucari._backends.choice import Work, choose_on_host
-from gpucari._backends.cuda.device import THREADS, TILE_PITCH, WARP, code_type, current_gpu
+from gpucari._backends.cuda.device import (
+    THREADS,
+    WARP,
+    checked,
+    current_gpu,
+    kernel_name,
+    sample_of,
+)
 from gpucari._backends.protocol import Marks
 from gpucari._support.arrays import Array, cupy, to_host
+from gpucari._support.codes import as_signed
 
-_WARP_ITEMS = 4096
-_C_TYPES = {
-    **{f"u{width}": f"u{8 * width}" for width in (1, 2, 4, 8)},
-    **{"i1": "signed char", "i2": "short", "i4": "int", "i8": "i64", "f4": "float", "f8": "double"},
-}
+_SAMPLED_ROWS, _SAMPLED_LABELS = 64, 2**18
 
 
 class Side(NamedTuple):
-    """Rows of labels on the device. Each serves `repeat` pairs in turn, then they start over."""
+    """Rows of contiguous integers, most or all of which lie among the `k` from `low` on."""
 
     labels: Array
-    repeat: int = 1
+    low: int
+    k: int
+
+    @classmethod
+    def of(cls, labels: Array, drops: bool) -> "Side":
+        """Upload labels if need be, and guess their range from a sample."""
+        if isinstance(labels, np.ndarray):
+            codes = narrow(labels, None) if labels.itemsize > 1 and not drops else None
+            labels = codes if codes is not None and codes.itemsize < labels.itemsize else labels
+            sample = _sample(labels)
+            low, high = int(sample.min()), int(sample.max())
+            labels = cupy().asarray(np.ascontiguousarray(labels))
+        else:
+            labels = cupy().asarray(labels)
+            if labels.shape[1] > 1 and labels.strides[1] != labels.itemsize:
+                labels = cupy().ascontiguousarray(labels)
+            low, high = _bounds(_sample(labels), None)
+        low = 0 if drops else low
+        return cls(labels, low, high - low + 1)
 
     def arguments(self) -> tuple[Any, ...]:
         """Return what a kernel's SIDE_PARAMETERS stand for."""
         labels = self.labels
-        width = -labels.itemsize if labels.dtype.kind == "i" else labels.itemsize
-        return labels, len(labels), self.repeat, *labels.strides, width
+        return labels, labels.strides[0] * (len(labels) > 1), as_signed(self.low)
 
-    def take(self, pairs: np.ndarray) -> "Side":
-        """Return the side of these pairs alone, as a view where possible."""
-        rows = pairs // self.repeat % len(self.labels)
+    def widened(self, k: int) -> "Side":
+        """Return the same labels with a range of `k`, which still lies within their type's."""
+        return Side(self.labels, min(self.low, np.iinfo(self.labels.dtype).max - k + 1), k)
+
+    def take(self, rows: np.ndarray) -> "Side":
+        """Return these rows alone, as a view where possible. A lone row stands for all."""
         steps, first = np.diff(rows), int(rows[0])
+        if len(self.labels) == 1:
+            return self
         if not steps.any() or (steps == 1).all():
-            return Side(self.labels[first : int(rows[-1]) + 1])
-        return Side(self.labels[cupy().asarray(rows)])
+            return self._replace(labels=self.labels[first : int(rows[-1]) + 1])
+        return self._replace(labels=self.labels[cupy().asarray(rows)])
 
-    def bounds(self, from_zero: bool = False) -> tuple[Array, int]:
-        """Return each row's bounds as the kernels keep them, and the widest range of labels."""
+    def without_gaps(self, drops: bool) -> "Side":
+        """Return the same partitions as int32 codes from 0, whose range is exact."""
         gpu, (rows, n) = current_gpu(), self.labels.shape
-        bounds = cupy().full((rows, 2), np.iinfo(np.int64).max, np.int64)
-        gpu.launch("find_bounds", rows, gpu.team_size(rows, n), *self.arguments(), n, bounds)
-        low, high_complement = to_host(bounds).T
-        if from_zero:
-            return None, int(~high_complement.min()) + 1
-        return bounds, int((~high_complement - low).view(np.uint64).max()) + 1
 
-    def without_gaps(self, drops: bool) -> tuple["Side", int]:
-        """Return int32 codes from 0 for the same clusters, and the most clusters in a row."""
-        gpu, (rows, n) = current_gpu(), self.labels.shape
-        owners, clusters = cupy().zeros((rows, 2 * n), np.int32), cupy().zeros(rows, np.int32)
-        codes, team = cupy().empty((rows, n), np.int32), gpu.team_size(rows, n)
-        gpu.launch(
-            "number_clusters", rows, team, *self.arguments(), n, int(drops), owners, codes, clusters
-        )
-        gpu.launch("spread_numbers", rows, team, n, codes)
-        return Side(codes), int(to_host(clusters).max()) + drops
+        def run() -> Side:
+            owners, clusters = cupy().zeros((rows, 2 * n), np.int32), cupy().zeros(rows, np.int32)
+            codes, name = cupy().empty((rows, n), np.int32), kernel_name("renumber", self.labels)
+            for second in (0, 1):
+                arguments = *self.arguments(), n, int(drops), second, owners, codes, clusters
+                gpu.launch(name, rows, gpu.team_size(rows, n), *arguments)
+            return Side(codes, 0, int(to_host(clusters).max()) + drops)
+
+        def compare(side: Side) -> tuple[np.ndarray, np.ndarray, int]:
+            ours, theirs = (to_host(x.labels[sample_of(rows, n)]) for x in (side, self))
+            return _first_items(ours, drops), _first_items(theirs, drops), ours.size
+
+        return checked(run, compare)
 
 
-def uploaded(labels: Array, drops: bool = False) -> Array:
-    """Return labels on the current device. Host ones are narrowed, unless that is done already."""
-    if isinstance(labels, np.ndarray) and labels.itemsize > 1 and not drops:
-        codes = narrow(labels, None)
-        labels = codes if codes is not None and codes.itemsize < labels.itemsize else labels
-    return cupy().asarray(labels)
+def _first_items(labels: np.ndarray, drops: bool) -> np.ndarray:
+    """Name each item's cluster after its first item, which no renumbering changes."""
+    found = (np.unique(row, return_index=True, return_inverse=True) for row in labels)
+    return np.where(drops & (labels == 0), -1, [first[place] for _, first, place in found])
+
+
+def _sample(labels: Array) -> Array:
+    # Odd steps do not fall in with labels that repeat in a pattern of an even length.
+    rows = labels[:: len(labels) // _SAMPLED_ROWS | 1]
+    return rows[:, :: len(rows) * labels.shape[1] // _SAMPLED_LABELS | 1]
+
+
+def _raw(labels: Array, marks: Marks | None) -> tuple[Any, ...]:
+    """Return what a kernel's RAW_PARAMETERS stand for."""
+    nan, ignored = marks or (False, ())
+    listed = cupy().asarray(np.array(ignored, labels.dtype)) if ignored else None
+    return labels, *labels.strides, int(nan), listed, len(ignored)
+
+
+def _bounds(labels: Array, marks: Marks | None) -> tuple[int, int]:
+    """Return the least and the greatest label that is kept.
+
+    The answer needs no check. Every kernel that uses it tests each label against it.
+    """
+    gpu, (rows, n), bounds = current_gpu(), labels.shape, cupy().zeros(2, np.uint64)
+    name, team = kernel_name("find_bounds", labels), THREADS * -(-n // (8 * THREADS))
+    gpu.launch(name, rows, team, *_raw(labels, marks), n, bounds, needs_proof=False)
+    low, high_complement = (2**63 - 1 - word for word in to_host(bounds).tolist())
+    return (low, ~high_complement) if low <= ~high_complement else (0, 0)
 
 
 def narrow(labels: Array, marks: Marks | None) -> Array | None:
     """Return whole numbers as C-ordered codes, or None if they are best left as they are."""
     if isinstance(labels, np.ndarray):
         return choose_on_host(None, Work(labels=labels.size)).narrow(labels, marks)
-    gpu, (rows, n), real = current_gpu(), labels.shape, labels.dtype.kind == "f"
-    turned = None
-    if rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1]):
-        turned, tiles = cupy().empty((rows, n), labels.dtype), -(-rows // WARP) * -(-n // WARP)
-        arguments = *Side(labels).arguments(), n, turned
-        gpu.launch(
-            f"transpose<{code_type(labels)}>",
-            tiles,
-            THREADS,
-            *arguments,
-            words=2 * WARP * TILE_PITCH,
-        )
-        labels = turned
-    if not (real or marks):
-        return turned
-    nan, ignored = marks or (False, ())
-    codes, failed = cupy().empty((rows, n), np.uint8), cupy().empty(rows, np.uint8)
-    listed = cupy().asarray(np.array(ignored, labels.dtype)) if ignored else None
-    arguments = *Side(labels).arguments(), n, int(nan), listed, len(ignored), codes, failed
-    team = WARP if n <= _WARP_ITEMS else THREADS
-    gpu.launch(f"narrow<{_C_TYPES[labels.dtype.str[1:]]}>", rows, team, *arguments, words=16)
-    return None if to_host(failed).any() else codes
+    if not (labels.dtype.kind == "f" or marks or labels.strides[1] != labels.itemsize):
+        return None
+    for measured in (_sample(labels), labels):
+        low, high = _bounds(measured, marks)
+        if high - low >= 255:
+            break
+        if (codes := _to_bytes(labels, marks, low)) is not None:
+            return codes
+    return None
+
+
+def _to_bytes(labels: Array, marks: Marks | None, low: int) -> Array | None:
+    (rows, n), (nan, ignored) = labels.shape, marks or (False, ())
+    turned = rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1])
+    tiles = -(-rows // WARP) * -(-n // WARP) if turned else rows * -(-n // WARP**2)
+
+    def run() -> Array | None:
+        codes, failed = cupy().empty((rows, n), np.uint8), cupy().zeros(1, np.uint32)
+        arguments = *_raw(labels, marks), rows, n, int(turned), low, codes, failed
+        name = kernel_name("to_bytes", labels)
+        current_gpu().launch(name, tiles, THREADS, *arguments, words=turned * WARP * (WARP + 1))
+        return None if to_host(failed)[0] else codes
+
+    def compare(codes: Array | None) -> tuple[np.ndarray, np.ndarray, int]:
+        if codes is None:  # the caller then reads the labels in another way
+            return np.empty(0), np.empty(0), 0
+        ours, given = (to_host(x[sample_of(rows, n)]) for x in (codes, labels))
+        dropped = (nan & (given != given)) | np.isin(given, np.array(ignored, given.dtype))
+        theirs = np.where(dropped, 0, given).astype(np.int64) - low + 1
+        return ours, np.where(dropped, 0, theirs), ours.size
+
+    return checked(run, compare)

@@ -5,14 +5,15 @@ from numba import int64, uint64
 
 from gpucari._backends import recipes
 from gpucari._backends.numba.jit import helper, kernel
-from gpucari._backends.recipes import NEVER, STEP_WORDS, Recipe
+from gpucari._backends.recipes import NEVER, STEP_WORDS, Draws
 from gpucari._support.arrays import label_dtype
 
 _word, _below = helper(recipes.word), helper(recipes.below)
 
 
-def draw(recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> np.ndarray:
-    """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
+def draw(draws: Draws) -> np.ndarray:
+    """Return the codes of some members of a recipe."""
+    recipe, members, redrawn = draws.listed()
     codes = np.empty((len(members), recipe.n), label_dtype(recipe.k))
     common = np.uint64(recipe.key), members, np.uint64(recipe.k), codes
     if recipe.kind == recipes.PERTURB:

@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from gpucari._backends import recipes
-from gpucari._backends.recipes import STEP_WORDS, Recipe, below, word
+from gpucari._backends.recipes import STEP_WORDS, Draws, Recipe, below, word
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 
 _RUN_WORDS = 2**15
 
 
-def draw(recipe: Recipe, members: np.ndarray, redrawn: np.ndarray) -> np.ndarray:
-    """Return the codes of these members. For PERTURB, each has so many items `redrawn`."""
+def draw(draws: Draws) -> np.ndarray:
+    """Return the codes of some members of a recipe."""
+    recipe, members, redrawn = draws.listed()
     if recipe.kind == recipes.WALK:
         return _walk(recipe, members)
     codes = np.empty((len(members), recipe.n), label_dtype(recipe.k))

@@ -7,43 +7,97 @@ __device__ inline u64 word(u64 key, u64 counter) {
     return z ^ z >> 31;
 }
 
-__device__ inline i64 below(u64 drawn, i64 bound) { return __umul64hi(drawn, bound); }
+__device__ inline u32 below(u64 drawn, u32 bound) {
+    return ((drawn >> 32) * bound + ((drawn & 0xffffffff) * bound >> 32)) >> 32;
+}
 
-#define DRAW_PARAMETERS i64 key, const i64 *members, i64 n, i64 k, Code *codes
+// Numbers that step evenly are worked out here. Only others are `listed` by the host.
+#define SEQUENCE_PARAMETERS(x) i64 x##_first, i64 x##_step, const i64 *x##_listed
+#define AT(x, row) (x##_listed ? x##_listed[row] : x##_first + (row) * x##_step)
+#define DRAW_PARAMETERS i64 key, SEQUENCE_PARAMETERS(members), SEQUENCE_PARAMETERS(redrawn), i64 k
+
+// A warp picks `lacking` distinct items, sets their bits in `hits`, and visits each once.
+template <class Visit>
+__device__ inline void pick_items(u64 own, u32 n, int lacking, u32* hits, Visit visit) {
+#pragma unroll 1
+    for (int i = lane(); i < (n + WARP - 1) / WARP; i += WARP) hits[i] = 0;
+    __syncwarp();
+    // A round of no more draws than are lacking cannot hit too many.
+#pragma unroll 1
+    for (u32 draw = lane(); lacking;) {
+        bool fresh = false;
+        if (lane() < lacking) {
+            const u32 item = below(word(own, 2ull * draw), n), bit = 1u << item % WARP;
+            fresh = !(atomicOr(hits + item / WARP, bit) & bit);
+            if (fresh) visit(item);
+        }
+        draw += lesser(lacking, WARP);
+        lacking -= __popc(__ballot_sync(ALL_LANES, fresh));
+    }
+    __syncwarp();
+}
+
+// A warp visits each item that a perturbed copy redraws, with its new label.
+template <class Visit>
+__device__ inline void for_each_redrawn(u64 own, u32 n, u32 k, u32 redrawn, u32* hits, Visit visit) {
+    const auto redraw = [&](u32 item) { visit(item, below(word(own, 2 * item + 1), k)); };
+    if (2 * redrawn <= n) return pick_items(own, n, redrawn, hits, redraw);
+    pick_items(own, n, n - redrawn, hits, [](u32) {});  // those that stay
+    for (u32 item = lane(); item < n; item += WARP)
+        if (!(hits[item / WARP] >> lane() & 1)) redraw(item);
+    __syncwarp();
+}
+
+// Counts perturbed copies against one reference as they are drawn, and never writes their labels.
+// A copy's table starts as that of the unperturbed start, and each redrawn item moves from one cell
+// to another. After that table, `start` has a word for each item: its cell, and in the high half the
+// cell that it would have with the label 0. Each further label lies `step` cells on. A warp draws
+// `batch` copies, and then a TEAM of one lane reduces each table, or the whole warp a large one.
+template <int TEAM, int NEEDED>
+KERNEL count_perturbed(i64 jobs, i64 team_size, DRAW_PARAMETERS, const u32* start, i64 rows,
+                       i64 columns, i64 step, i64 batch, OUTPUT_PARAMETERS) {
+    const int cells = rows * columns, pitch = pitch_of(rows, columns), words = (n + WARP - 1) / WARP;
+    int* const own_tables = (int*)shared_memory + threadIdx.x / WARP * (batch * pitch + words);
+    u32* const hits = (u32*)own_tables + batch * pitch;
+    for_each_team(jobs, WARP, [&](i64 job, Team warp) {
+        const i64 first = job * batch;
+        const int count = lesser(batch, pairs - first);
+#pragma unroll 1
+        for (int number = 0; number < count; ++number) {
+            int* const table = own_tables + number * pitch;
+#pragma unroll 1
+            for (int cell = lane(); cell < cells; cell += WARP) table[cell] = start[cell];
+            const u64 own = word(key, AT(members, first + number));
+            for_each_redrawn(own, n, k, AT(redrawn, first + number), hits, [&](u32 item, u32 label) {
+                const u32 places = (start + cells)[item];
+                atomicAdd(table + (places & 0xffff), -1);
+                atomicAdd(table + ((places >> 16) + label * (u32)step), 1);
+            });
+        }
+        const int number = TEAM == 1 ? lane() : 0;
+        const Table table{own_tables + number * pitch, cells, (int)rows, (int)columns};
+        if (number < count) OUTPUT.finish<NEEDED>(first + number, table, TEAM == 1 ? Team{0, 1} : warp, true);
+        __syncwarp();
+    });
+}
 
 // A warp a member. `hits` has a bit for each of its items.
 template <class Code>
-KERNEL draw_perturbed(i64 rows, i64 team_size, DRAW_PARAMETERS, const Code* start,
-                      const i64* redrawn, unsigned* hits) {
-    const i64 words = (n + WARP - 1) / WARP;
-    for_each_team(rows, team_size, [&](i64 row, Team lanes) {
-        const u64 own = word(key, members[row]);
-        const auto label = [&](i64 item) { return (Code)below(word(own, 2 * item + 1), k); };
-        const bool most = 2 * redrawn[row] > n;
+KERNEL draw_perturbed(i64 rows, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes,
+                      const Code* start, u32* hits) {
+    for_each_team(rows, WARP, [&](i64 row, Team) {
         Code* const out = codes + row * n;
-        unsigned* const hit = hits + row * words;
-        for (i64 i = lanes.rank; i < words; i += WARP) hit[i] = 0;
-        for (i64 i = lanes.rank; i < n; i += WARP) out[i] = most ? label(i) : start[i];
-        __syncwarp();
-        // A round of no more draws than are lacking cannot hit too many.
-        for (i64 used = 0, lacking = most ? n - redrawn[row] : redrawn[row]; lacking;) {
-            bool fresh = false;
-            if (lanes.rank < lacking) {
-                const i64 item = below(word(own, 2 * (used + lanes.rank)), n);
-                const unsigned bit = 1u << item % WARP;
-                fresh = !(atomicOr(hit + item / WARP, bit) & bit);
-                if (fresh) out[item] = most ? start[item] : label(item);
-            }
-            used += lesser(lacking, (i64)WARP);
-            lacking -= __popc(__ballot_sync(ALL_LANES, fresh));
-        }
+        for (i64 i = lane(); i < n; i += WARP) out[i] = start[i];
+        for_each_redrawn(word(key, AT(members, row)), n, k, AT(redrawn, row),
+                         hits + row * ((n + WARP - 1) / WARP), [&](u32 item, u32 label) { out[item] = label; });
     });
 }
 
 template <class Code>
-KERNEL draw_independent(i64 rows, i64 team_size, DRAW_PARAMETERS, const u64* thresholds) {
+KERNEL draw_independent(i64 rows, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes,
+                        const u64* thresholds) {
     for_each_team(rows, team_size, [&](i64 row, Team team) {
-        const u64 own = word(key, members[row]);
+        const u64 own = word(key, AT(members, row));
         for (i64 item = team.rank; item < n; item += team.size) {
             const u64 drawn = word(own, item);
             i64 label = thresholds ? 0 : below(drawn, k);
@@ -56,9 +110,9 @@ KERNEL draw_independent(i64 rows, i64 team_size, DRAW_PARAMETERS, const u64* thr
 
 // A thread a member: each step needs the last.
 template <class Code>
-KERNEL draw_shuffled(i64 rows, i64 team_size, DRAW_PARAMETERS, const Code* start) {
+KERNEL draw_shuffled(i64 rows, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes, const Code* start) {
     for_each_team(rows, team_size, [&](i64 row, Team) {
-        const u64 own = word(key, members[row]);
+        const u64 own = word(key, AT(members, row));
         Code* const out = codes + row * n;
         for (i64 item = 0; item < n; ++item) {
             const i64 target = below(word(own, item), item + 1);
@@ -71,15 +125,15 @@ KERNEL draw_shuffled(i64 rows, i64 team_size, DRAW_PARAMETERS, const Code* start
 // A warp takes a run of members. One that closely follows the last is made from it. For any other,
 // the lanes look back until every item's last move is found, and note it in `latest`.
 template <class Code>
-KERNEL draw_walk(i64 runs, i64 team_size, DRAW_PARAMETERS, const Code* start, i64 rows, i64 axis,
-                 i64 moves, i64* latest) {
+KERNEL draw_walk(i64 runs, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes, const Code* start,
+                 i64 rows, i64 axis, i64 moves, i64* latest) {
     const auto moves_at = [&](i64 step) { return moves >> (word(key, STEP_WORDS * step) >> 63) & 1; };
     const auto drawn = [&](i64 step, int part) { return word(key, STEP_WORDS * step + 2 * axis + part); };
     for_each_team(runs, team_size, [&](i64 run, Team lanes) {
         i64* const last = latest + run * n;  // the complement of a step, or 0
         for (i64 row = run * WALK_RUN; row < lesser(rows, (run + 1) * WALK_RUN); ++row) {
             Code* const out = codes + row * n;
-            const i64 now = members[row], gap = row % WALK_RUN ? now - members[row - 1] : -1;
+            const i64 now = AT(members, row), gap = row % WALK_RUN ? now - AT(members, row - 1) : -1;
             if (gap >= 0 && gap <= n / WARP + WARP) {
                 for (i64 i = lanes.rank; i < n; i += WARP) out[i] = out[i - n];
                 __syncwarp();

@@ -1,14 +1,8 @@
-// Expected mutual information under random shuffles, by one team. terms.py explains the terms.
-
-__device__ inline double overlap_ratio(i64 count, int step, i64 a, i64 b, i64 n) {
-    const i64 rest = n - a - b + count;
-    if (step > 0) return (double)((a - count) * (b - count)) / ((count + 1) * (rest + 1));
-    return (double)(count * rest) / ((a - count + 1) * (b - count + 1));
-}
-
-__device__ inline double information_term(i64 count, i64 a, i64 b, i64 n) {
-    return count ? (double)count / n * log((double)(count * n) / (a * b)) : 0.0;
-}
+// Expected mutual information under random shuffles.
+//
+// It is a sum with a term for each couple of cluster sizes, and each term takes thousands of
+// double-precision instructions. The tables of a study share most of their sizes, so the distinct
+// couples of a whole chunk are found first, and each is evaluated once.
 
 // Averages the information term over the overlap of two clusters, walking outward from its mode.
 __device__ inline double expectation(i64 a, i64 b, i64 n) {
@@ -38,41 +32,64 @@ struct Tally {
     __device__ int* length() const { return words + 4 * k; }
 
     __device__ void fill(Team team) const {
-        const auto size_of = [&](int cluster) { return sizes[cluster]; };
         for (i64 cluster = team.rank; cluster < k; cluster += team.size) {
             if (!sizes[cluster]) continue;
-            const int first = representative(words, 2 * k, cluster, size_of);
+            const auto alike = [&](int other) { return sizes[other] == sizes[cluster]; };
+            const int first = representative(words, 2 * k, cluster, sizes[cluster], alike);
             atomicAdd(repeats() + first, 1);
             if (first == cluster) clusters()[atomicAdd(length(), 1)] = first;
         }
     }
 };
 
-// Evaluates each couple of distinct sizes once.
-__device__ inline void sum_expectations(const Table& t, i64 n, int* scratch, Record record) {
-    const Tally x{scratch, t.sizes_a, t.k}, y{x.length() + 1, t.sizes_b, t.l};
-    const Team team = record.team;
-    team.clear(scratch, y.length() + 1 - scratch);
-    team.sync();
-    x.fill(team);
-    y.fill(team);
-    team.sync();
-    const i64 across = *y.length(), couples = *x.length() * across;
-    FixedSum sum;
-    for (i64 couple = team.rank; couple < couples; couple += team.size) {
-        const int i = x.clusters()[couple / across], j = y.clusters()[couple % across];
-        const i64 a = t.sizes_a[i], b = t.sizes_b[j];
-        const i64 repeats = (i64)x.repeats()[i] * y.repeats()[j];
-        sum.add(expectation(lesser(a, b), greater(a, b), n) * repeats);
-    }
-    record.add(EXPECTED_MI, sum);
-    team.sync();  // the scratch space is free again
-}
+// Two sizes among n items, and how many couples of a table's clusters have them.
+struct SizeCouple {
+    i64 smaller, larger, n, repeats;
+};
 
-PLAIN_KERNEL expect_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
-    for_each_team(pairs, team_size, [&](i64 pair, Team team) {
-        int* own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
-        const i64 n = records[ITEMS * pairs + pair];
-        sum_expectations(TABLE(pair), n, own, Record{records + pair, pairs, team});
+// Four launches, one for each `phase`. A table has `down` by `along` slots for its couples of sizes.
+// `lists` starts as zeros. It holds a hash table, each slot's representative, the distinct ones among
+// those, and their number.
+PLAIN_KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs, i64 phase, i64 down,
+                           i64 along, int* scratch, int* lists, double* values, i64* records) {
+    const i64 slots = pairs * down * along;
+    int *const firsts = lists + 2 * slots, *const distinct = firsts + slots, *const found = distinct + slots;
+    const auto tally = [&](i64 pair, bool second) {
+        int* const own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
+        return second ? Tally{own + 4 * k + 1, TABLE(pair).sizes_b(), l} : Tally{own, TABLE(pair).sizes_a(), k};
+    };
+    const auto couple_at = [&](u32 slot) {
+        const i64 pair = slot / (u32)(down * along);
+        const int i = slot / (u32)along % (u32)down, j = slot % (u32)along;
+        const Tally x = tally(pair, false), y = tally(pair, true);
+        if (i >= *x.length() || j >= *y.length()) return SizeCouple{};
+        const int row = x.clusters()[i], column = y.clusters()[j], a = x.sizes[row], b = y.sizes[column];
+        const i64 repeats = (i64)x.repeats()[row] * y.repeats()[column];
+        return SizeCouple{lesser(a, b), greater(a, b), records[ITEMS * pairs + pair], repeats};
+    };
+    for_each_team(jobs, team_size, [&](i64 job, Team team) {
+        if (phase == 0) {  // a job is a pair
+            if (records[ITEMS * pairs + job] > 0) tally(job, false).fill(team), tally(job, true).fill(team);
+            return;
+        }
+        if (phase == 2 && job >= *found) return;
+        const int slot = phase == 2 ? distinct[job] : job;
+        const SizeCouple own = couple_at(slot);
+        if (!own.repeats) return;
+        if (phase == 1) {
+            const auto alike = [&](int other) {
+                const SizeCouple c = couple_at(other);
+                return c.smaller == own.smaller && c.larger == own.larger && c.n == own.n;
+            };
+            const u64 key = (u64)(own.smaller << 32 | own.larger) * 0x10001 + own.n;
+            firsts[slot] = representative(lists, 2 * slots, slot, key, alike);
+            if (firsts[slot] == slot) distinct[atomicAdd(found, 1)] = slot;
+        } else if (phase == 2) {
+            values[slot] = expectation(own.smaller, own.larger, own.n);
+        } else {
+            FixedSum term;
+            term.add(values[firsts[slot]] * own.repeats);
+            Record{records + slot / (down * along), pairs, team, false}.add(EXPECTED_MI, term);
+        }
     });
 }

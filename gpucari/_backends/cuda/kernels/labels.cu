@@ -1,118 +1,120 @@
-// Reading labels of any integer type and layout, finding their range, and closing their gaps.
+// Bringing labels into the form that is counted: rows of small integers that lie side by side.
 
-// One partition.
-struct Row {
-    const char* data;
-    i64 stride;
-    int width;
-    bool is_signed;
-
-    __device__ i64 operator[](i64 item) const {
-        const char* const at = data + item * stride;
-        if (width == 8) return *(const i64*)at;
-        const u32 bits = width == 1 ? *(const u8*)at : width == 2 ? *(const u16*)at : *(const u32*)at;
-        const u32 sign = (u32)is_signed << (8 * width - 1);
-        return (i64)(bits ^ sign) - sign;
-    }
-};
-
-// One side of a batch of pairs. Each row serves `repeat` pairs in turn, and then they start over.
-// The width of signed labels is given as a negative number.
+// One side of a batch of pairs. `down` is the bytes from one row to the next, and is 0 if one row
+// serves all pairs. A label's code is the label less `low`.
+template <class Label>
 struct Side {
     const char* data;
-    i64 rows, repeat, row_stride, item_stride, width;
+    i64 down, low;
 
-    __device__ i64 index(i64 pair) const {
-        return rows == 1 ? 0 : repeat == 1 && pair < rows ? pair : pair / repeat % rows;
-    }
-    __device__ Row row(i64 pair) const {
-        return {data + index(pair) * row_stride, item_stride, (int)greater(width, -width), width < 0};
+    __device__ const Label* row(i64 number) const { return (const Label*)(data + number * down); }
+
+    // A label below `low` wraps around to a large code, so one comparison checks both ends.
+    __device__ auto code(Label label) const {
+        if constexpr (sizeof(Label) == 8) return (u64)label - low;
+        else return (u32)label - (u32)low;
     }
 };
 
-#define SIDE_PARAMETERS(x) \
-    const char* x##_data, i64 x##_rows, i64 x##_repeat, i64 x##_down, i64 x##_along, i64 x##_width
-#define SIDE(x) Side{x##_data, x##_rows, x##_repeat, x##_down, x##_along, x##_width}
+#define SIDE_PARAMETERS(x) const char *x##_data, i64 x##_down, i64 x##_low
+#define SIDE(Label, x) Side<Label>{x##_data, x##_down, x##_low}
 
-struct Bounds {
-    i64 low, high;
+// Labels of any layout, which may be floats, and of which some may be dropped.
+template <class Label>
+struct RawLabels {
+    const char* data;
+    i64 down, along, drops_nan;
+    const Label* ignored;
+    i64 ignored_count;
+
+    __device__ Label at(i64 row, i64 item) const {
+        return *(const Label*)(data + row * down + item * along);
+    }
+    __device__ bool drops(Label label) const {
+        bool found = drops_nan && label != label;
+        for (int i = 0; i < ignored_count; ++i) found |= label == ignored[i];
+        return found;
+    }
+    __device__ static i64 whole(Label label) {
+        const bool real = (Label)0.5 != 0;
+        return real && !(fabs((double)label) < 0x1p53) ? 0 : (i64)label;
+    }
 };
 
-// Lowers bounds[0] to the least label of a warp, and bounds[1] to the complement of the greatest.
-__device__ inline void lower_bounds(i64 low, i64 high_complement, i64* bounds) {
-    low = warp_min(low);
-    high_complement = warp_min(high_complement);
-    if (threadIdx.x % WARP == 0) {
-        atomicMin(bounds, low);
-        atomicMin(bounds + 1, high_complement);
-    }
-}
+#define RAW_PARAMETERS \
+    const char *data, i64 down, i64 along, i64 drops_nan, const Label *ignored, i64 ignored_count
+#define RAW_LABELS RawLabels<Label>{data, down, along, drops_nan, ignored, ignored_count}
 
-// Returns the bounds of a warp, or of a block through two words of shared memory.
-__device__ inline Bounds joined_bounds(Team team, i64 low, i64 high_complement, i64* words) {
-    if (team.size == WARP) return {warp_min(low), ~warp_min(high_complement)};
-    if (team.rank < 2) words[team.rank] = LARGEST;
-    __syncthreads();
-    lower_bounds(low, high_complement, words);
-    __syncthreads();
-    const Bounds bounds{words[0], ~words[1]};
-    __syncthreads();
-    return bounds;
-}
-
-// Returns the bounds of this thread's share of every `step`-th label.
-__device__ inline Bounds own_bounds(Team team, Row row, i64 n, i64 step) {
-    Bounds own{LARGEST, ~LARGEST};
-    for (i64 item = team.rank * step; item < n; item += team.size * step) {
-        const i64 label = row[item];
-        own = {lesser(own.low, label), greater(own.high, label)};
-    }
-    return own;
-}
-
-PLAIN_KERNEL find_bounds(i64 rows, i64 team_size, SIDE_PARAMETERS(x), i64 n, i64* bounds) {
+// Finds the least and the greatest label that is kept. Both are stored so that the larger word wins
+// and 0 stands for none, because zeros are the only memory that can be had without a kernel.
+template <class Label>
+KERNEL find_bounds(i64 rows, i64 team_size, RAW_PARAMETERS, i64 n, u64* bounds) {
+    const auto labels = RAW_LABELS;
+    i64 low = LARGEST, high_complement = LARGEST;
     for_each_team(rows, team_size, [&](i64 row, Team team) {
-        const Bounds own = own_bounds(team, SIDE(x).row(row), n, 1);
-        lower_bounds(own.low, ~own.high, bounds + 2 * row);
+        for (i64 item = team.rank; item < n; item += team.size)
+            if (const Label label = labels.at(row, item); !labels.drops(label)) {
+                low = lesser(low, labels.whole(label));
+                high_complement = lesser(high_complement, ~labels.whole(label));
+            }
+    });
+    low = warp_min(low), high_complement = warp_min(high_complement);
+    if (!lane()) atomicMax(bounds, (u64)LARGEST - low), atomicMax(bounds + 1, (u64)LARGEST - high_complement);
+}
+
+// Turns labels into bytes from 1, and those that are dropped into 0. A block takes 1,024 labels at a
+// time. If the partitions lie side by side, as in Fortran order, those are a square that it turns in
+// shared memory, so that reads and writes are both coalesced.
+template <class Label>
+KERNEL to_bytes(i64 tiles, i64 team_size, RAW_PARAMETERS, i64 rows, i64 n, i64 turned, i64 low,
+                u8* codes, u32* failed) {
+    const auto labels = RAW_LABELS;
+    int* const square = (int*)shared_memory;
+    const auto code_at = [&](i64 row, i64 item) {
+        const Label label = labels.at(row, item);
+        if (labels.drops(label)) return 0;
+        const u64 code = (u64)labels.whole(label) - low;
+        if (((Label)labels.whole(label) != label || code >= 255) && !*(volatile u32*)failed) atomicOr(failed, 1u);
+        return (int)code + 1;
+    };
+    const i64 width = turned ? WARP : WARP * WARP, across = (n + width - 1) / width;
+    for_each_team(tiles, THREADS, [&](i64 tile, Team team) {
+        const i64 top = tile / across * (turned ? WARP : 1), left = tile % across * width;
+        if (!turned) {
+            for (i64 item = left + team.rank; item < lesser(n, left + width); item += THREADS)
+                codes[top * n + item] = code_at(top, item);
+            return;
+        }
+        for (int i = team.rank / WARP; i < WARP; i += THREADS / WARP)
+            if (top + lane() < rows && left + i < n)
+                square[i * (WARP + 1) + lane()] = code_at(top + lane(), left + i);
+        __syncthreads();
+        for (int i = team.rank / WARP; i < WARP; i += THREADS / WARP)
+            if (top + i < rows && left + lane() < n)
+                codes[(top + i) * n + left + lane()] = square[lane() * (WARP + 1) + i];
+        __syncthreads();
     });
 }
 
-// Returns one item, the same for all that have equal keys, from a hash table that starts as zeros.
-// A slot holds an item and not its key, so no key has to be set aside to mean "empty".
-template <class Key>
-__device__ inline int representative(int* owners, i64 slots, int item, Key key) {
-    const u64 own = key(item), odd = 0x9e3779b97f4a7c15ull;
-    u64 mixed = (own ^ own >> 32) * odd;
-    mixed = (mixed ^ mixed >> 32) * odd;
-    for (i64 slot = (mixed >> 32) * slots >> 32;; slot = slot + 1 < slots ? slot + 1 : 0) {
-        int owner = ((volatile int*)owners)[slot];  // a taken slot needs no atomic
-        if (!owner) owner = atomicCAS(owners + slot, 0, item + 1);
-        if (!owner) return item;
-        if ((u64)key(owner - 1) == own) return owner - 1;
-    }
-}
-
-// Numbers each cluster's representative, and points the other items at it. The numbers depend on
+// Renumbers each row's clusters from 0, without gaps. The first launch numbers one item of each
+// cluster and points the others at it, and the second follows those pointers. The numbers depend on
 // timing, but no field of a record depends on the clusters' names. With `drops`, the number 0 is
 // kept for the label 0.
-PLAIN_KERNEL number_clusters(i64 rows, i64 team_size, SIDE_PARAMETERS(x), i64 n, i64 drops,
-                             int* owners, int* codes, int* clusters) {
+template <class Label>
+KERNEL renumber(i64 rows, i64 team_size, SIDE_PARAMETERS(x), i64 n, i64 drops, i64 second,
+                int* owners, int* codes, int* clusters) {
     for_each_team(rows, team_size, [&](i64 row, Team team) {
-        const Row labels = SIDE(x).row(row);
+        const Label* const labels = SIDE(Label, x).row(row);
+        int* const own = codes + row * n;
         for (i64 item = team.rank; item < n; item += team.size) {
-            const int first = representative(owners + row * 2 * n, 2 * n, item,
-                                             [&](int other) { return labels[other]; });
-            codes[row * n + item] = drops && !labels[item] ? 0
-                                    : first == item        ? atomicAdd(clusters + row, 1) + drops
-                                                           : ~first;
+            if (second) {
+                if (own[item] < 0) own[item] = own[~own[item]];
+                continue;
+            }
+            const Label label = labels[item];
+            const auto alike = [&](int other) { return labels[other] == label; };
+            const int first = representative(owners + row * 2 * n, 2 * n, item, label, alike);
+            own[item] = drops && !label ? 0 : first == item ? atomicAdd(clusters + row, 1) + drops : ~first;
         }
-    });
-}
-
-PLAIN_KERNEL spread_numbers(i64 rows, i64 team_size, i64 n, int* codes) {
-    for_each_team(rows, team_size, [&](i64 row, Team team) {
-        int* own = codes + row * n;
-        for (i64 item = team.rank; item < n; item += team.size)
-            if (const int code = own[item]; code < 0) own[item] = own[~code];
     });
 }

@@ -4,10 +4,10 @@
 
 // Uses 5 words of scratch space for each cluster of the larger side.
 __device__ inline void match_table(const Table& t, int* scratch, Record record) {
-    const int lane = threadIdx.x % WARP;
+    const int lane = record.team.rank;
     const bool upright = t.k <= t.l;  // the shorter side plays the rows, so that all get a column
     const int rows = lesser(t.k, t.l), columns = greater(t.k, t.l);
-    const int* row_sizes = upright ? t.sizes_a : t.sizes_b;
+    const int* row_sizes = upright ? t.sizes_a() : t.sizes_b();
     const int down = upright ? t.l : 1, along = upright ? 1 : t.l;
     const auto count = [&](int i, int j) { return (i64)t.counts[i * down + j * along]; };
     // A matched row's price is its cell less its column's price, so only columns keep one.
@@ -51,8 +51,9 @@ __device__ inline void match_table(const Table& t, int* scratch, Record record) 
 }
 
 PLAIN_KERNEL match_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* scratch, i64* records) {
-    for_each_team(pairs, team_size, [&](i64 pair, Team team) {
+    for_each_team(pairs, WARP, [&](i64 pair, Team team) {
         int* own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
-        match_table(TABLE(pair), own, Record{records + pair, pairs, team});
+        if (records[ITEMS * pairs + pair] >= 0)
+            match_table(TABLE(pair), own, Record{records + pair, pairs, team, true});
     });
 }

@@ -1,115 +1,168 @@
-// A contingency table, in shared or global memory, and the sums over its cells and margins.
-// The terms are those of terms.py, which explains them.
+// A contingency table, in shared or global memory, and how it becomes a pair's record.
+//
+// Kernels are compiled for the fields that are NEEDED, so that none carries code it does not run.
 
+// The counts, and straight after them the sizes of the k and of the l clusters.
 struct Table {
     int* counts;
     i64 cells;
-    const int *rows, *columns;  // each cell's place; null if the table is dense, k by l
-    int *sizes_a, *sizes_b;
     int k, l;
+    const int *rows = nullptr, *columns = nullptr;  // each cell's place; null if the table is dense
 
-    __device__ int quotient(i64 cell) const { return cell >> 31 ? cell / l : (int)cell / l; }
-    __device__ int row(i64 cell) const { return rows ? rows[cell] : quotient(cell); }
-    __device__ int column(i64 cell) const { return rows ? columns[cell] : cell - (i64)quotient(cell) * l; }
-
-
-    // Stores a cell's count, or 0 in a first row or column that is dropped, and adds it to the
-    // margins. Returns what it stored.
-    __device__ int settle(i64 cell, int count, bool drops_row, bool drops_column) const {
-        if (count) {
-            const int i = row(cell), j = column(cell);
-            if ((drops_row && !i) || (drops_column && !j)) count = 0;
-            atomicAdd(sizes_a + i, count);
-            atomicAdd(sizes_b + j, count);
-        }
-        return counts[cell] = count;
-    }
+    __device__ int* sizes_a() const { return counts + cells; }
+    __device__ int* sizes_b() const { return counts + cells + k; }
+    __device__ int row(i64 cell) const { return rows ? rows[cell] : (u64)cell / l; }
+    __device__ int column(i64 cell) const { return rows ? columns[cell] : (u64)cell % l; }
 };
 
-// A batch of tables in global memory. A step of 0 lets all share one array of rows or columns.
-#define TABLE_PARAMETERS                                                                    \
-    int *counts, i64 cells, const int *rows, i64 rows_step, const int *columns,             \
-    i64 columns_step, int *sizes, i64 k, i64 l
-#define TABLE(pair)                                                                         \
-    Table{counts + pair * cells, cells, rows + pair * rows_step,                            \
-          columns + pair * columns_step, sizes + pair * (k + l), sizes + pair * (k + l) + k, \
-          (int)k, (int)l}
+// The words between tables in shared memory. It is odd, so that the lanes of a warp, each with its
+// own table, use different banks.
+__device__ constexpr int pitch_of(int k, int l) { return (k * l + k + l) | 1; }
 
-// The terms of a table of n items. Double precision is slow on most cards, so `known` holds log c
-// for each count below KNOWN_COUNTS, and then growth(c).
-struct Terms {
-    const double* known;
-    i64 n;
-    double log_n = 0, share = 0;
+// One pair's column of the record. A team that is `alone` with it stores its sums. Other teams add
+// theirs to zeros.
+struct Record {
+    i64* column;
+    i64 pairs;
+    Team team;
+    bool alone;
 
-    __device__ Terms(const double* known, i64 n, int needs) : known(known), n(n) {
-        if (needs & NEEDS_ENTROPIES && n)
-            log_n = n < KNOWN_COUNTS ? known[n] : log((double)n), share = 1.0 / n;
+    __device__ void add(int field, i64 value) const {
+        if (team.size > 1) value = warp_sum(value);
+        if (team.rank % WARP) return;
+        if (alone) column[field * pairs] = value;
+        else if (value) atomicAdd((u64*)(column + field * pairs), (u64)value);
     }
 
-    __device__ double entropy(i64 count) const {
-        if (count < KNOWN_COUNTS && 2 * count <= n) return count * share * (log_n - known[count]);
-        return count * share * log1p((double)(n - count) / count);
-    }
-
-    __device__ double growth(i64 count) const {
-        if (count < KNOWN_COUNTS) return known[KNOWN_COUNTS + count];
-        return log((double)count) + (count - 1) * log1p(1.0 / (count - 1));
-    }
-
-    __device__ double swap(i64 count, i64 a, i64 b) const {
-        const i64 shrinking = count * (n - a - b + count), growing = (a - count) * (b - count);
-        return (shrinking * growth(count) - growing * growth(count + 1)) * (2.0 / n / n / n);
+    __device__ void add(int field, FixedSum sum) const {
+        add(field, sum.high);
+        add(field + 1, sum.low);
     }
 };
 
 // Adds the squares and, if needed, the entropy of some counts. Returns this thread's non-zero ones.
-__device__ inline int sum_counts(const int* counts, i64 length, const Terms& terms, int needs,
-                                 Record record, int squares_field, int entropy_field) {
+template <int NEEDED, class Index>
+__device__ inline int sum_counts(const int* counts, Index length, Terms terms, Record record,
+                                 int squares_field, int entropy_field) {
     i64 squares = 0;
     int occupied = 0;
     FixedSum entropy;
-    for (i64 i = record.team.rank; i < length; i += record.team.size) {
-        const i64 count = counts[i];
-        squares += count * count;
+#pragma unroll(NEEDED & NEEDS_ENTROPIES ? 1 : 4)
+    for (Index i = record.team.rank; i < length; i += record.team.size) {
+        const int count = counts[i];
+        squares += (i64)count * count;
         occupied += count > 0;
-        if (needs & NEEDS_ENTROPIES && count) entropy.add(terms.entropy(count));
+        if (NEEDED & NEEDS_ENTROPIES) terms.add_entropy(count, entropy);
     }
     record.add(squares_field, squares);
-    if (needs & NEEDS_ENTROPIES) record.add(entropy_field, entropy);
+    if (NEEDED & NEEDS_ENTROPIES) record.add(entropy_field, entropy);
     return occupied;
 }
 
 // Adds every field that is a sum over the cells or the margins.
-__device__ inline void sum_table(const Table& t, i64 n, int needs, const double* known,
-                                 Record record) {
-    const Terms terms(known, n, needs);
-    sum_counts(t.counts, t.cells, terms, needs, record, SQUARES, ENTROPY);
-    record.add(CLUSTERS_A, sum_counts(t.sizes_a, t.k, terms, needs, record, SQUARES_A, ENTROPY_A));
-    record.add(CLUSTERS_B, sum_counts(t.sizes_b, t.l, terms, needs, record, SQUARES_B, ENTROPY_B));
-    if (needs & NEEDS_SWAPS) {
+template <int NEEDED, class Index>
+__device__ inline void sum_table(Table t, Terms terms, Record r) {
+    sum_counts<NEEDED, Index>(t.counts, t.cells, terms, r, SQUARES, ENTROPY);
+    r.add(CLUSTERS_A, sum_counts<NEEDED, Index>(t.sizes_a(), t.k, terms, r, SQUARES_A, ENTROPY_A));
+    r.add(CLUSTERS_B, sum_counts<NEEDED, Index>(t.sizes_b(), t.l, terms, r, SQUARES_B, ENTROPY_B));
+    if (NEEDED & NEEDS_SWAPS) {
         FixedSum loss;
-        for (i64 cell = record.team.rank; cell < t.cells; cell += record.team.size)
+#pragma unroll 1
+        for (Index cell = r.team.rank; cell < t.cells; cell += r.team.size)
             if (const int count = t.counts[cell])
-                loss.add(terms.swap(count, t.sizes_a[t.row(cell)], t.sizes_b[t.column(cell)]));
-        record.add(SWAP_LOSS, loss);
+                loss.add(terms.swap(count, t.sizes_a()[t.row(cell)], t.sizes_b()[t.column(cell)]));
+        r.add(SWAP_LOSS, loss);
     }
 }
 
+// Where a counting kernel puts what it finds. `tables` is null unless a later kernel needs them.
+#define OUTPUT_PARAMETERS i64 pairs, i64 n, const i64 *known, i64 *records, int *tables
+#define OUTPUT Output{pairs, n, known, records, tables}
+
+struct Output {
+    i64 pairs, n;
+    const i64* known;
+    i64* records;
+    int* tables;
+
+    // Marks a pair that has a label for which its table had no row or column. The host counts it
+    // again. The mark stays negative, whatever the pair's other parts add to it.
+    __device__ void pass_over(i64 pair, Team team, bool alone) const {
+        const Record record{records + pair, pairs, team, alone};
+        record.add(ITEMS, team.rank ? 0 : -(1LL << 40));
+    }
+
+    // Turns a dense table in shared memory into its pair's record. A table that counts only a part
+    // of its pair is added to the pair's table in global memory instead.
+    template <int NEEDED>
+    __device__ void finish(i64 pair, Table t, Team team, bool complete) const {
+        const bool alone = team.size <= WARP && !(NEEDED & IN_PARTS);
+        if (!complete) return pass_over(pair, team, alone);
+        const int cells = t.cells, words = cells + t.k + t.l, first = NEEDED & NEEDS_DROPS ? 1 : 0;
+        if (NEEDED & IN_PARTS) {
+            for (int cell = team.rank; cell < cells; cell += team.size)
+                if (t.counts[cell]) atomicAdd(tables + pair * words + cell, t.counts[cell]);
+            return;
+        }
+        if (first) {  // the items to drop have the code 0
+            for (int i = team.rank; i < t.k; i += team.size) t.counts[i * t.l] = 0;
+            for (int j = team.rank + 1; j < t.l; j += team.size) t.counts[j] = 0;
+            team.sync();
+        }
+        const auto sum_margin = [&](int* sizes, int length, int apart, int others, int step) {
+            for (int i = team.rank; i < length; i += team.size) {
+                int size = 0;
+                for (int j = 0; j < others; ++j) size += t.counts[i * apart + j * step];
+                sizes[i] = size;
+            }
+        };
+        sum_margin(t.sizes_a(), t.k, t.l, t.l, 1);
+        sum_margin(t.sizes_b(), t.l, 1, t.k, t.l);
+        team.sync();
+        int kept = first ? 0 : n;
+        for (int i = 0; first && i < t.k; ++i) kept += t.sizes_a()[i];
+        if (!team.rank) records[ITEMS * pairs + pair] = kept;
+        sum_table<NEEDED, int>(t, Terms{known, kept, kept == n}, {records + pair, pairs, team, alone});
+        if (NEEDED & (NEEDS_MATCHING | NEEDS_EXPECTATION))
+            for (int i = team.rank; i < words; i += team.size) tables[pair * words + i] = t.counts[i];
+    }
+
+    // The same for a thread with a table of its own, which is complete if it holds so many items.
+    template <int NEEDED>
+    __device__ void finish_alone(i64 pair, Table t, int items) const {
+        for (int cell = 0; cell < (int)t.cells; ++cell) items -= t.counts[cell];
+        finish<NEEDED>(pair, t, Team{0, 1}, !items);
+    }
+};
+
+// A batch of tables in global memory. A step of 0 lets all share one array of rows or columns.
+#define TABLE_PARAMETERS \
+    int *tables, i64 cells, i64 k, i64 l, const int *rows, i64 rows_step, const int *columns, i64 columns_step
+#define TABLE(pair)                                                                     \
+    Table{tables + pair * (cells + k + l), cells, (int)k, (int)l, rows + pair * rows_step, \
+          columns + pair * columns_step}
+
+// Tables that were counted in global memory take two launches: one for the margins, and one for the
+// sums, which need them.
 PLAIN_KERNEL sum_margins(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 drops, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
-        const Table table = TABLE(pair);
+        const Table t = TABLE(pair);
         i64 items = 0;
-        for (i64 cell = team.rank; cell < cells; cell += team.size)
-            items += table.settle(cell, table.counts[cell], drops, drops);
-        Record{records + pair, pairs, team}.add(ITEMS, items);
+        for (i64 cell = team.rank; cell < cells; cell += team.size) {
+            const int count = t.counts[cell];
+            if (!count) continue;
+            const int i = t.row(cell), j = t.column(cell);
+            if (drops && !(i && j)) t.counts[cell] = 0;
+            else atomicAdd(t.sizes_a() + i, count), atomicAdd(t.sizes_b() + j, count), items += count;
+        }
+        Record{records + pair, pairs, team, false}.add(ITEMS, items);
     });
 }
 
-PLAIN_KERNEL sum_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 needs, const double* known,
-                        i64* records) {
+template <int NEEDED>
+KERNEL sum_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 n, const i64* known, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
-        const i64 n = records[ITEMS * pairs + pair];
-        sum_table(TABLE(pair), n, needs, known, Record{records + pair, pairs, team});
+        if (const i64 kept = records[ITEMS * pairs + pair]; kept > 0)
+            sum_table<NEEDED, i64>(TABLE(pair), {known, kept, kept == n}, {records + pair, pairs, team, false});
     });
 }

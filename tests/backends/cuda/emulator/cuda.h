@@ -4,7 +4,6 @@
 #include <type_traits>
 #include <utility>
 
-#define __CUDA_ARCH__ 860
 #define __global__
 #define __device__
 #define __shared__
@@ -31,13 +30,6 @@ UNWATCHED inline unsigned ballot(unsigned mask, bool vote, int line) {
     unsigned bits = 0;
     for (int lane = 0; lane < 32; ++lane) bits |= unsigned(votes[lane]) << lane;
     return bits;
-}
-
-UNWATCHED inline unsigned add_lanes(unsigned mask, unsigned value, int line) {
-    const long long* values = exchange(mask, value, false, line);
-    unsigned sum = 0;
-    for (int lane = 0; lane < 32; ++lane) sum += values[lane];
-    return sum;
 }
 
 // Two characters a parameter: its kind, and its size or that of what it points to. A pointer is of
@@ -73,12 +65,11 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 #define __shfl_xor_sync(mask, value, lanes) emulator::shuffle_xor(mask, value, lanes, __LINE__)
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
 #define __any_sync(mask, vote) (emulator::ballot(mask, vote, __LINE__) != 0)
-#define __reduce_add_sync(mask, value) emulator::add_lanes(mask, value, __LINE__)
 #define __funnelshift_r(low, high, bits) \
     (unsigned)(((unsigned long long)(high) << 32 | (low)) >> ((bits) & 31))
 #define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define __popc __builtin_popcount
-#define __umul64hi(x, y) (unsigned long long)((unsigned __int128)(x) * (y) >> 64)
+#define __double_as_longlong(real) __builtin_bit_cast(long long, real)
 
 // Integer atomics only: with floats, a result would depend on the threads' order.
 #define ATOMIC(name, T, result, ...)                       \
@@ -91,6 +82,7 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 ATOMIC(atomicAdd, int, old + value, int value)
 ATOMIC(atomicAdd, unsigned long long, old + value, unsigned long long value)
 ATOMIC(atomicMin, long long, value < old ? value : old, long long value)
+ATOMIC(atomicMax, unsigned long long, value > old ? value : old, unsigned long long value)
 ATOMIC(atomicOr, unsigned, old | value, unsigned value)
 ATOMIC(atomicCAS, int, old == expected ? value : old, int expected, int value)
 

@@ -13,7 +13,7 @@ import numpy as np
 from tests.backends.cuda.emulator import kernels
 
 __all__ = ["RawModule", "asarray", "cuda", "empty", "from_dlpack", "full"]
-__all__ += ["arange", "get_default_memory_pool", "ndarray", "zeros"]
+__all__ += ["arange", "ascontiguousarray", "get_default_memory_pool", "ndarray", "zeros"]
 # NumPy hands these to CuPy's functions of the same names.
 DISPATCHED = """add subtract multiply true_divide negative invert bitwise_and bitwise_or equal
     not_equal minimum maximum sqrt floor isfinite where concatenate unique searchsorted""".split()
@@ -99,6 +99,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
         self._values, self._device = values, device
 
     device = property(lambda self: Device(self._device))
+    data = property(lambda self: types.SimpleNamespace(ptr=self._values.ctypes.data))
     dtype = property(lambda self: self._values.dtype)
     flags = property(lambda self: self._values.flags)
     itemsize = property(lambda self: self._values.itemsize)
@@ -227,6 +228,10 @@ def asarray(a):
     return machine.allocate(values, computed=False)
 
 
+def ascontiguousarray(a):
+    return a._view_or_copy(np.ascontiguousarray(_unwrapped(a)))
+
+
 class Device:
     compute_capability = "00"
 
@@ -257,7 +262,6 @@ class RawKernel:
     def __init__(self, kernel):
         self._kernel, self._device = kernel, machine.current
 
-    shared_size_bytes = property(lambda self: machine.static_shared)
     max_dynamic_shared_size_bytes = property(
         lambda self: machine.limits["MaxSharedMemoryPerBlock"] - machine.static_shared
     )
@@ -280,7 +284,9 @@ class RawModule:
 
 cuda = types.SimpleNamespace(
     Device=Device,
+    nvrtc=types.SimpleNamespace(getVersion=lambda: (0, 0)),
     runtime=types.SimpleNamespace(
+        getDeviceCount=lambda: 2,
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
         getDeviceProperties=lambda device: {"name": b"emulator"},
