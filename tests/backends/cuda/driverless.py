@@ -4,6 +4,7 @@ CuPy checks every argument and compiles every kernel, its own too. No kernel exe
 mean nothing. This is a script: CuPy's modules bind those calls as they are first imported.
 """
 
+import collections
 import ctypes as c
 import importlib
 import os
@@ -20,7 +21,7 @@ _ATTRIBUTES = {
     runtime.cudaDevAttrMaxSharedMemoryPerBlock: 48 * 1024,
     runtime.cudaDevAttrMaxGridDimX: 2**31 - 1,
 }
-_alive, launches = [], []
+_alive, calls = [], collections.Counter()  # of launches, copies and waits
 
 
 def _allocate(size, *_):
@@ -29,6 +30,7 @@ def _allocate(size, *_):
 
 
 def _copy(target, source, size, *_):
+    calls["copies"] += 1
     c.memmove(target, source, size)
 
 
@@ -50,17 +52,20 @@ _ANSWERS = {
         ("getDevice", "streamIsCapturing", "eventQuery", "pointerGetMemoryType"), lambda *_: 0
     ),
     **dict.fromkeys(
-        """_ensure_context setDevice free freeHost eventRecord eventDestroy eventSynchronize
-        streamSynchronize deviceSynchronize moduleUnload""".split(),
+        "_ensure_context setDevice free freeHost eventRecord eventDestroy moduleUnload".split(),
         lambda *_: None,
     ),
+    **dict.fromkeys(
+        ("eventSynchronize", "streamSynchronize", "deviceSynchronize"),
+        lambda *_: calls.update(["waits"]),
+    ),
     "getDeviceProperties": lambda *_: {"warpSize": 32},
-    "memGetInfo": lambda *_: (2**32, 2**32),
+    "memGetInfo": lambda *_: (2**33, 2**33),
     "deviceGetAttribute": lambda key, *_: _ATTRIBUTES.get(key, 1024),
     "funcGetAttribute": lambda key, *_: (
         48 * 1024 if key == driver.CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES else 1024
     ),
-    "launchKernel": lambda *arguments: launches.append(arguments),
+    "launchKernel": lambda *_: calls.update(["launches"]),
 }
 
 
@@ -79,19 +84,25 @@ def _answer_in_place_of(module):
         setattr(module, name, _ANSWERS[name])
 
 
-def main():
+def start():
+    """Return CuPy and gpucari, with the steps replaced that would notice that nothing runs."""
     for module in (runtime, driver):
         _answer_in_place_of(module)
     cupy, gpucari = importlib.import_module("cupy"), importlib.import_module("gpucari")
     backend = importlib.import_module("gpucari._backends.cuda")
-    backend.confirm = lambda: None  # which would notice that nothing runs
-    counting, sides = backend.counting, backend.sides
+    backend.device._PROOF_LABELS = 0
     importlib.import_module("cupy.cuda.thrust").sort = lambda *_: None  # it has its own runtime
-    names = importlib.import_module("gpucari._inputs.names")
-    renumber, distinct = sides.Side.without_gaps, names._distinct
+    names, sides = importlib.import_module("gpucari._inputs.names"), backend.sides
+    renumber, distinct, bounds = sides.Side.without_gaps, names._distinct, sides._bounds
     names._distinct = lambda *arguments: (distinct(*arguments), np.arange(3))[1]
-    sides.Side.without_gaps = lambda *arguments: (renumber(*arguments)[0], 3)
+    sides.Side.without_gaps = lambda *arguments: renumber(*arguments)._replace(k=3)
+    sides._bounds = lambda *arguments: (bounds(*arguments), (0, 4))[1]
+    return cupy, gpucari
 
+
+def main():
+    cupy, gpucari = start()
+    backend = gpucari._backends.cuda
     host = (np.arange(1200) % 3).reshape(4, 300).astype(np.uint8)
     batch, metrics = cupy.asarray(host), ["ari", "ami", "misclassification"]
     lazy = gpucari.simulate.perturb(host[0], 0.5, 4, rng=0, lazy=True)
@@ -104,11 +115,13 @@ def main():
     assert gpucari.align(batch[0], batch).shape == batch.shape
 
     # The ways that only a kernel's findings would lead to.
-    counting._passed_over = lambda record: np.arange(record.shape[1])[::-1]
-    assert backend.summarize(batch[:1], batch, gpucari._record.OPTIONAL).get().shape[1] == 4
+    pending = backend.summarize(batch[:1], batch, gpucari._record.OPTIONAL)
+    pending.record.set(np.full(pending.record.shape, gpucari._record.PASSED_OVER))
+    assert pending.get().shape[1] == 4
+    assert backend.device.columns_on_host(pending.record, slice(1, 3)).shape[1] == 2
     backend.narrow = lambda *_: None
     assert gpucari.ari(batch[0], batch.astype("f4"), ignore=0, drop_missing=True).shape == (4,)
-    print(len(launches), flush=True)
+    print(calls["launches"], flush=True)
     os._exit(0)  # CuPy would free its memory after the answers are gone
 
 

@@ -8,6 +8,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from gpucari._backends.cuda import device
 
 
@@ -53,19 +55,39 @@ def compile_cuda(version, code, names, architecture):
     return Compiled(log, fetch("CUBIN"))
 
 
-def inner_loops(label):
-    """Return the sm_86 instructions of each loop that counts 32 items of a type in registers."""
-    cubin = compile_cuda(13, device.source(), [f"summarize_pairs<{label}, {label}>"], 86).cubin
+class Cost(NamedTuple):
+    instructions: float  # that a warp issues
+    registers: int
+
+
+def cost_of_a_pair(label, k):
+    """Count the sm_86 instructions of ARI for 1,000 items against a reference, in the listing.
+
+    A warp takes 32 pairs. So the loop over them counts once, and all other code a 32nd. A loop that
+    reads labels one by one makes four rounds. Any other loop is unrolled, or clears or adds up the
+    tables, for which a quarter of a table's words is more rounds than it makes.
+    """
+    name = f"count_few<{label}, {label}, {k}, {2 if label == 'u8' else 0}, 1, 0>"
+    log, cubin = compile_cuda(13, device.source(), [name], 86)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "kernel.cubin").write_bytes(cubin)
         listing = subprocess.check_output([find_tool("bin/nvdisasm"), "-c", path], text=True)
-    instructions, places, loops = [], {}, []
+    code, places, loops = [], {}, []
     for place, text in re.findall(r"^(\.L\w+):|/\*[0-9a-f]{4,}\*/\s+(.*?);", listing, re.M):
         if place:
-            places[place] = len(instructions)
+            places[place] = len(code)
             continue
-        instructions.append(text)
+        code.append(text)
         if (jump := re.search(r"BRA.*\((\.L\w+)\)", text)) and jump[1] in places:
-            loops.append(instructions[places[jump[1]] :])
-    inner = (loop for loop in loops if not any("REDUX" in x or "ATOM" in x for x in loop))
-    return sorted((loop for loop in inner if sum("POPC" in x for x in loop) >= 36), key=len)
+            loops.append(range(places[jump[1]], len(code)))
+
+    def has(loop, word):
+        return any(word in code[i] for i in loop)
+
+    rounds = np.ones(len(code))
+    rounds[min((loop for loop in loops if has(loop, "POPC")), key=len)] *= 32
+    for loop in loops:
+        innermost = not any(x != loop and x[0] in loop and x[-1] in loop for x in loops)
+        if innermost and not has(loop, "POPC"):
+            rounds[loop] *= 4 if has(loop, "LDG") else (k * k + 2 * k + 4) // 4
+    return Cost(rounds.sum() / 32, int(re.search(r"Used (\d+) registers", log)[1]))

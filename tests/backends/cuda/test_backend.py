@@ -9,13 +9,15 @@ import pytest
 import gpucari
 from gpucari import _backends, simulate
 from gpucari._backends import checks, choice
-from gpucari._backends.cuda import counting, device
+from gpucari._backends.cuda import counting, device, draws
 from gpucari._indices.requests import as_request
 from gpucari._record import OPTIONAL
 from gpucari._support.arrays import to_host
 from tests.backends.cuda.emulator import cupy as emulator
 from tests.conformance.test_dropping import FORMS, alone, with_gaps
 from tests.support import CO, MEANS, PLAIN, assert_same_bits, assert_scores, noisy
+
+KERNEL_NAMES = re.findall(r"^(?:\w*KERNEL )?(\w+)\(i64 \w+, i64 team_size", device.source(), re.M)
 
 
 def fetched(scores):
@@ -67,45 +69,85 @@ def launched(machine):
 
 
 @pytest.mark.parametrize("rare", [False, True])
-def test_a_long_axis_is_shared_among_blocks_with_the_same_bits(emulated_gpu, rng, rare):
-    a, batch = noisy(rng, 12, 30_000, 6)
+def test_a_long_axis_is_shared_among_warps_with_the_same_bits(emulated_gpu, rng, rare):
+    a, batch = noisy(rng, 40, 30_000, 6)
     batch[3, 1] += 9 * rare  # which no sample sees
     together = gpucari.score(a, batch, PLAIN)
-    assert launched(emulated_gpu) == ["summarize_pairs", "evaluate"]
+    assert ("renumber" in launched(emulated_gpu)) == rare
+    emulated_gpu.launches.clear()
     assert gpucari.score(a, batch[3], PLAIN) == {name: x[3] for name, x in together.items()}
-    assert launched(emulated_gpu).count("summarize_pairs") == 3
-    assert ("count_dense" in launched(emulated_gpu)) == rare
+    assert "sum_tables" in launched(emulated_gpu)
 
 
-def test_the_self_check_runs_every_kernel(emulated_gpu):
-    _backends.loading.require("cuda").confirm()
-    ran = {launch.kernel for launch in emulated_gpu.launches}
-    assert ran >= set(device.KERNELS)
+def test_a_first_call_compiles_only_what_it_runs(emulated_gpu):
+    truth = simulate.balanced((500, 300), (5, 4))
+    gpucari.cari(truth, simulate.perturb(truth, 0.3, 40, rng=0, lazy=True))
+    assert launched(emulated_gpu) == ["count_perturbed", "count_perturbed", "evaluate"]
+    assert len(emulated_gpu.compiled_on) == 2
 
 
-@pytest.mark.parametrize("metrics", [["cari"], [*CO, *(f"row_{name}" for name in PLAIN)]])
-@pytest.mark.parametrize("form", ["resident", "by column", "long", "lazy"])
-def test_the_budget_of_a_chunk(emulated_gpu, form, metrics):
-    truth = simulate.balanced((30_000, 25_000) if form == "long" else (500, 300), (5, 4))
-    runs = simulate.perturb(truth, 0.3, 2 if form == "long" else 40, rng=0, lazy=True)
-    expected = gpucari.score(truth, runs, metrics, backend="numpy")
+def test_the_full_check_runs_every_kernel(emulated_gpu):
+    backend = _backends.loading.require("cuda")
+    assert not any(checks.disagreement(backend, regime) for regime in checks.REGIMES)
+    assert set(launched(emulated_gpu)) == {*KERNEL_NAMES, "evaluate"}
+
+
+@pytest.mark.parametrize(
+    ("form", "launches", "waits"), [("resident", 5, 3), ("by column", 9, 7), ("lazy", 3, 1)]
+)
+def test_the_budget_of_a_chunk(emulated_gpu, form, launches, waits):
+    truth = simulate.balanced((500, 300), (5, 4))
+    runs = simulate.perturb(truth, 0.3, 40, rng=0, lazy=True)
+    expected = gpucari.score(truth, runs, backend="numpy")
     if form != "lazy":
         order = "F" if form == "by column" else "C"
         runs = tuple(emulator.asarray(np.array(x, order=order)) for x in runs)
-    scores = gpucari.score(truth, runs, metrics)
-    assert len(emulated_gpu.launches) + emulated_gpu.operations <= 6
-    assert emulated_gpu.downloads == 1
-    assert_scores(scores if form == "lazy" else fetched(scores), expected)
+    gpucari.score(truth, runs)  # after which the kernels are proven
+    emulated_gpu.launches.clear()
+    emulated_gpu.downloads = 0
+    scores = gpucari.score(truth, runs)
+    assert len(emulated_gpu.launches) <= launches
+    assert emulated_gpu.downloads <= waits
+    assert_same_bits(scores if form == "lazy" else fetched(scores), expected)
 
 
-def test_short_pairs_are_read_in_vectors_and_counted_without_barriers(emulated_gpu, rng):
-    a, batch = (emulator.asarray(x.astype("u1")) for x in noisy(rng, 240, 1000, 5))
+@pytest.mark.parametrize(("dtype", "k"), [("u1", 5), ("i8", 5), ("u1", 20), ("i8", 50)])
+def test_labels_are_read_once(emulated_gpu, rng, dtype, k):
+    a, batch = (emulator.asarray(x.astype(dtype)) for x in noisy(rng, 70, 1000, k))
     gpucari.ari(a, batch)
-    launch, labels = emulated_gpu.launches[0], 240 * 1000
-    assert 16 * launch.vectors_read[1] > 0.95 * labels
-    assert launch.bytes_read[1] < 1.1 * labels
-    assert launch.shared_atomics < 0.12 * labels
-    assert launch.barriers == 0
+    (launch,) = (x for x in emulated_gpu.launches if x.kernel.startswith("count"))
+    assert launch.bytes_read[1] == 70 * 1000 * batch.itemsize
+    assert (launch.shared_atomics == 0) == (k == 5)
+
+
+@pytest.mark.parametrize("share", [0, 0.2, 0.8, 1])
+def test_lazy_copies_are_counted_without_being_written(emulated_gpu, rng, share):
+    start, reference = rng.integers(5, size=1000), rng.integers(3, size=1000) * 7
+    copies = simulate.perturb(start, share, 70, rng=0, lazy=True)
+    for sides in ((reference, copies), (copies, reference)):
+        emulated_gpu.launches.clear()
+        scores = gpucari.score(*sides, PLAIN)
+        assert emulated_gpu.launches[0].bytes_written < 70 * 300
+        assert not any(name.startswith("draw") for name in launched(emulated_gpu))
+        assert_same_bits(scores, gpucari.score(*sides, PLAIN, backend="numpy"))
+
+
+def test_rows_too_long_for_one_warp_are_drawn_on_the_host(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(draws, "_MOST_ITEMS", dict.fromkeys(draws._MOST_ITEMS, 99))
+    a = np.arange(100)
+    ours, theirs = (
+        gpucari.permutation_test(a % 9, a // 9, "ari", n_resamples=9, rng=0, backend=name)
+        for name in ("cuda", "numpy")
+    )
+    assert not any(name.startswith("draw") for name in launched(emulated_gpu))
+    assert np.array_equal(ours.null_distribution, theirs.null_distribution)
+
+
+def test_equal_cluster_sizes_have_their_expectation_evaluated_once(emulated_gpu, rng):
+    a = np.repeat([0, 1], [100, 200])
+    gpucari.ami(a, rng.permuted(np.tile(a, (50, 1)), axis=1))
+    phases = [x for x in emulated_gpu.launches if x.kernel.startswith("expect_tables")]
+    assert phases[2].bytes_written == 3 * 8  # for 100 with 100, 100 with 200, and 200 with 200
 
 
 @pytest.mark.parametrize(
@@ -149,6 +191,7 @@ def test_resident_labels_stay_on_the_device(emulated_gpu, rng):
         gpucari.align,
         functools.partial(gpucari.pairwise, metric="ari"),
     ):
+        call(emulator.asarray(a), emulator.asarray(batch))  # the self-check fetches a sample
         emulated_gpu.bytes_downloaded = 0
         result = call(emulator.asarray(a), emulator.asarray(batch))
         assert emulated_gpu.bytes_downloaded < 1000
@@ -193,8 +236,9 @@ def test_which_jobs_go_to_the_gpu(emulated_gpu, rng, monkeypatch):
 def test_an_old_card_is_told_to_use_cuda_12(emulated_gpu, monkeypatch):
     monkeypatch.setattr(emulator.Device, "compute_capability", "70")
     monkeypatch.setattr(emulator.cuda.runtime, "runtimeGetVersion", lambda: 13_000)
+    monkeypatch.setattr(_backends.loading._process, "tried", {})
     with pytest.raises(RuntimeError, match=r"sm_70.*'cuda12' extra"):
-        _backends.loading.require("cuda").confirm()
+        gpucari.ari([0, 1], [1, 0])
 
 
 def test_small_device_limits_are_respected(emulated_gpu, rng):
@@ -236,7 +280,7 @@ def test_left_over_pairs_go_in_groups(emulated_gpu, rng, monkeypatch):
     a, batch = noisy(rng, 12, 200, 4)
     batch[[0, 1, 2, 4, 7, 8, 11]] *= 1000
     assert_scores(gpucari.score(a, batch, PLAIN), gpucari.score(a, batch, PLAIN, backend="numpy"))
-    assert launched(emulated_gpu).count("count_dense") == 4
+    assert launched(emulated_gpu).count("count_many") == 12
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, emulator.Foreign, emulator.Capsule])
@@ -255,7 +299,7 @@ def test_labels_are_scored_on_their_own_device(emulated_gpu, rng, wrap):
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [
-        ("squares += count * count", "squares += count", "self-check failed on few clusters"),
+        ("squares += (i64)count * count", "squares += count", "self-check failed: count_few"),
         ("struct Team {", "struct Team", "CompileError"),
     ],
 )
@@ -264,25 +308,47 @@ def test_wrong_or_broken_kernels_step_down(emulated_gpu, monkeypatch, old, new, 
     monkeypatch.setattr(device, "source", lambda *_: source)
     monkeypatch.setattr(_backends.loading._process, "tried", {})
     monkeypatch.setattr(_backends.loading._process, "passed_over", set())
+    a = np.arange(90) % 3
     with pytest.raises(RuntimeError, match=reason):
-        gpucari.ari([0, 1], [1, 0])
+        gpucari.ari(a, a)
     monkeypatch.delenv("GPUCARI_BACKEND")
-    with pytest.warns(RuntimeWarning, match=f"{reason}.*'cuda12'.*using numba") as warnings:
-        assert [gpucari.ari([0, 1], [1, 0]), gpucari.get_backend()] == [1, "numba"]
+    monkeypatch.setattr(_backends.loading._process, "tried", {})
+    with pytest.warns(RuntimeWarning, match=f"(?s){reason}.*'cuda12'.*using numba") as warnings:
+        assert [gpucari.ari(emulator.asarray(a), a).get(), gpucari.get_backend()] == [1, "numba"]
     assert len(warnings) == 1
 
 
+def test_a_kernel_is_checked_on_each_device_that_runs_it(emulated_gpu, rng, monkeypatch):
+    monkeypatch.setattr(_backends.loading._process, "tried", {})
+    a, batch = noisy(rng, 9, 1000, 4)
+    gpucari.ari(a, emulator.asarray(batch))
+    source = device.source().replace("squares += (i64)count * count", "squares += count")
+    monkeypatch.setattr(device, "source", lambda *_: source)  # which only a new device compiles
+    with emulator.cuda.Device(1):
+        resident = emulator.asarray(batch)
+    with pytest.raises(RuntimeError, match="self-check failed"):
+        gpucari.ari(a, resident)
+
+
+def test_a_lack_of_memory_at_first_use_does_not_turn_the_gpu_off(emulated_gpu, rng):
+    a, batch = noisy(rng, 3, 100, 4)
+    emulated_gpu.taken_by_others = emulated_gpu.memory
+    with pytest.raises(MemoryError):
+        gpucari.ari(a, batch)
+    emulated_gpu.taken_by_others = 0
+    assert np.array_equal(gpucari.ari(a, batch), gpucari.ari(a, batch, backend="numpy"))
+
+
 def test_info_check(cupy, cli, monkeypatch):
-    monkeypatch.setattr(
-        checks, "REGIMES", {name: checks.REGIMES[name] for name in checks.QUICK[:2]}
-    )
+    monkeypatch.setattr(checks, "REGIMES", dict(list(checks.REGIMES.items())[:2]))
     outcome = cli("info", "--check")
     assert (outcome.status, outcome.out.count("agrees with numpy")) == (0, 4)
     assert "sm_" in outcome.out
-    monkeypatch.setattr(counting, "uploaded", lambda labels, _: cupy.asarray(labels // 2))
+    backend = _backends.loading.require("cuda")
+    monkeypatch.setattr(backend, "summarize", lambda a, b, x: counting.summarize(a, b // 2, x))
     outcome = cli("info", "--check")
     assert outcome.status == 1
-    assert "check cuda     few clusters: FAILED: SQUARES of pair 0" in outcome.out
+    assert "check cuda     few clusters: FAILED: field 1 of pair 0" in outcome.out
 
 
 def test_dropping_on_the_device(cupy, rng):

@@ -8,18 +8,16 @@ from gpucari._backends.cuda import device
 from gpucari._backends.cuda.evaluation import kernel_of
 from gpucari._indices.requests import as_request
 from tests.backends.cuda import nvrtc
+from tests.backends.cuda.test_backend import KERNEL_NAMES
 from tests.support import CO, PLAIN, require_cuda_tool
 
-OTHER_TYPES = (
-    "summarize_pairs<u8, u64>",
-    "summarize_pairs<u64, u64>",
-    "summarize_pairs<u16, u32>",
-    "count_dense<u64, u8>",
-    "transpose<u16>",
-    "narrow<float>",
-    "narrow<signed char>",
-    "draw_walk<u16>",
-)
+# Each kernel, with the parameters that ask the most of the compiler and those that are usual.
+KERNELS = """count_few<u8,u8,5,2,1,0> count_few<u8,u8,8,1,0,31> count_few<i64,i64,8,0,0,31>
+    count_few<u16,int,3,0,1,32> count_many<u8,u8,32,1> count_many<i64,i64,128,31>
+    count_many<int,u8,128,96> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
+    count_all_pairs<8,31> pack_masks<i64> count_sparse<0> sum_margins<0> sum_tables<9>
+    expect_tables<0> match_tables<0> find_bounds<float> to_bytes<double> renumber<u64>
+    draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32> draw_walk<u16>""".split()
 
 
 @pytest.mark.parametrize(
@@ -31,7 +29,7 @@ def test_every_kernel_compiles_without_spills(version, architecture):
     )
     requests = as_request(CO), as_request(PLAIN, "geometric").dropping_on([0])
     formulas = dict(kernel_of(request.program) for request in requests)
-    names = (*device.KERNELS, *OTHER_TYPES, *(f"{name}<0>" for name in formulas))
+    names = (*KERNELS, *(f"{name}<0>" for name in formulas))
     log = nvrtc.compile_cuda(
         version, device.source() + "".join(formulas.values()), names, architecture
     ).log
@@ -42,10 +40,13 @@ def test_every_kernel_compiles_without_spills(version, architecture):
     }
 
 
-@pytest.mark.parametrize(("label", "most"), [("u8", 10), ("u64", 20)])
-def test_the_inner_loop_is_short_and_loads_vectors(label, most):
+def test_that_list_has_every_kernel():
+    assert {name.partition("<")[0] for name in KERNELS} == set(KERNEL_NAMES)
+
+
+def test_a_pair_of_bytes_takes_few_instructions_and_registers():
     found = nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")
     require_cuda_tool(not found and "needs NVRTC and nvdisasm, from the dev extra")
-    loops = nvrtc.inner_loops(label)
-    assert max(map(len, loops)) <= 32 * most
-    assert {".128" in x for x in loops[0] if "LDG" in x} == {True}
+    cost = nvrtc.cost_of_a_pair("u8", 5)
+    assert cost.instructions <= 300
+    assert cost.registers <= 80

@@ -77,7 +77,7 @@ def test_garbage_order_and_shuffles():
 
 
 def long_table():
-    a, b = noisy(np.random.default_rng(0), 1, 40_000, 9)
+    a, b = noisy(np.random.default_rng(0), 1, 80_000, 9)
     return np.array_equal(gpucari.contingency_table(a, b[0]), contingency_matrix(a, b[0]))
 
 
@@ -91,7 +91,12 @@ def far_rows():
     ]
 
 
-@pytest.mark.parametrize("job", [long_table, far_rows])
+def odd_rows():
+    a, batch = (x.astype("u1") for x in noisy(np.random.default_rng(0), 4, 301, 5))
+    return gpucari.ari(a, batch) == pytest.approx([adjusted_rand_score(a, b) for b in batch])
+
+
+@pytest.mark.parametrize("job", [long_table, far_rows, odd_rows])
 def test_blocks_that_share_a_table_and_far_offsets(job):
     assert job()
 
@@ -105,15 +110,30 @@ def plant(monkeypatch, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "job", "message"),
     [
-        ("team.sync();\n            if (partials &&", "if (partials &&", far_rows, "race on word"),
         (
-            "Record{records + pair, jobs",
-            "Record{records + pair + 1, jobs",
+            "        __syncwarp();\n        if (lane() < count)",
+            "if (lane() < count)",
+            far_rows,
+            "race",
+        ),
+        (
+            "records[ITEMS * pairs + pair] = kept",
+            "records[-pair] = kept",
             far_rows,
             "out-of-bounds",
         ),
-        ("(start - shift)", "(start - shift / 2)", far_rows, "misaligned access of 16"),
-        ("atomicAdd(table + cell, count)", "table[cell] += count", long_table, "blocks conflict"),
+        (
+            "(const u64*)(labels - shift)",
+            "(const u64*)(labels - shift / 2)",
+            odd_rows,
+            "misaligned",
+        ),
+        (
+            "atomicAdd(tables + pair * words + cell, t.counts[cell])",
+            "tables[pair * words + cell] += t.counts[cell]",
+            long_table,
+            "blocks conflict",
+        ),
     ],
     ids=["removed barrier", "write past the record", "misaligned vector", "plain add"],
 )
@@ -124,7 +144,8 @@ def test_a_fault_planted_in_the_real_kernels(monkeypatch, old, new, job, message
 
 
 def test_an_offset_in_32_bits_is_noticed(monkeypatch):
-    plant(monkeypatch, "data + index(pair) * row_stride", "data + (u32)(index(pair) * row_stride)")
+    plant(monkeypatch, "(data + number * down)", "(data + (u32)(number * down))")
+    monkeypatch.setattr(device, "_PROOF_LABELS", 0)  # the self-check would notice it first
     assert not far_rows()
 
 
