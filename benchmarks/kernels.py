@@ -1,79 +1,71 @@
-"""What the CUDA kernels do for a call, counted in the tests' emulator. Nothing here is a timing."""
+"""What the CUDA backend costs, as far as a machine without a GPU can tell. No kernel executes."""
 
-import contextlib
+import importlib.util
+import json
+import os
+import subprocess
 import sys
-from collections.abc import Iterator
-from unittest import mock
+import tempfile
+import time
 
-import gpucari
+import numpy as np
+
 from benchmarks.measure import Settings, print_table
-from benchmarks.workloads import WORKLOADS
-from gpucari import _backends
-from gpucari._backends.cuda import device
 from tests.backends.cuda import nvrtc
-from tests.backends.cuda.emulator import cupy as emulator
-from tests.backends.cuda.emulator.kernels import missing_tool
-
-_PROCESSORS = 2  # and a fiftieth of the pairs: each block gets as many as on 100 processors
-
-
-@contextlib.contextmanager
-def _emulated() -> Iterator[None]:
-    with (
-        mock.patch.dict(sys.modules, cupy=emulator),
-        mock.patch.object(_backends.loading, "_process", _backends.loading._Process()),
-    ):
-        emulator.machine.limits |= {"MultiProcessorCount": _PROCESSORS, "MaxGridDimX": 2**31 - 1}
-        device._gpu.cache_clear()
-        _backends.loading.require("cuda")
-        yield
-    device._gpu.cache_clear()
 
 
 def kernels(_: Settings) -> None:
-    """Count bytes, atomics, barriers, launches and synchronisations for labels on the device."""
-    if problem := missing_tool():
-        print(f"\nThe kernels were not counted: {problem}")
+    """Count what a call asks of the driver, with the real CuPy and an empty cache of kernels."""
+    if not (importlib.util.find_spec("cupy") and nvrtc.find_tool("include/cuda_fp16.h")):
+        print("\nThe host's work for the GPU was not counted: that needs the dev extra")
         return
-    lines, machine = [], emulator.machine
-    with _emulated():
-        for name, workload in WORKLOADS.items():
-            pairs = workload.pairs * _PROCESSORS // 100
-            a, b = (tuple(map(emulator.asarray, x)) for x in workload._replace(pairs=pairs).draw())
-            machine.launches.clear()
-            machine.downloads = machine.operations = 0
-            gpucari.cari(a, b, backend="cuda")
-            launches, labels = (
-                [x for x in machine.launches if x.kernel.startswith("summarize")],
-                2 * pairs * workload.items,
-            )
-            lines.append(
-                [
-                    name,
-                    f"{sum(x.bytes_read[1] for x in launches) / labels:.1f}",
-                    f"{sum(x.shared_atomics for x in launches) / labels:.2f}",
-                    f"{sum(x.global_atomics for x in launches) / pairs:.0f}",
-                    f"{sum(x.barriers for x in launches) / pairs:.1f}",
-                    len(machine.launches) + machine.operations,
-                    machine.downloads,
-                ]
-            )
-    header = "Workload, Bytes read a label, Shared atomics a label, Global atomics a pair"
-    header += ", Barriers a pair, Launches, Synchronisations"
-    print_table("CUDA counts for cari of int64 labels (emulated)", header.split(", "), lines)
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"GPUCARI_BACKEND": "cuda", "CUPY_CACHE_DIR": cache, "CUDA_CACHE_DISABLE": "1"}
+        command = [sys.executable, "-m", "benchmarks.kernels"]
+        lines = json.loads(subprocess.check_output(command, env=os.environ | settings))
+    header = ["Job", "First call, s", "Later calls, ms", "Launches", "Copies", "Waits"]
+    print_table("The host's share of a GPU job (real CuPy, no driver)", header, lines)
+
+
+def _count_calls() -> None:
+    from tests.backends.cuda import driverless
+
+    cupy, gpucari = driverless.start()
+    truth = gpucari.simulate.balanced((1000, 1000), (5, 5))
+    copies = gpucari.simulate.perturb(truth, 0.2, 10**6, rng=0, lazy=True)
+    stored = cupy.asarray(np.zeros((10_000, 1000), np.uint8))
+    jobs = {
+        "`cari` of a million lazy copies": lambda: gpucari.cari(truth, copies),
+        "`cari` of 10,000 stored pairs": lambda: gpucari.cari(truth, (stored, stored)),
+        "`pairwise` of 10,000 partitions": lambda: gpucari.pairwise(stored, metric="ari"),
+    }
+    lines = []
+    for name, job in jobs.items():
+        seconds = []
+        for _ in range(4):
+            driverless.calls.clear()
+            start = time.perf_counter()
+            job()
+            seconds.append(time.perf_counter() - start)
+        counts = (driverless.calls[kind] for kind in ("launches", "copies", "waits"))
+        lines.append([name, f"{seconds[0]:.1f}", f"{1000 * min(seconds):.1f}", *counts])
+    print(json.dumps(lines), flush=True)
+    os._exit(0)  # CuPy would free its memory after the driver's stand-in is gone
 
 
 def instructions(_: Settings) -> None:
-    """Count the instructions of the inner loop in the compiled code."""
+    """Count the instructions for a whole pair in the compiled code."""
     if not (nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")):
         print("\nThe instructions were not counted: that needs the dev extra")
         return
-    loops = {f"{bits} bits": nvrtc.inner_loops(f"u{bits}")[-1] for bits in (8, 16, 32, 64)}
+    cases = {"uint8": "u8", "int64": "i64"}
+    costs = {(x, k): nvrtc.cost_of_a_pair(cases[x], k) for x in cases for k in (2, 5, 8)}
     print_table(
-        "The longest inner loop for up to 6 x 6 clusters on sm_86, for each item",
-        ["Labels", "Instructions", "Of those, population counts", "Loads"],
-        (
-            [name, *(f"{sum(word in x for x in loop) / 32:.2f}" for word in ("", "POPC", "LDG"))]
-            for name, loop in loops.items()
-        ),
+        "ARI of 1,000 items against one reference, compiled for sm_86",
+        ["Labels", "Clusters", "Warp instructions a pair", "Registers"],
+        ([*case, f"{cost.instructions:.0f}", cost.registers] for case, cost in costs.items()),
     )
+
+
+if __name__ == "__main__":
+    _count_calls()
