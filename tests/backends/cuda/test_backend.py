@@ -278,9 +278,9 @@ def test_chunks_fit_free_memory_and_halve_when_it_runs_out(emulated_gpu, rng):
 def test_left_over_pairs_go_in_groups(emulated_gpu, rng, monkeypatch):
     monkeypatch.setattr(counting, "_GENERAL_LABELS", 5000)
     a, batch = noisy(rng, 12, 200, 4)
-    batch[[0, 1, 2, 4, 7, 8, 11]] *= 1000
+    batch[[0, 1, 2, 4, 7, 8, 11]] *= 10**6
     assert_scores(gpucari.score(a, batch, PLAIN), gpucari.score(a, batch, PLAIN, backend="numpy"))
-    assert launched(emulated_gpu).count("count_many") == 12
+    assert launched(emulated_gpu).count("count_few") == 12
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, emulator.Foreign, emulator.Capsule])
