@@ -1,4 +1,4 @@
-"""Checking tables of non-negative numbers, dense or sparse."""
+"""Checking tables of numbers, dense or sparse."""
 
 import sys
 from typing import Any
@@ -13,8 +13,13 @@ def is_sparse(table: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(table)
 
 
-def as_dense(table: Any, name: str) -> np.ndarray:
-    """Return an array-like of finite, non-negative numbers as a host array."""
+def stored(table: Any) -> np.ndarray:
+    """Return all the cells of a dense table, or the entries that a sparse one stores."""
+    return table if isinstance(table, np.ndarray) else table.data
+
+
+def as_dense(table: Any, name: str, signed: bool = False) -> np.ndarray:
+    """Return an array-like of finite numbers, negative only if `signed`, as a host array."""
     if hasattr(table, "row_ids"):
         raise TypeError(f"{name} is a {type(table).__name__}; pass its counts attribute")
     if is_instance(table, "pandas", "DataFrame") and table.isna().to_numpy().any():
@@ -26,12 +31,12 @@ def as_dense(table: Any, name: str) -> np.ndarray:
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must be a rectangular table of numbers: {error}") from None
-    _check_entries(array, name, array)
+    _check_entries(array, name, signed)
     return array
 
 
-def as_sparse(table: Any, name: str, layout: str) -> Any:
-    """Return a float64 copy of a 2-D sparse table of finite, non-negative numbers."""
+def as_sparse(table: Any, name: str, layout: str, signed: bool = False) -> Any:
+    """Return a float64 copy of a 2-D sparse table of finite numbers, negative only if `signed`."""
     from scipy import sparse
 
     if table.ndim != 2:
@@ -41,7 +46,7 @@ def as_sparse(table: Any, name: str, layout: str) -> Any:
     values = cells.data.astype(np.result_type(cells.data, float))
     copy = sparse.coo_array((values, cells.coords), cells.shape).asformat(layout)
     copy.sum_duplicates()
-    _check_entries(copy, name, copy.data)
+    _check_entries(copy, name, signed)
     return copy
 
 
@@ -58,10 +63,11 @@ def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> No
     raise ValueError(f"{name}[{', '.join(map(str, position))}] is {value}: {reason}")
 
 
-def _check_entries(table: Any, name: str, values: np.ndarray) -> None:
-    if values.dtype.kind not in "biuf":
+def _check_entries(table: Any, name: str, signed: bool) -> None:
+    if (values := stored(table)).dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
-    refuse_entries(table, name, np.isnan(values), "missing (NaN) entries are not allowed")
-    refuse_entries(table, name, np.isinf(values), "entries must be finite")
-    # scikit-learn recognises this refusal by its first four words.
-    refuse_entries(table, name, values < 0, "Negative values in data are not allowed")
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        refuse_entries(table, name, np.isnan(values), "missing (NaN) entries are not allowed")
+        refuse_entries(table, name, np.isinf(values), "entries must be finite")
+    if not signed:
+        refuse_entries(table, name, values < 0, "Negative values in data are not allowed")

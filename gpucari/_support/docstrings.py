@@ -51,13 +51,13 @@ encoding, sheet : str, optional""",
     "ax": """ax : matplotlib.axes.Axes, optional
     Where to draw; by default a new figure.""",
     "estimator_parameters": """n_row_clusters, n_column_clusters : int, default 2
-    H and L: at most the numbers of rows and of columns that are not all zero.
+    H and L: at most the numbers of rows and of columns that take part.
 n_init : int, default 10
     The number of starts. They run in parallel, and the best is kept.
 init : "random" or co-partition, optional
-    By default each start is random, and every other one also tries k-means on the axes of
-    correspondence analysis and keeps the better. "random" leaves that out. From a co-partition
-    there is one run.
+    By default each start is random, and every other one also tries k-means on the table's leading
+    singular vectors and keeps the better. "random" leaves that out. From a co-partition there is
+    one run.
 max_iter : int, default 100
     The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
 tol : float, default 5e-5
@@ -67,15 +67,35 @@ random_state : int, numpy.random.Generator or RandomState, optional
 progress : bool, default False
     Show a progress bar on standard error.""",
     "estimator_attributes": """row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
-    Labels from 0. An all-zero line takes no part in the fit, and joins the cluster with most lines.
+    Labels from 0. Where a model corrects for the margins, an all-zero row or column takes no part
+    in the fit, and joins the largest cluster.
 criterion_, criterion_history_ : float, and ndarray
     The best start's criterion, and its value before the first step and after each. It never falls.
-delta_ : ndarray, shape (H, L)
-    Each block's sum divided by the sum expected under independence.
 runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
     Where every start ended.
 n_iter_, converged_ : int, and bool
     The best start's sweeps, and whether they were enough.""",
+    "delta": """delta_ : ndarray, shape (H, L)
+    Each block's sum divided by the sum expected under independence.""",
+    "model_parameters": """algorithm : {"vem", "cem"}, default "vem"
+    Variational EM, with soft memberships, or classification EM, with hard ones.
+equal_proportions : bool, default False
+    Hold the clusters' probabilities equal.""",
+    "model_attributes": """row_proportions_, column_proportions_ : ndarray, shapes (H,) and (L,)
+    The clusters' probabilities.
+row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
+    Each row's and column's probabilities, of which its label is the largest; 0 or 1 for ``"cem"``.
+    With ``"vem"`` a cluster may be nobody's likeliest.
+icl_ : float
+    The integrated completed likelihood, for choosing H and L; higher is better. It is the complete
+    log-likelihood of the hard labels, less (H - 1)/2 log I, (L - 1)/2 log J, and 1/2 log IJ for
+    each parameter of the blocks.""",
+    "planted": """shape : (I, J)
+    The numbers of rows and columns.""",
+    "planting": """size : int, optional
+    Draw so many tables, each with its own labels.
+proportions : (array_like, array_like), shapes (H,) and (L,), optional
+    The weights of the row clusters and of the column clusters; by default equal.""",
 }
 
 
