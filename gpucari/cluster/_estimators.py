@@ -1,15 +1,20 @@
-"""The three estimators."""
+"""The public estimators."""
 
-from typing import Literal
+import numbers
+from typing import Any, Literal
 
 import numpy as np
+from scipy.special import gammaln
 
+from gpucari import _families
+from gpucari._inputs.counts import stored
 from gpucari._support.docstrings import shares_parameters
-from gpucari.association._measures import CountTable, excess, logarithm
-from gpucari.cluster._alternation import Run
+from gpucari.association._measures import block_lift, logarithm
+from gpucari.cluster import _tables
+from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._fitting import CoClusterer
-from gpucari.cluster._members import Hard
-from gpucari.cluster._steps import Axis, Model
+from gpucari.cluster._stages import Stage
+from gpucari.cluster._tables import Table
 from gpucari.typing import CoPartitionLike, Seed
 
 
@@ -26,6 +31,7 @@ class Croki2(CoClusterer):
     Attributes
     ----------
     {estimator_attributes}
+    {delta}
 
     References
     ----------
@@ -39,8 +45,8 @@ class Croki2(CoClusterer):
     0.11993
     """
 
-    def _model(self) -> Model:
-        return Model(excess)
+    def _stage(self) -> Stage:
+        return Stage(_families.CHI_SQUARED)
 
 
 @shares_parameters
@@ -57,6 +63,7 @@ class CroInfo(CoClusterer):
     Attributes
     ----------
     {estimator_attributes}
+    {delta}
 
     References
     ----------
@@ -70,41 +77,34 @@ class CroInfo(CoClusterer):
     1.0
     """
 
-    def _model(self) -> Model:
-        return Model(logarithm)
+    def _stage(self) -> Stage:
+        return Stage(_families.POISSON)
 
 
 @shares_parameters
-class PoissonLBM(CoClusterer):
-    """Fit the Poisson latent block model.
+class PoissonLBM(BlockModel):
+    """Fit the Poisson latent block model to a table of counts.
 
     A cell in block (k, l) is Poisson, with mean its row's sum times its column's sum times
     ``gamma[k, l]``. The criterion is the complete log-likelihood for ``"cem"``, and the variational
     lower bound of the log-likelihood for ``"vem"``, both without the terms that no fit changes.
-    A random start is first settled by `CroInfo`, and for ``"cem"`` then by ``"vem"``.
+    Weights that are not whole numbers get a warning, because their scale sets the model's noise.
 
     Parameters
     ----------
     {estimator_parameters}
-    algorithm : {"vem", "cem"}, default "vem"
-        Variational EM, with soft memberships, or classification EM, with hard ones.
-    equal_proportions : bool, default False
-        Hold the clusters' probabilities equal. ``"cem"`` is then `CroInfo`.
+    {model_parameters}
+    degree_corrected : bool, default True
+        If false, a cell's mean is just ``gamma[k, l]``, so that clusters may differ in level.
+        Criteria and ICL cannot be compared between the two forms.
 
     Attributes
     ----------
     {estimator_attributes}
+    {model_attributes}
+    {delta}
     gamma_ : ndarray, shape (H, L)
-        The block effects: ``delta_`` divided by the table's total.
-    row_proportions_, column_proportions_ : ndarray, shapes (H,) and (L,)
-        The clusters' probabilities.
-    row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
-        Each line's probabilities, of which its label is the largest; 0 or 1 for ``"cem"``. An
-        all-zero line has the proportions. With ``"vem"`` a cluster may be no line's likeliest.
-    icl_ : float
-        The integrated completed likelihood, for choosing H and L; higher is better. It is the
-        complete log-likelihood of the hard labels, on the scale of the criterion, less
-        (H - 1)/2 log I, (L - 1)/2 log J and HL/2 log IJ. All-zero lines are not counted.
+        The block effects. With degree correction they are ``delta_`` divided by the table's total.
 
     References
     ----------
@@ -118,6 +118,8 @@ class PoissonLBM(CoClusterer):
     (1.0, (60, 2))
     """
 
+    degree_corrected = True  # for estimators that were pickled before this was an argument
+
     def __init__(
         self,
         n_row_clusters: int = 2,
@@ -125,6 +127,7 @@ class PoissonLBM(CoClusterer):
         *,
         algorithm: str = "vem",
         equal_proportions: bool = False,
+        degree_corrected: bool = True,
         n_init: int = 10,
         init: CoPartitionLike | Literal["random"] | None = None,
         max_iter: int = 100,
@@ -132,62 +135,196 @@ class PoissonLBM(CoClusterer):
         random_state: Seed = None,
         progress: bool = False,
     ) -> None:
-        super().__init__(
-            n_row_clusters,
-            n_column_clusters,
-            n_init=n_init,
-            init=init,
-            max_iter=max_iter,
-            tol=tol,
-            random_state=random_state,
-            progress=progress,
+        self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
+        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
+        self.random_state, self.progress = random_state, progress
+        self.degree_corrected = degree_corrected
+
+    def _family(self) -> int:
+        return _families.POISSON
+
+    def _removes_margins(self) -> bool:
+        return bool(self.degree_corrected)
+
+    def _doubt(self, cells: Any) -> str | None:
+        if np.array_equal(values := stored(cells), np.rint(values)):
+            return None
+        return (
+            "PoissonLBM takes its table for counts, and on weights such as tf-idf or proportions "
+            "it tends to merge clusters; CroInfo fits weights of any scale"
         )
-        self.algorithm = algorithm
-        self.equal_proportions = equal_proportions
 
-    def _model(self) -> Model:
-        if self.algorithm not in ("vem", "cem"):
-            raise ValueError(f"unknown algorithm {self.algorithm!r}; use vem or cem")
-        return Model(logarithm, not self.equal_proportions, self.algorithm == "vem")
+    def _set_parameters(self, fitted: Any, table: Table) -> None:
+        self.delta_, self.gamma_ = fitted.means[0], table.unit * fitted.means[0]
+        self._column_shares = np.zeros(len(table.kept[1]))
+        self._column_shares[table.kept[1]] = table.exposures[1]
+        if not self.degree_corrected:
+            self.means_ = self.gamma_
+            sizes = self.row_memberships_.sum(axis=0), self.column_memberships_.sum(axis=0)
+            self.delta_ = block_lift(self.means_ * np.outer(*sizes))
 
-    def _criterion(self, per_count: np.ndarray, table: CountTable) -> np.ndarray:
-        # The loop measures from equal proportions and from no association.
-        uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.occupied_shape()
-        return table.total * (per_count - np.log(table.total) - 1) - uniform
+    def _row_likelihoods(self, cells: Any) -> np.ndarray:
+        _tables.refuse_negative(cells, "X")
+        effects, means = (np.ones(cells.shape[0]), np.ones(cells.shape[1])), self.gamma_
+        if self.degree_corrected:
+            if not hasattr(self, "_column_shares"):
+                raise ValueError("this model was saved before it had a score; fit it again")
+            cells = cells * (self._column_shares > 0)  # the other columns took no part
+            effects, means = (cells.sum(axis=1), self._column_shares), self.delta_
+        factorials = cells.copy()
+        stored(factorials)[...] = gammaln(stored(cells) + 1)
+        own = cells.sum(axis=1) * logarithm(effects[0]) + cells @ logarithm(effects[1])
+        for_sum, _, for_exposure = _families.scores(_families.POISSON, means, 1.0)
+        exposure = np.outer(effects[0], effects[1] @ self.column_memberships_)
+        blocks = cells @ self.column_memberships_ @ for_sum.T + exposure @ for_exposure.T
+        return blocks + (own - factorials.sum(axis=1))[:, None]
 
-    def _describe(self, best: Run, table: CountTable) -> None:
-        super()._describe(best, table)
-        self.gamma_, model = self.delta_ / table.total, self._model()
-        proportions = [
-            m.sizes / m.sizes.sum()
-            if model.proportions
-            else np.full(len(m.sizes), 1 / len(m.sizes))
-            for m in best.members
-        ]
-        memberships = []
-        for shares, members, sums, labels in zip(
-            proportions,
-            best.members,
-            (table.row_sums, table.column_sums),
-            (self.row_labels_, self.column_labels_),
-            strict=True,
+
+@shares_parameters
+class BernoulliLBM(BlockModel):
+    """Fit the Bernoulli latent block model to a table of 0 and 1.
+
+    A cell in block (k, l) is 1 with probability ``means[k, l]``. The criterion is the complete
+    log-likelihood for ``"cem"``, and the variational lower bound of the log-likelihood for
+    ``"vem"``. A sparse table stays sparse.
+
+    Parameters
+    ----------
+    {estimator_parameters}
+    {model_parameters}
+    binarize : float, optional
+        Take the cells above this threshold as 1, and the others as 0. By default any cell other
+        than 0 and 1 is an error.
+
+    Attributes
+    ----------
+    {estimator_attributes}
+    {model_attributes}
+    means_ : ndarray, shape (H, L)
+        Each block's probability of a 1.
+
+    Examples
+    --------
+    >>> table, truth = gpucari.simulate.bernoulli_lbm((60, 40), [[0.9, 0.1], [0.1, 0.1]], rng=0)
+    >>> gpucari.cari(gpucari.cluster.BernoulliLBM(2, 2, random_state=0).fit(table), truth)
+    1.0
+    """
+
+    def __init__(
+        self,
+        n_row_clusters: int = 2,
+        n_column_clusters: int = 2,
+        *,
+        algorithm: str = "vem",
+        equal_proportions: bool = False,
+        binarize: float | None = None,
+        n_init: int = 10,
+        init: CoPartitionLike | Literal["random"] | None = None,
+        max_iter: int = 100,
+        tol: float = 5e-5,
+        random_state: Seed = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
+        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
+        self.random_state, self.progress = random_state, progress
+        self.binarize = binarize
+
+    def _family(self) -> int:
+        if not (
+            self.binarize is None
+            or (isinstance(self.binarize, numbers.Real) and float(self.binarize) >= 0)
         ):
-            lines = np.tile(shares, (len(sums), 1)) if model.soft else np.eye(len(shares))[labels]
-            lines[sums > 0] = members.matrix.T
-            memberships.append(lines)
-        self.row_proportions_, self.column_proportions_ = proportions
-        self.row_memberships_, self.column_memberships_ = memberships
-        self.icl_ = self._icl(table)
+            raise ValueError(f"binarize must be a number of at least 0, not {self.binarize!r}")
+        return _families.BERNOULLI
 
-    def _icl(self, table: CountTable) -> float:
-        model, (k, l) = self._model()._replace(soft=False), self.delta_.shape
-        rows, columns = Hard(self.row_labels_, k), Hard(self.column_labels_, l)
-        lines = Axis(model, columns.sum_sparse(table.cells.T, table.cells))
-        occupied = (
-            Hard(rows.labels[table.row_sums > 0], k),
-            Hard(columns.labels[table.column_sums > 0], l),
+    def _prepared(self, cells: Any, name: str) -> Table:
+        return _tables.binary_table(_tables.binary_cells(cells, name, self.binarize))
+
+    def _row_likelihoods(self, cells: Any) -> np.ndarray:
+        sums = _tables.binary_cells(cells, "X", self.binarize) @ self.column_memberships_
+        for_sum, _, for_cells = _families.scores(_families.BERNOULLI, self.means_, 1.0)
+        return sums @ for_sum.T + for_cells @ self.column_memberships_.sum(axis=0)
+
+
+@shares_parameters
+class GaussianLBM(BlockModel):
+    """Fit the Gaussian latent block model to a table of real numbers.
+
+    A cell in block (k, l) is normal, with mean ``means[k, l]`` and variance ``variances[k, l]``.
+    The criterion is the complete log-likelihood for ``"cem"``, and the variational lower bound of
+    the log-likelihood for ``"vem"``. A sparse table is made dense.
+
+    Parameters
+    ----------
+    {estimator_parameters}
+    {model_parameters}
+    equal_variances : bool, default False
+        Give all blocks one variance.
+
+    Attributes
+    ----------
+    {estimator_attributes}
+    {model_attributes}
+    means_, variances_ : ndarray, shape (H, L)
+        Each block's mean and variance. A variance is at least 1e-10 times that of the table.
+
+    Examples
+    --------
+    >>> table, truth = gpucari.simulate.gaussian_lbm((60, 40), [[1, -1], [-1, 1]], rng=0)
+    >>> gpucari.cari(gpucari.cluster.GaussianLBM(2, 2, random_state=0).fit(table), truth)
+    1.0
+    """
+
+    def __init__(
+        self,
+        n_row_clusters: int = 2,
+        n_column_clusters: int = 2,
+        *,
+        algorithm: str = "vem",
+        equal_proportions: bool = False,
+        equal_variances: bool = False,
+        n_init: int = 10,
+        init: CoPartitionLike | Literal["random"] | None = None,
+        max_iter: int = 100,
+        tol: float = 5e-5,
+        random_state: Seed = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
+        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
+        self.random_state, self.progress = random_state, progress
+        self.equal_variances = equal_variances
+
+    def _family(self) -> int:
+        return _families.POOLED if self.equal_variances else _families.GAUSSIAN
+
+    def _prepared(self, cells: Any, name: str) -> Table:
+        return _tables.real_table(cells, name)
+
+    def _doubt(self, cells: Any) -> str | None:
+        values = stored(cells)
+        if ((values == 0) | (values == 1)).all():
+            return "the table holds only 0 and 1, which BernoulliLBM fits better than GaussianLBM"
+        return None
+
+    def _set_parameters(self, fitted: Any, table: Table) -> None:
+        super()._set_parameters(fitted, table)
+        self.variances_ = table.unit**2 * fitted.variances[0]
+
+    def _row_likelihoods(self, cells: Any) -> np.ndarray:
+        origin = self.row_proportions_ @ self.means_ @ self.column_proportions_
+        centred, columns = _tables.dense_cells(cells) - origin, self.column_memberships_
+        for_sum, for_squares, for_cells = _families.scores(
+            _families.GAUSSIAN, self.means_ - origin, self.variances_
         )
-        per_count = lines.state(rows).association + sum(map(model.prior, occupied)) / table.total
-        down, along = np.log(table.occupied_shape())
-        penalty = ((k - 1) * down + (l - 1) * along + k * l * (down + along)) / 2
-        return float(self._criterion(np.asarray(per_count), table) - penalty)
+        constant = (for_cells - np.log(2 * np.pi) / 2) @ columns.sum(axis=0)
+        return centred @ columns @ for_sum.T + centred**2 @ columns @ for_squares.T + constant
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = False
+        return tags

@@ -1,37 +1,71 @@
-"""What the estimators share: checking the table, running the starts, and keeping the best."""
+"""What the estimators share: checking the settings, and fitting one table or a batch of them."""
 
-import functools
+import dataclasses
+import math
 import numbers
-import threading
-import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_random_state, validate_data
-from threadpoolctl import ThreadpoolController
 
-from gpucari._backends.choice import Work, choose_on_host
+from gpucari._backends.choice import Work, choose, choose_on_host, estimate
 from gpucari._inputs.copartitions import CoPartition
 from gpucari._inputs.counts import is_sparse
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
-from gpucari._support.arrays import is_instance, label_dtype
+from gpucari._support.arrays import as_cupy, is_instance, on_device, using
+from gpucari._support.chunks import even_slices, in_halves_if_needed
+from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
-from gpucari.association._measures import CountTable
-from gpucari.cluster._alternation import Run, alternate
-from gpucari.cluster._members import Hard
-from gpucari.cluster._starts import Maps
-from gpucari.cluster._steps import Model
-from gpucari.typing import CoPartitionLike, Seed, TableLike
+from gpucari._support.warning import warn
+from gpucari.cluster import _array_loop
+from gpucari.cluster._search import Found, Plan, search, single_threaded_blas
+from gpucari.cluster._stages import Stage
+from gpucari.cluster._tables import Batch, Table, checked_cells, count_table
+from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
-_thread_pools = functools.cache(ThreadpoolController)
+_CHUNK_CELLS = {False: 2**19, True: 2**24}  # of the tables held at once: by a thread, or by a GPU
+_AXES = ("row", "column")
+
+
+@dataclasses.dataclass(frozen=True)
+class BatchFit:
+    """What ``fit_batch`` returns: a batch of co-partitions, which goes straight into `gpucari.score`.
+
+    Attributes
+    ----------
+    row_labels_, column_labels_ : ndarray, shapes (R, I) and (R, J)
+        The labels of each table's best start, from 0.
+    criterion_ : ndarray, shape (R,)
+        That start's criterion.
+    converged_ : ndarray of bool, shape (R,)
+        Whether it converged.
+    icl_ : ndarray, shape (R,), or None
+        For the block models, its integrated completed likelihood.
+
+    Examples
+    --------
+    >>> tables, truths = gpucari.simulate.poisson_lbm((60, 40), [[4, 1], [1, 4]], size=3, rng=0)
+    >>> gpucari.cari(truths, gpucari.cluster.CroInfo(random_state=0).fit_batch(tables))
+    array([1., 1., 1.])
+    """
+
+    row_labels_: np.ndarray
+    column_labels_: np.ndarray
+    criterion_: np.ndarray
+    converged_: np.ndarray
+    icl_: np.ndarray | None = None
 
 
 class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
-    """An estimator that maximises a criterion by alternating between rows and columns."""
+    """An estimator that maximises a criterion by alternating between rows and columns.
+
+    By default its tables are counts, and its criterion is an association for each count.
+    """
 
     def __init__(
         self,
@@ -54,14 +88,28 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.progress = progress
 
-    def _model(self) -> Model:
+    def _stage(self) -> Stage:
         raise NotImplementedError
 
-    def _criterion(self, per_count: np.ndarray, table: CountTable) -> np.ndarray:
-        return per_count
+    def _removes_margins(self) -> bool:
+        """Tell whether a row's or a column's own total says nothing about its cluster."""
+        return True
 
-    def _describe(self, best: Run, table: CountTable) -> None:
-        self.delta_ = best.lift
+    def _prepared(self, cells: Any, name: str) -> Table:
+        return count_table(cells, name, self._removes_margins())
+
+    def _doubt(self, cells: Any) -> str | None:
+        """Return a warning if the table can be fitted, but suits another model better."""
+        return None
+
+    def _criterion(self, gain: np.ndarray, table: Table) -> np.ndarray:
+        return np.maximum(gain / table.exposure, 0.0)
+
+    def _icl(self, found: Found, table: Table) -> float | None:
+        return None
+
+    def _describe(self, found: Found, table: Table) -> None:
+        self.delta_ = estimate_from(self._stage(), found.memberships, table).means[0]
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -69,187 +117,210 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array_like, DataFrame or SciPy sparse array, shape (I, J)
-            Counts, or other non-negative weights.
+            The table. The class says what it may hold.
         y : ignored
 
         Returns
         -------
         self
         """
-        model, table = self._model(), self._table(X)
-        occupied = [table.row_sums > 0, table.column_sums > 0]
-        best, labels, criteria, unsettled = self._run_starts(model, table, occupied)
-        if unsettled:
-            warnings.warn(
-                f"{unsettled} of {len(criteria)} starts had not converged after "
-                f"max_iter={self.max_iter} sweeps; raise max_iter or tol",
-                ConvergenceWarning,
-                stacklevel=2,
+
+        def keep(_: int, found: Found, table: Table) -> None:
+            runs = [
+                _with_all_items(x, kept) for x, kept in zip(found.labels, table.kept, strict=True)
+            ]
+            best = found.criteria.argmax()
+            self.runs_, self.run_criteria_ = (
+                CoPartition(*runs),
+                self._criterion(found.criteria, table),
             )
-        self.runs_, self.run_criteria_ = CoPartition(*labels), self._criterion(criteria, table)
-        winner = criteria.argmax()
-        self.row_labels_, self.column_labels_ = (axis[winner].astype(np.intp) for axis in labels)
-        self.criterion_history_ = self._criterion(np.array(best.history), table)
-        self.criterion_ = float(self.criterion_history_[-1])
-        self.n_iter_, self.converged_ = best.sweeps, best.converged
-        self._describe(best, table)
-        asked = self.n_row_clusters, self.n_column_clusters
-        if (found := tuple(len(np.unique(members.labels)) for members in best.members)) != asked:
-            warnings.warn(
-                f"the fit ended with {found[0]} x {found[1]} of the {asked[0]} x {asked[1]} "
-                "clusters asked for; ask for fewer, or use other starts",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+            self.row_labels_, self.column_labels_ = (x[best].astype(np.intp) for x in runs)
+            self.criterion_history_ = self._criterion(found.history(), table)
+            self.criterion_ = float(self.criterion_history_[-1])
+            self.n_iter_, self.converged_ = found.sweeps, bool(found.converged[best])
+            self._describe(found, table)
+
+        self._fit_each([self._validated(X, reset=True)], self._keys(1), None, keep, "X")
         return self
 
-    def _table(self, X: Any) -> CountTable:
-        # These are left to CountTable, whose messages say more: where an entry is missing, say.
-        ours = (
-            is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X) or hasattr(X, "row_ids")
+    @shares_parameters
+    def fit_batch(self, tables: Any, *, backend: BackendName | None = None) -> BatchFit:
+        """Co-cluster many tables, which is much quicker than a loop over `fit`.
+
+        Member r is what ``fit(tables[r])`` gives on the same backend. The estimator stays as it is.
+
+        Parameters
+        ----------
+        tables : array of shape (R, I, J), or list of R tables of shape (I, J)
+            They are read a chunk at a time, so a memory map may be larger than memory.
+        {backend}
+
+        Returns
+        -------
+        BatchFit
+            With NumPy arrays.
+        """
+        if not isinstance(tables, Sequence) and len(getattr(tables, "shape", ())) != 3:
+            found = getattr(tables, "shape", type(tables).__name__)
+            raise ValueError(f"tables must be a list or have shape (R, I, J), not {found}")
+        return self._fit_batch(tables, self._keys(len(tables)), backend)
+
+    def _fit_batch(
+        self, tables: Any, keys: list[int], backend: str | None, with_icl: bool = True
+    ) -> BatchFit:
+        count = len(tables)
+        shape = np.shape(tables[0]) if count else getattr(tables, "shape", (0, 0, 0))[1:]
+        if len(shape) != 2:
+            raise ValueError(f"tables[0] must have rows and columns, not shape {shape}")
+        require_room("the labels", (count, sum(shape)), 8, "fit fewer tables at a time")
+        labels = [np.empty((count, n), np.intp) for n in shape]
+        criteria, converged, icl = np.empty(count), np.empty(count, bool), list[Any]([0] * count)
+
+        def keep(member: int, found: Found, table: Table) -> None:
+            if (own := tuple(map(len, table.kept))) != shape:
+                raise ValueError(f"tables[{member}] has shape {own}, and tables[0] has {shape}")
+            best = found.criteria.argmax()
+            for target, runs, kept in zip(labels, found.labels, table.kept, strict=True):
+                target[member] = _with_all_items(runs[best, None], kept)
+            criteria[member] = self._criterion(found.criteria, table)[best]
+            converged[member] = found.converged[best]
+            icl[member] = self._icl(found, table) if with_icl else None
+
+        self._fit_each(tables, keys, backend, keep, "tables[{}]")
+        return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
+
+    def _fit_each(
+        self,
+        tables: Any,
+        keys: list[int],
+        name: str | None,
+        keep: Callable[[int, Found, Table], None],
+        title: str,
+    ) -> None:
+        """Fit the tables a chunk at a time, and hand each one's results to `keep`."""
+        plan, count = self._plan(), len(tables)
+        if not count:
+            return
+        first = tables[0]
+        self._require_room(first, plan)
+        size = first.nnz if is_sparse(first) else math.prod(np.shape(first))
+        work, resident = Work(fitted=count * size * plan.starts), on_device(first)
+        if is_sparse(first):
+            backend = choose_on_host(name, work).NAME
+        else:
+            backend = choose(name, estimate(work), resident).NAME
+        doubts, unsettled, shrunk = set[str | None](), list[int](), list[tuple[int, ...]]()
+
+        def fit_chunk(chunk: slice) -> None:
+            alike: dict[Any, list[tuple[int, Table]]] = {}
+            for member in range(chunk.start, chunk.stop):
+                cells = checked_cells(tables[member], title.format(member))
+                table = self._prepared(cells, title.format(member))
+                self._check_shape(table, plan)
+                doubts.add(self._doubt(cells))
+                alike.setdefault((table.cells.shape, type(table.cells)), []).append((member, table))
+            for group in alike.values():
+                members, own = zip(*group, strict=True)
+                results = search(own, [keys[i] for i in members], plan, backend, advance)
+                for member, found, table in zip(members, results, own, strict=True):
+                    keep(member, found, table)
+                    unsettled.append(int((~found.converged).sum()))
+                    best = (x[found.criteria.argmax()] for x in found.labels)
+                    if (
+                        left := tuple(np.count_nonzero(np.bincount(x)) for x in best)
+                    ) != plan.clusters:
+                        shrunk.append(left)
+
+        threads = 1 if backend == "cuda" else thread_count()
+        held = count * max(size, plan.starts * sum(np.shape(first)))
+        chunks = even_slices(
+            count, threads * -(-held // (threads * _CHUNK_CELLS[backend == "cuda"]))
         )
-        options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
-        checked = validate_data(self, X, skip_check_array=ours, **options)
-        self._require_room(checked)
-        table = CountTable.of(checked, "X")
-        for axis, name, lines, size in zip(
-            ("row", "column"),
-            ("n_samples", "n_features"),
-            table.occupied_shape(),
-            table.cells.shape,
-            strict=True,
+        with (
+            single_threaded_blas(),
+            using(as_cupy(first).device.id if resident else None),
+            progress_bar(self.progress, count * plan.starts, "start") as advance,
         ):
-            clusters = as_count(getattr(self, f"n_{axis}_clusters"), f"n_{axis}_clusters")
-            if clusters > lines:
-                raise ValueError(
-                    f"n_{axis}_clusters is {clusters}, but the table has only {lines} "
-                    f"{axis}(s) that are not all zero ({name} = {size})"
-                )
+            run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
+        for doubt in filter(None, doubts):
+            warn(doubt)
+        _warn_of_trouble(plan, count, sum(unsettled), shrunk)
+
+    def _validated(self, X: Any, reset: bool) -> Any:
+        """Apply scikit-learn's checks, except where ours say more, such as which entry is missing."""
+        ours = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
+        ours = ours or hasattr(X, "row_ids") or on_device(X)
+        options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
+        return validate_data(self, X, reset=reset, skip_check_array=ours, **options)
+
+    def _plan(self) -> Plan:
+        names = [f"n_{axis}_clusters" for axis in _AXES]
+        rows, columns = (as_count(getattr(self, name), name) for name in names)
         if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
             raise ValueError(f"tol must be a number of at least 0, not {self.tol!r}")
-        return table
+        given = None
+        if not isinstance(self.init, str | None):
+            given, coded = [], one_copartition(self.init, "init", type(self).__name__)
+            for axis, (labels, codes), most in zip(_AXES, coded, (rows, columns), strict=True):
+                if len(labels) > most:
+                    raise ValueError(
+                        f"init has {len(labels)} {axis} clusters, and n_{axis}_clusters is {most}"
+                    )
+                given.append(codes.astype(np.intp))
+        elif self.init not in (None, "random"):
+            raise ValueError(f"init must be None, 'random' or a co-partition, not {self.init!r}")
+        starts, max_iter = as_count(self.n_init, "n_init"), as_count(self.max_iter, "max_iter")
+        dimensions = min(rows, columns) - self._removes_margins() if self.init is None else 0
+        starts = 1 if given else starts
+        return Plan(self._stage(), (rows, columns), starts, max_iter, self.tol, dimensions, given)
 
-    def _require_room(self, X: Any) -> None:
+    def _keys(self, count: int) -> list[int]:
+        """Return the key of each table's random numbers, as so many calls of `fit` would draw."""
+        if isinstance(self.random_state, np.random.Generator):
+            return [int(self.random_state.integers(2**31 - 1)) for _ in range(count)]
+        state = check_random_state(self.random_state)
+        if isinstance(self.random_state, numbers.Integral):
+            return [int(state.randint(2**31 - 1))] * count
+        return state.randint(2**31 - 1, size=count).tolist()
+
+    def _check_shape(self, table: Table, plan: Plan) -> None:
+        for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
+            size, used = len(table.kept[axis]), table.cells.shape[axis]
+            if plan.clusters[axis] > used:
+                raise ValueError(
+                    f"n_{kind}_clusters is {plan.clusters[axis]}, but the table has only {used} "
+                    f"{kind}(s){' that are not all zero' * self._removes_margins()} ({name} = {size})"
+                )
+            if plan.given and len(plan.given[axis]) != size:
+                raise ValueError(f"init labels {len(plan.given[axis])} {kind}s, and X has {size}")
+
+    def _require_room(self, X: Any, plan: Plan) -> None:
         """Refuse a fit whose copies of the table, starts at work and kept labels would not fit."""
         if len(shape := tuple(getattr(X, "shape", ()))) != 2:
             return
-        clusters = max(
-            as_count(getattr(self, name), name) for name in ("n_row_clusters", "n_column_clusters")
-        )
-        starts = as_count(self.n_init, "n_init")
-        entries = X.nnz if is_sparse(X) else 0
-        # All-zero lines take no part.
-        lines = min(sum(shape), 2 * entries) if entries else sum(shape)
-        working = (
-            48 * min(clusters, max(shape)) * lines * min(starts, thread_count()) + 56 * entries
-        )
-        each = 48 + starts + 16 * min(clusters, lines)
+        clusters, entries = min(max(plan.clusters), max(shape)), X.nnz if is_sparse(X) else 0
+        items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
+        working = 96 * clusters * (items + clusters) * min(plan.starts, thread_count())
         require_room(
             f"a fit of {shape[0]:,} x {shape[1]:,}, with labels",
             (sum(shape),),
-            each,
+            48 + plan.starts + 16 * min(clusters, items),
             "ask for fewer clusters or starts",
-            besides=working,
+            besides=working + (56 * entries if is_sparse(X) else 24 * math.prod(shape)),
         )
 
-    def _run_starts(
-        self, model: Model, table: CountTable, occupied: list[np.ndarray]
-    ) -> tuple[Run, list[np.ndarray], np.ndarray, int]:
-        """Return the best run, every run's labels and criterion, and how many did not converge."""
-        clusters = self.n_row_clusters, self.n_column_clusters
-        cells = table.cells
-        if not all(axis.all() for axis in occupied):
-            cells = cells[occupied[0]][:, occupied[1]]
-        improve = functools.partial(
-            alternate,
-            (cells, cells.T.tocsr()),
-            max_iter=as_count(self.max_iter, "max_iter"),
-            tol=self.tol,
-        )
-        given, seeds, hard = (
-            self._given_start(occupied),
-            self._seeds(),
-            _hard_kind(table, self.n_init),
-        )
-        margins = table.row_sums[occupied[0]], table.column_sums[occupied[1]]
-        maps = Maps(CountTable(cells, *margins, table.total), clusters)
-        labels = [
-            np.empty((len(seeds), len(lines)), label_dtype(k))
-            for lines, k in zip(occupied, clusters, strict=True)
-        ]
-        criteria, converged = np.full(len(seeds), -np.inf), np.zeros(len(seeds), bool)
-        best: list[Run] = []
-        lock = threading.Lock()
-
-        def settle(start: list[Hard], warm_ups: list[Model]) -> Run:
-            for stage in warm_ups:
-                labelled = [members.labels for members in improve(start, stage).members]
-                start = list(map(hard, labelled, clusters))
-            return improve(start, model)
-
-        def work(number: int) -> None:
-            rng = np.random.default_rng(seeds[number])
-            drawn = (rng.permutation(n) % k for n, k in zip(cells.shape, clusters, strict=True))
-            start, runs = list(map(hard, given or drawn, clusters)), []
-            # Every other start also tries the map, and the rest keep the runs varied.
-            if self.init is None and number % 2 == 0 and min(clusters) > 1:
-                # The first warm-up evens out the clusters' sizes, which may help or harm.
-                runs.append(settle(maps.start(hard, rng), model.warm_ups()[number % 4 == 0 :]))
-            runs.append(settle(start, [] if given else model.warm_ups()))
-            run = max(runs, key=lambda own: own.history[-1])
-            for axis, lines, members in zip(labels, occupied, run.members, strict=True):
-                axis[number] = members.sizes.argmax()
-                axis[number, lines] = members.labels
-            with lock:  # only the best run is held; of equal ones, the first
-                criteria[number], converged[number] = run.history[-1], run.converged
-                if criteria.argmax() == number:
-                    best[:] = [run]
-            advance(1)
-
-        with (
-            _thread_pools().limit(limits=1, user_api="blas"),
-            progress_bar(self.progress, len(seeds), "start") as advance,
-        ):
-            run_tasks(work, range(len(seeds)), thread_count())
-        return best[0], labels, criteria, int((~converged).sum())
-
-    def _seeds(self) -> np.ndarray:
-        starts = as_count(self.n_init, "n_init") if isinstance(self.init, str | None) else 1
-        if isinstance(self.random_state, np.random.Generator):
-            return self.random_state.integers(2**31 - 1, size=starts)
-        return check_random_state(self.random_state).randint(2**31 - 1, size=starts)
-
-    def _given_start(self, occupied: list[np.ndarray]) -> list[np.ndarray] | None:
-        if isinstance(self.init, str | None):
-            if self.init not in (None, "random"):
-                raise ValueError(
-                    f"init must be None, 'random' or a co-partition, not {self.init!r}"
-                )
-            return None
-        start = []
-        coded = one_copartition(self.init, "init", type(self).__name__)
-        for axis, (names, codes), lines in zip(("row", "column"), coded, occupied, strict=True):
-            clusters = getattr(self, f"n_{axis}_clusters")
-            if len(codes) != len(lines):
-                raise ValueError(f"init labels {len(codes)} {axis}s, and X has {len(lines)}")
-            if len(names) > clusters:
-                raise ValueError(
-                    f"init has {len(names)} {axis} clusters, and n_{axis}_clusters is {clusters}"
-                )
-            start.append(codes[lines])
-        return start
+    def _block_shape(self) -> tuple[int, ...]:
+        return self.delta_.shape
 
     @property
     def rows_(self) -> np.ndarray:
         """Which rows lie in each block, as scikit-learn's biclustering tools expect."""
-        clusters = np.arange(self.delta_.size) // self.delta_.shape[1]
-        return self.row_labels_ == clusters[:, None]
+        return self.row_labels_ == np.indices(self._block_shape())[0].reshape(-1, 1)
 
     @property
     def columns_(self) -> np.ndarray:
         """Which columns lie in each block."""
-        clusters = np.arange(self.delta_.size) % self.delta_.shape[1]
-        return self.column_labels_ == clusters[:, None]
+        return self.column_labels_ == np.indices(self._block_shape())[1].reshape(-1, 1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -257,9 +328,37 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def _hard_kind(table: CountTable, starts: int) -> type[Hard]:
-    if choose_on_host(None, Work(fitted=table.cells.nnz * starts)).NAME == "numpy":
-        return Hard
-    from gpucari.cluster._compiled import CompiledHard
+def estimate_from(stage: Stage, memberships: list[np.ndarray], table: Table) -> Any:
+    """Return the parameters and the log-likelihood for one table's memberships."""
+    rows, columns = (x[None] for x in memberships)
+    statistics, across = _array_loop.statistics_of(
+        Batch([table]), 0, columns, np.zeros(1, int), stage.family
+    )
+    return _array_loop.estimate(stage, _array_loop.sum_by_cluster(rows, statistics), across)
 
-    return CompiledHard
+
+def _with_all_items(runs: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Add the all-zero rows or columns to each run's labels, in its largest cluster."""
+    if kept.all():
+        return runs
+    labels = np.empty((len(runs), len(kept)), runs.dtype)
+    labels.T[:] = [np.bincount(run).argmax() for run in runs]
+    labels[:, kept] = runs
+    return labels
+
+
+def _warn_of_trouble(plan: Plan, count: int, unsettled: int, shrunk: list[tuple[int, ...]]) -> None:
+    if unsettled:
+        warn(
+            f"{unsettled} of {count * plan.starts} starts had not converged after "
+            f"max_iter={plan.max_iter} sweeps; raise max_iter or tol",
+            ConvergenceWarning,
+        )
+    if shrunk:
+        which = "the fit" if count == 1 else f"{len(shrunk)} of {count} fits lost clusters; one"
+        found, asked = ("{} x {}".format(*x) for x in (min(shrunk), plan.clusters))
+        warn(
+            f"{which} ended with {found} of the {asked} clusters asked for; "
+            "ask for fewer, or use other starts",
+            ConvergenceWarning,
+        )

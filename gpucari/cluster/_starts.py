@@ -1,94 +1,116 @@
-"""Starts from k-means on the map of correspondence analysis, which finds small clusters too."""
+"""The labels that fits start from: random ones, and k-means on the leading singular vectors.
 
-import threading
-from typing import NamedTuple
+Random labels give clusters of equal sizes, and miss small true ones, which k-means finds. Each start
+has a key from which its random numbers follow, so it does not depend on the starts beside it.
+"""
 
 import numpy as np
 
-from gpucari.association._correspondence import principal_coordinates
-from gpucari.association._measures import CountTable
-from gpucari.cluster._members import Hard
+from gpucari._backends.recipes import word
+from gpucari.cluster._array_loop import best_clusters, sum_by_cluster
+from gpucari.cluster._tables import Batch
 
-_TOLERANCE = 1e-2  # of the axes; a start need not be exact
+_LANCZOS_STEPS = 7  # a start needs no exact singular vectors
 _LLOYD_STEPS, _CANDIDATES, _SPARE_CLUSTERS = 5, 4, 8
 
 
-class _Lines(NamedTuple):
-    """The lines of one axis as weighted points, with a column for each."""
-
-    points: np.ndarray
-    weights: np.ndarray
+def random_labels(keys: np.ndarray, n: int, clusters: int) -> np.ndarray:
+    """Return, for each key, a shuffle of `n` labels whose clusters have equal sizes."""
+    return word(keys[:, None], np.arange(n, dtype=np.uint64)).argsort(axis=1) % clusters
 
 
-class Maps:
-    """A table's lines on the axes that so many blocks can span. The first start finds those."""
+def coordinates(batch: Batch, dimensions: int) -> list[np.ndarray]:
+    """Place the rows and the columns on the leading singular vectors of each centred table.
 
-    def __init__(self, table: CountTable, clusters: tuple[int, int]) -> None:
-        self._table, self._clusters, self._lock = table, clusters, threading.Lock()
-        self._axes: list[_Lines] = []
-
-    def start(self, hard: type[Hard], rng: np.random.Generator) -> list[Hard]:
-        """Return clusters of the rows and of the columns."""
-        table = self._table
-        with self._lock:
-            if not self._axes:
-                found = principal_coordinates(table, min(self._clusters) - 1, _TOLERANCE)
-                self._axes = [
-                    _Lines(np.ascontiguousarray(points.T), sums / table.total)
-                    for points, sums in zip(
-                        found[:2], (table.row_sums, table.column_sums), strict=True
-                    )
-                ]
-        return [
-            _clustered(x, k, hard, rng) for x, k in zip(self._axes, self._clusters, strict=True)
-        ]
-
-
-def _clustered(lines: _Lines, k: int, hard: type[Hard], rng: np.random.Generator) -> Hard:
-    """Find too many clusters, and merge the closest by Ward's rule.
-
-    With k alone, k-means often cuts a large cluster in two and leaves two small ones together.
+    Cells are divided by the root of their exposure, so for degree-corrected counts this is
+    correspondence analysis. Each result has shape (tables, dimensions, items).
     """
-    members = _k_means(lines, k + min(k, _SPARE_CLUSTERS), hard, rng)
-    sums = members.sum_dense(np.vstack([lines.points * lines.weights, lines.weights])).T
-    merged, alive = np.arange(len(sums)), np.flatnonzero(members.sizes)
-    while len(alive) > k:
-        weights = sums[alive, -1:]
-        centres = sums[alive, :-1] / weights
-        norms = (centres**2).sum(axis=1, keepdims=True)
-        losses = (norms + norms.T - 2 * centres @ centres.T) / (1 / weights + 1 / weights.T)
-        np.fill_diagonal(losses, np.inf)
-        kept, gone = alive[list(divmod(losses.argmin(), len(alive)))]
-        sums[kept] += sums[gone]
-        merged[merged == gone], alive = kept, alive[alive != gone]
-    return hard(np.searchsorted(alive, merged)[members.labels], k)
+    owners = np.arange(len(batch.tables))
+    roots = [np.sqrt(x / x.sum(axis=1, keepdims=True))[:, None] for x in batch.exposures]
+    exposure, mean = np.array([(x.exposure, x.mean) for x in batch.tables]).T[..., None, None]
+
+    def multiplied(axis: int, vectors: np.ndarray) -> np.ndarray:
+        sums = batch.sums(axis, vectors / roots[1 - axis], owners) / exposure / roots[axis]
+        return sums - mean * (vectors @ roots[1 - axis].transpose(0, 2, 1)) * roots[axis]
+
+    # The block Lanczos method needs only products with the table, so a sparse one stays sparse.
+    # A trace of noise keeps it going on a table whose rank is low.
+    n, rng = roots[1].shape[2], np.random.default_rng(0)
+    count = min(_LANCZOS_STEPS * dimensions, n)
+    size = dimensions if count < n else n  # few columns are all taken at once
+    basis, rows = (np.empty((len(owners), count, x.shape[2])) for x in roots[::-1])
+    for start in range(0, count, size):
+        block = rng.standard_normal((1, size, n)) * 1e-14
+        if start:
+            block = block + multiplied(1, rows[:, start - size : start])
+            for _ in range(2):
+                block -= block @ basis[:, :start].transpose(0, 2, 1) @ basis[:, :start]
+        new = slice(start, start + size)
+        basis[:, new] = np.linalg.qr(block.transpose(0, 2, 1)).Q.transpose(0, 2, 1)
+        rows[:, new] = multiplied(0, basis[:, new])
+    squares, turn = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+    turn = np.ascontiguousarray(turn[..., -dimensions:].transpose(0, 2, 1))
+    singular_values = np.sqrt(np.maximum(squares[:, -dimensions:, None], 0))
+    return [turn @ rows / roots[0], turn @ basis * singular_values / roots[1]]
 
 
-def _k_means(lines: _Lines, k: int, hard: type[Hard], rng: np.random.Generator) -> Hard:
-    """Cluster the points by a few steps of weighted k-means, from well-spread centres."""
-    points, weights = lines
-    centres, members = _spread_centres(lines, k, rng), hard(np.zeros(len(weights), np.intp), k)
-    weighted, noise = np.vstack([points * weights, weights]), np.zeros(len(weights))
+def k_means_labels(
+    keys: np.ndarray, points: np.ndarray, weights: np.ndarray, clusters: int
+) -> np.ndarray:
+    """Cluster weighted points, of shape (starts, dimensions, items), once for each key.
+
+    With just so many clusters, k-means often cuts a large one in two and leaves two small ones
+    together. So it looks for more, and the closest are then merged by Ward's rule.
+    """
+    weights = (weights / weights.sum(axis=1, keepdims=True))[:, None]
+    extended = np.concatenate([points, np.ones_like(weights)], axis=1)
+    centres = _spread_centres(keys, extended, weights, clusters + min(clusters, _SPARE_CLUSTERS))
+    weighted = extended * weights
     for _ in range(_LLOYD_STEPS):
-        before = members
-        members, _ = members.reassigned(centres, -(centres**2).sum(axis=1) / 2, points, noise)
-        if members is before or not members.sizes.all():
-            break
-        sums = members.sum_dense(weighted)
-        centres = (sums[:-1] / sums[-1]).T
-    return members
+        memberships = best_clusters(_closeness(centres) @ extended)
+        sums = sum_by_cluster(memberships, weighted)
+        np.divide(sums[..., :-1], sums[..., -1:], out=centres, where=sums[..., -1:] > 0)
+    return (_merged_by_ward(sums, clusters)[:, None] @ memberships)[:, 0].astype(np.intp)
 
 
-def _spread_centres(lines: _Lines, k: int, rng: np.random.Generator) -> np.ndarray:
+def _closeness(centres: np.ndarray) -> np.ndarray:
+    """Return the weights of a point and a 1 that give its squared norm less its squared distance."""
+    return np.concatenate([2 * centres, -(centres**2).sum(axis=2, keepdims=True)], axis=2)
+
+
+def _spread_centres(
+    keys: np.ndarray, extended: np.ndarray, weights: np.ndarray, count: int
+) -> np.ndarray:
     """Draw centres as greedy k-means++ does: each far from the others, and the best of a few."""
-    points, weights = lines
-    norms, distances, centres = (points**2).sum(axis=0), np.ones(len(weights)), list[int]()
-    for _ in range(k):
-        odds = (weights * distances).cumsum()
-        drawn = odds[:-1].searchsorted(odds[-1] * rng.random(_CANDIDATES if centres else 1))
-        own = np.maximum(norms - 2 * points[:, drawn].T @ points + norms[drawn, None], 0)
-        own = np.minimum(own, distances) if centres else own
-        best = (own @ weights).argmin()
-        centres.append(drawn[best])
-        distances = own[best]
-    return points[:, centres].T
+    points, starts = extended[:, :-1], np.arange(len(keys))
+    numbers = np.arange(count * _CANDIDATES, dtype=np.uint64).reshape(count, 1, -1)
+    norms, distances, centres = (points**2).sum(axis=1, keepdims=True), np.ones_like(weights), []
+    for uniforms in word(keys[:, None], numbers) / 2.0**64:
+        odds = (weights * distances).cumsum(axis=2)
+        thresholds = odds[..., -1:] * uniforms[:, : _CANDIDATES if centres else 1, None]
+        candidates = points[starts[:, None], :, (odds >= thresholds).argmax(axis=2)]
+        own = norms - _closeness(candidates) @ extended
+        np.maximum(np.minimum(own, distances, out=own) if centres else own, 0, out=own)
+        best = sum_by_cluster(own, weights)[..., 0].argmin(axis=1)
+        centres.append(candidates[starts, best])
+        distances = own[starts, best][:, None]
+    return np.stack(centres, axis=1)
+
+
+def _merged_by_ward(sums: np.ndarray, clusters: int) -> np.ndarray:
+    """Merge clusters, given by their sums and weights, until so many are left. Return their labels."""
+    starts, count = np.arange(len(sums)), sums.shape[1]
+    merged, alive = np.tile(np.arange(count), (len(sums), 1)), np.ones(sums.shape[:2], bool)
+    for _ in range(count - clusters):
+        weights = np.maximum(sums[..., -1:], 1e-300)
+        centres = sums[..., :-1] / weights
+        norms = (centres**2).sum(axis=2, keepdims=True)
+        distances = norms + norms.transpose(0, 2, 1) - 2 * centres @ centres.transpose(0, 2, 1)
+        losses = distances / (1 / weights + 1 / weights.transpose(0, 2, 1))
+        allowed = alive[:, None] & alive[..., None] & ~np.eye(count, dtype=bool)
+        closest = np.where(allowed, losses, np.inf).reshape(len(sums), -1).argmin(axis=1)
+        kept, gone = np.divmod(closest, count)
+        sums[starts, kept] += sums[starts, gone]
+        alive[starts, gone] = False
+        merged = np.where(merged == gone[:, None], kept[:, None], merged)
+    return np.take_along_axis(alive.cumsum(axis=1) - 1, merged, axis=1).astype(float)

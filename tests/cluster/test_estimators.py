@@ -30,6 +30,7 @@ def loops(request, monkeypatch):
     monkeypatch.setenv("GPUCARI_BACKEND", "numba" if request.param == "compiled" else "numpy")
 
 
+@pytest.mark.filterwarnings("ignore:PoissonLBM takes")
 @parametrize_with_checks([make(n_init=2) for make in ESTIMATORS.values()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
@@ -81,6 +82,7 @@ def criterion_by_definition(fit, x):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:PoissonLBM takes")
 @pytest.mark.parametrize("name", [*ESTIMATORS, "equal vem"])
 def test_no_criterion_ever_falls(loops, rng, name):
     """On small, sparse, real-valued tables with too many clusters, so that some empty."""
@@ -141,6 +143,7 @@ def test_cem_beats_croinfo_on_unequal_proportions():
 
 
 @each_estimator
+@pytest.mark.filterwarnings("ignore:PoissonLBM takes")
 def test_any_format_and_thread_count(loops, rng, make, monkeypatch):
     x = rng.poisson(1, (50, 40)) * rng.random((50, 40))
     fits = []

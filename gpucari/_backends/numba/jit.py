@@ -75,9 +75,11 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, allocates=True)
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **{"forceinline": True, **_OPTIONS, **options})(
+        function
+    )
 
 
 @functools.cache

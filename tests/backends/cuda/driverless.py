@@ -9,6 +9,7 @@ import ctypes as c
 import importlib
 import os
 import re
+import warnings
 
 import numpy as np
 from cupy_backends.cuda.api import driver, runtime
@@ -113,6 +114,15 @@ def main():
     assert gpucari.permutation_test(batch[0], batch[1], "ari", n_resamples=9).pvalue.shape == ()
     assert gpucari.contingency_table(batch[0], batch).shape[0] == 4
     assert gpucari.align(batch[0], batch).shape == batch.shape
+
+    # A matrix product needs cuBLAS and a GPU, so NumPy's stands in. All else in a fit is CuPy's.
+    cupy.matmul = lambda a, b: cupy.asarray(a.get() @ b.get())
+    tables = gpucari.simulate.gaussian_lbm((12, 8), [[1, 0], [0, 1]], size=2, rng=0)[0]
+    loop = importlib.import_module("gpucari.cluster._array_loop")
+    loop._fill_empty_clusters = lambda own, _: own.sum(axis=2).get()  # it would read garbage
+    with warnings.catch_warnings(action="ignore"):
+        fits = gpucari.cluster.GaussianLBM(n_init=2, max_iter=1).fit_batch(cupy.asarray(tables))
+    assert fits.row_labels_.shape == (2, 12)
 
     # The ways that only a kernel's findings would lead to.
     pending = backend.summarize(batch[:1], batch, gpucari._record.OPTIONAL)

@@ -13,10 +13,11 @@ import numpy as np
 from tests.backends.cuda.emulator import kernels
 
 __all__ = ["RawModule", "asarray", "cuda", "empty", "from_dlpack", "full"]
-__all__ += ["arange", "ascontiguousarray", "get_default_memory_pool", "ndarray", "zeros"]
+__all__ += ["arange", "ascontiguousarray", "get_default_memory_pool", "matmul", "ndarray", "zeros"]
 # NumPy hands these to CuPy's functions of the same names.
 DISPATCHED = """add subtract multiply true_divide negative invert bitwise_and bitwise_or equal
-    not_equal minimum maximum sqrt floor isfinite where concatenate unique searchsorted""".split()
+    not_equal minimum maximum sqrt floor isfinite where concatenate unique searchsorted
+    exp log""".split()
 
 
 @dataclasses.dataclass
@@ -38,6 +39,7 @@ class Machine:
     downloads: int = 0
     bytes_downloaded: int = 0
     refusals: int = 0
+    products: int = 0
     compiled_on: list = dataclasses.field(default_factory=list)
     launches: list = dataclasses.field(default_factory=list)
 
@@ -162,8 +164,14 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):  # noqa: N801
     def any(self):
         return machine.allocate(np.array(_unwrapped(self).any()))
 
-    def max(self):
-        return machine.allocate(np.array(_unwrapped(self).max()))
+    def transpose(self, *axes):
+        return ndarray(self._values.transpose(*axes), self._device)
+
+    def sum(self, axis=None, keepdims=False):
+        return machine.allocate(np.array(_unwrapped(self).sum(axis, keepdims=keepdims)))
+
+    def max(self, axis=None, keepdims=False):
+        return machine.allocate(np.array(_unwrapped(self).max(axis, keepdims=keepdims)))
 
     def min(self):
         return machine.allocate(np.array(_unwrapped(self).min()))
@@ -180,6 +188,11 @@ def full(shape, fill_value, dtype):
 
 def arange(start, stop, step):
     return machine.allocate(np.arange(start, stop, step))
+
+
+def matmul(*args):
+    machine.products += 1
+    return machine.allocate(np.matmul(*_unwrapped(args)))
 
 
 def zeros(shape, dtype):
