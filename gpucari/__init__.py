@@ -29,6 +29,7 @@ from gpucari._api.score_table import score_table
 from gpucari._api.tables import block_table, contingency_table
 from gpucari._backends.loading import available_backends, get_backend
 from gpucari._inputs.copartitions import CoPartition
+from gpucari._study import study
 from gpucari._support.public import publish as _publish
 
 __version__ = "0.1.0"
@@ -67,6 +68,7 @@ __all__ = [
     "ri",
     "score",
     "score_table",
+    "study",
     "vi",
 ]
 _publish(__name__)

@@ -1,6 +1,7 @@
-"""Co-cluster a table of counts."""
+"""Co-cluster a table of counts, of 0 and 1, or of real numbers."""
 
 import argparse
+import dataclasses
 import functools
 import warnings
 from collections.abc import Callable
@@ -14,11 +15,20 @@ from gpucari._cli.results import is_archive, label_lines, write_rows
 from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts
 
-_METHODS: dict[str, tuple[str, dict[str, str]]] = {
+_METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "croinfo": ("CroInfo", {}),
     "croki2": ("Croki2", {}),
     "vem": ("PoissonLBM", {"algorithm": "vem"}),
     "cem": ("PoissonLBM", {"algorithm": "cem"}),
+    **{
+        f"{family}-{algorithm}": (name, {"algorithm": algorithm, **settings})
+        for family, name, settings in (
+            ("poisson", "PoissonLBM", {"degree_corrected": False}),
+            ("bernoulli", "BernoulliLBM", {}),
+            ("gaussian", "GaussianLBM", {}),
+        )
+        for algorithm in ("vem", "cem")
+    },
 }
 
 
@@ -39,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
         choices=_METHODS,
-        help="vem and cem fit the Poisson block model (default: croinfo, and vem for a range)",
+        help="vem and cem alone fit the degree-corrected Poisson block model "
+        "(default: croinfo, and vem for a range)",
     )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
     parser.add_argument("--init", choices=["random"], help="use random starts alone")
@@ -65,13 +76,14 @@ def run(arguments: argparse.Namespace) -> None:
     several = any(len(counts) > 1 for counts in arguments.clusters)
     method = arguments.method or ("vem" if several else "croinfo")
     path, (name, settings) = arguments.table, _METHODS[method]
-    if several and name != "PoissonLBM":
+    if several and not name.endswith("LBM"):
         raise ValueError(f"{method} has no ICL to choose by; with a range, use --method vem or cem")
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
     options.check_targets([arguments.output, arguments.runs], [path])
     estimator = getattr(gpucari.cluster, name)
-    table = load_counts(path, hints_for([path], arguments)[path])
+    hints = hints_for([path], arguments)[path]
+    table = load_counts(path, dataclasses.replace(hints, signed=name == "GaussianLBM"))
     if table.description:
         options.remark(f"{path}: {table.description}")
     make = functools.partial(

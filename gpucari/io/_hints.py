@@ -26,6 +26,7 @@ class Hints:
     reference: str | None = None  # a partition that is selected too, and comes first
     alone: bool = False  # whether only that one is wanted
     gaps: bool = False  # whether missing labels are masked, and no error
+    signed: bool = False  # whether a table may hold negative numbers
     coded: bool = False  # whether text may come as numbers
 
     @property

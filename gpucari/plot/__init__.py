@@ -8,6 +8,16 @@ from gpucari._support.public import publish as _publish
 from gpucari.plot._coclusters import blocks, correspondence_map, reordered
 from gpucari.plot._consensus import support
 from gpucari.plot._scores import heatmap, scatter, trace
+from gpucari.plot._studies import boxes
 
-__all__ = ["blocks", "correspondence_map", "heatmap", "reordered", "scatter", "support", "trace"]
+__all__ = [
+    "blocks",
+    "boxes",
+    "correspondence_map",
+    "heatmap",
+    "reordered",
+    "scatter",
+    "support",
+    "trace",
+]
 _publish(__name__)

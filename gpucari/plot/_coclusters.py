@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpucari._inputs.counts import as_dense, as_sparse, is_sparse
+from gpucari._inputs.names import one_copartition
 from gpucari._support.arrays import is_instance
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._aggregation import Blocks
@@ -38,14 +40,15 @@ def reordered(
     column_names: Iterable[Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw a table with the lines of each cluster together, and the borders of its blocks.
+    """Draw a table with the rows and columns of each cluster together, and the borders of its blocks.
 
     In a large table, a pixel is the mean of several cells, so a sparse one is never made dense.
     The clusters' labels stand at the top and on the right.
 
     Parameters
     ----------
-    {table}
+    x : array_like, DataFrame or SciPy sparse array, shape (I, J)
+        Finite numbers. If some are negative, those are red, and the positive ones blue.
     {one_copartition}
     {line_names}
     {ax}
@@ -60,33 +63,47 @@ def reordered(
     >>> gpucari.plot.reordered(table, truth).images[0].get_array().shape
     (60, 40)
     """
-    fitted, ax = _one(x, copartition, "reordered"), _style.axes(ax)
-    orders = [codes.argsort(kind="stable") for codes in fitted.codes]
-    pixels = [order.argsort() * min(len(order), _style.PIXELS) // len(order) for order in orders]
-    means = Blocks(fitted.table.cells, tuple(pixels), "reordered").sums()
-    means /= np.outer(*map(np.bincount, pixels))
-    rows, columns = fitted.table.cells.shape
-    # A few huge counts would wash out the rest.
-    norm = _style.colors.PowerNorm(0.6, 0, np.quantile(means[means > 0], 0.99))
-    label = "count" if means.shape == (rows, columns) else "mean count"
-    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
-    _style.image(ax, means, label, cmap="Blues", norm=norm, extent=extent, aspect="auto")
-    for axis, border, kind, order, codes, names in zip(
+    cells = as_sparse(x, "x", "csr", True) if is_sparse(x) else as_dense(x, "x", True)
+    labels, codes = zip(*one_copartition(copartition, "copartition", "reordered"), strict=True)
+    if (shape := tuple(map(len, codes))) != cells.shape:
+        raise ValueError(f"x has shape {cells.shape}, and the co-partition labels {shape}")
+    orders, ax = [own.argsort(kind="stable") for own in codes], _style.axes(ax)
+    down, along = map(_pixel_weights, orders)
+    means = down @ cells @ along.T
+    means = means.toarray() if is_sparse(means) else means
+    # A few huge values would wash out the rest.
+    top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
+    label, look = "count", {"cmap": "Blues", "norm": _style.colors.PowerNorm(0.6, 0, top)}
+    if means.min() < 0:
+        label, look = "value", {"cmap": "RdBu", "norm": _style.colors.Normalize(-top, top)}
+    extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
+    _style.image(
+        ax, means, "mean " * (means.shape != shape) + label, extent=extent, aspect="auto", **look
+    )
+    for axis, border, kind, order, own, names in zip(
         (ax.yaxis, ax.xaxis),
         (ax.axhline, ax.axvline),
         ("rows", "columns"),
         orders,
-        fitted.codes,
+        codes,
         _line_names(x, row_names, column_names),
         strict=True,
     ):
-        for end in np.bincount(codes).cumsum()[:-1]:
+        for end in np.bincount(own).cumsum()[:-1]:
             border(end - 0.5, color=_style.COLOURS[1], linewidth=0.8)
         _style.name_ticks(axis, range(len(order)) if names is None else names, order)
         axis.set_label_text(f"{kind}, by cluster")
-    for side, labels, codes in zip(("right", "top"), fitted.names, fitted.codes, strict=True):
-        _style.name_bands(ax, side, labels, np.bincount(codes))
+    for side, names, own in zip(("right", "top"), labels, codes, strict=True):
+        _style.name_bands(ax, side, names, np.bincount(own))
     return ax
+
+
+def _pixel_weights(order: np.ndarray) -> Any:
+    """Return the sparse matrix that averages the rows or columns, in this order, into pixels."""
+    from scipy.sparse import csr_array
+
+    pixels = np.arange(len(order)) * min(len(order), _style.PIXELS) // len(order)
+    return csr_array((1 / np.bincount(pixels)[pixels], (pixels, order)))
 
 
 @shares_parameters

@@ -33,7 +33,7 @@ def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
         header = header and [header[j] for j in wanted]
         grid = dataclasses.replace(grid, cells=grid.cells[:, wanted], first_row=header or [])
         counts = grid.cells[top:, left:]
-    check_counts(grid, top, left)
+    check_counts(grid, top, left, hints.signed)
     ids: list[Any] = [None, None if header is None else np.array(header[left:], dtype=str)]
     unnamed = header is None or not header[0]
     if left and (hints.ids or not (unnamed and counts_rows(grid, grid.cells[top:, 0]))):
@@ -60,13 +60,13 @@ def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
     return CountFile(np.ascontiguousarray(counts), ids[0], ids[1], "; ".join(facts + notes))
 
 
-def check_counts(grid: Grid, top: int, left: int) -> None:
+def check_counts(grid: Grid, top: int, left: int, signed: bool) -> None:
     """Refuse a cell, below `top` rows and from column `left` on, that is no count."""
     counts = grid.cells[top:, left:]
     for faulty, reason in (
         (np.isnan(counts), "the count is missing; write 0 if there is none"),
         (is_word(counts), "{} is not a number below 2**53"),
-        (counts < 0, "{} is negative"),
+        ((counts < 0) & (not signed), "{} is negative; --method gaussian-vem fits real numbers"),
     ):
         for row, column in np.argwhere(faulty)[:1].tolist():
             place = grid.where(top + row, left + column, top)

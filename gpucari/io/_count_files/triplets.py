@@ -74,7 +74,7 @@ def as_triplets(grid: Grid, hints: Hints, sizes: Sizes | None = None) -> CountFi
     if not declared and not _are_triplets(grid, body, names, hints, bool(sizes)):
         return None
     first = grid.cells.shape[1] - 3
-    check_counts(grid, top, first + 2)
+    check_counts(grid, top, first + 2, hints.signed)
     strays = is_word(body[:, :2]) & (is_word(body[:, :2]).mean(axis=0) < 0.5) & bool(sizes)
     for row, column in np.argwhere(np.isnan(body[:, :2]) | strays)[:1].tolist():
         raise ValueError(
