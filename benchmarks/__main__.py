@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import (
     all_pairs,
     batches,
+    block_models,
     coclustering,
     files,
     forms,
@@ -41,6 +42,8 @@ SECTIONS = {
         files.files,
         files.file_growth,
         scale.scale,
+        block_models.lbm_study,
+        block_models.lbm_quality,
         coclustering.starts,
         coclustering.classic3,
         coclustering.large_table,

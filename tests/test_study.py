@@ -1,0 +1,171 @@
+"""Simulation studies, their designs and their figure."""
+
+import functools
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.cluster import SpectralBiclustering
+
+import gpucari
+from gpucari import simulate
+from gpucari.cluster import BernoulliLBM, GaussianLBM
+
+PATTERN = np.array([[1, -1], [-1, 1], [0, 0]])
+DESIGNS = {d: functools.partial(simulate.gaussian_lbm, (40, 30), d * PATTERN) for d in (0.4, 2.0)}
+
+
+def guess(table, rng):
+    table[:] = 0  # which must not reach the other methods
+    return rng.integers(3, size=len(table)), rng.integers(2, size=table.shape[1])
+
+
+METHODS = {"guess": guess, "vem": GaussianLBM(3, 2), "spectral": SpectralBiclustering((3, 2))}
+
+
+def scores_of(*arguments, **keywords):
+    table = pd.DataFrame(gpucari.study(*arguments, rng=0, **keywords))
+    return table.set_index(["design", "method", "replicate"])["cari"]
+
+
+def test_the_table_holds_the_score_of_each_fit():
+    drawn = []
+
+    def design(rng):
+        drawn.append(DESIGNS[0.4](rng=rng))
+        return drawn[-1]
+
+    methods = {"signs": lambda x: (x[:, 0] > 0, x[0] > 0), "vem": GaussianLBM(3, 2, random_state=5)}
+    results = gpucari.study({"$x$": design}, methods, 3, ["cari", "row_ari"], rng=0)
+    assert list(results) == ["design", "method", "replicate", "seconds", "cari", "row_ari"]
+    fits = [methods["signs"](x) for x, _ in drawn]
+    fits += [GaussianLBM(3, 2, random_state=5).fit(x) for x, _ in drawn]
+    assert results["cari"].tolist() == gpucari.cari([z for _, z in drawn] * 2, fits).tolist()
+    assert results["replicate"].tolist() == [0, 1, 2] * 2
+    assert (results["seconds"] > 0).all()
+    assert pytest.importorskip("polars").DataFrame(results).shape == (6, 6)
+
+
+def test_a_replicate_depends_on_nothing_beside_it():
+    whole = scores_of(DESIGNS, METHODS, 4)
+    assert whole[2.0, "vem"].min() == 1 > 0.1 > whole[2.0, "guess"].max()
+    assert whole[0.4, "guess"].nunique() == 4
+    for name, method in METHODS.items():
+        part = scores_of({2.0: DESIGNS[2.0], 0.4: DESIGNS[0.4]}, {name: method}, 2)
+        assert part.equals(whole[part.index])
+    assert scores_of(DESIGNS, METHODS, 4, n_jobs=2).equals(whole)
+
+
+def test_dask_spreads_users_methods_over_its_workers():
+    from distributed import Client, LocalCluster, get_worker
+
+    seen = []
+
+    def where(table, rng):
+        get_worker()  # which raises anywhere else
+        return guess(table, rng)
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "processes": False,
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
+        spread = scores_of(DESIGNS, {"guess": where}, 8, n_jobs=-1)
+        seen += [x.state.executed_count for x in cluster.workers.values()]
+    assert spread.equals(scores_of(DESIGNS, {"guess": guess}, 8))
+    assert min(seen) > 0
+
+
+def test_failures_give_nan_and_one_warning_each():
+    def sometimes(x):
+        return (x[:, 0] > 0, x[0] > 0) if x[0, 0] > 0 else 1 / 0
+
+    methods = {"a": sometimes, "b": BernoulliLBM(), "c": lambda x: ([0], [0]), "d": lambda x: x}
+    with pytest.warns(RuntimeWarning) as caught:
+        scores = scores_of(DESIGNS, methods, 5)
+    failed = scores.isna().groupby("method").sum()
+    assert 0 < failed["a"] < 10 == failed["b"] == failed["c"] == failed["d"]
+    causes = ["ZeroDivisionError", "GaussianLBM", "40 items", "not the tuple"]
+    for warning, count, cause in zip(caught, failed, causes, strict=True):
+        assert f"failed on {count} of 10" in str(warning.message)
+        assert cause in str(warning.message)
+    ax = gpucari.plot.boxes(scores.reset_index())
+    assert ax.get_legend().texts[1].get_text() == "b (10 failed)"
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["0.4", "2.0"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([DESIGNS[0.4]], METHODS), "designs must be a dict"),
+        ((DESIGNS, {"vem": GaussianLBM}), r"methods\['vem'\] must be an estimator"),
+        ((DESIGNS, METHODS, 1, "ari"), "ask for row_ari"),
+        (({1: lambda rng: np.eye(3)}, METHODS), r"designs\[1\] must return"),
+        (({1: functools.partial(DESIGNS[0.4], size=2)}, METHODS), "must draw one table"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        gpucari.study(*arguments)
+
+
+MEANS = np.array([[0.1, 0.6], [0.5, 0.0], [0.9, 0.3]])
+
+
+@pytest.mark.parametrize(
+    ("draw", "variances"),
+    [
+        (simulate.poisson_lbm, MEANS),
+        (simulate.bernoulli_lbm, MEANS * (1 - MEANS)),
+        (functools.partial(simulate.bernoulli_lbm, sparse=True), MEANS * (1 - MEANS)),
+        (functools.partial(simulate.gaussian_lbm, std=MEANS), MEANS**2),
+    ],
+)
+def test_each_block_has_its_mean_and_variance(draw, variances):
+    tables, truths = draw((600, 400), MEANS, size=2, rng=0)
+    assert not np.array_equal(*truths.rows)
+    for table, z, w in zip(tables, *truths, strict=True):
+        x = table if isinstance(table, np.ndarray) else table.toarray()
+        for (k, l), mean in np.ndenumerate(MEANS):
+            block = x[z == k][:, w == l]
+            assert [block.mean(), block.var()] == pytest.approx([mean, variances[k, l]], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("family", "means", "density"),
+    [
+        ("gaussian", PATTERN, stats.norm.logpdf),
+        ("bernoulli", 0.3 + 0.1 * PATTERN, stats.bernoulli.logpmf),
+        ("poisson", 2 + PATTERN, stats.poisson.logpmf),
+    ],
+)
+def test_a_calibrated_design_has_its_error_rate(family, means, density):
+    shares = [0.2, 0.3, 0.5], [0.3, 0.7]
+    scaled = simulate.calibrate(family, (50, 40), means, 0.15, proportions=shares, rng=0)
+    assert shares[0] @ scaled @ shares[1] == pytest.approx(shares[0] @ means @ shares[1])
+    tables, truths = getattr(simulate, f"{family}_lbm")(
+        (50, 40), scaled, size=400, proportions=shares, rng=1
+    )
+    right = []
+    for x, z, w in zip(tables, *truths, strict=True):
+        rows = density(x[:, None], scaled[:, w]).sum(axis=2) + np.log(shares[0])
+        columns = density(x[..., None], scaled[z, None]).sum(axis=0) + np.log(shares[1])
+        right.append((rows.argmax(axis=1) == z).mean() * (columns.argmax(axis=1) == w).mean())
+    assert 1 - np.mean(right) == pytest.approx(0.15, abs=0.01)
+
+
+def test_an_error_rate_out_of_reach_is_refused():
+    with pytest.raises(ValueError, match="at least 0"):
+        simulate.calibrate("bernoulli", (4, 3), 0.02 + 0.01 * PATTERN, 0.05, rng=0)
+    with pytest.raises(ValueError, match=r"below 0\.833"):
+        simulate.calibrate("gaussian", (40, 30), PATTERN, 0.9)
+
+
+def test_a_table_with_negative_values_is_drawn_as_it_is():
+    picture = gpucari.plot.reordered([[1, -2], [-3, 4]], ([1, 0], [0, 1])).images[0]
+    assert picture.get_array().tolist() == [[-3, 4], [1, -2]]
+    assert picture.norm(0) == 0.5
