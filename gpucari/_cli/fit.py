@@ -12,6 +12,7 @@ import gpucari
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.results import is_archive, label_lines, write_rows
+from gpucari._record import MAX_ITEMS
 from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts
 
@@ -68,7 +69,11 @@ def _counts(text: str) -> range:
     """Parse a number, or two with a colon between."""
     first, colon, last = text.partition(":")
     low = options.at_least(1)(first)
-    return range(low, options.at_least(low)(last if colon else first) + 1)
+    if (high := options.at_least(low)(last if colon else first)) > MAX_ITEMS:
+        raise argparse.ArgumentTypeError(
+            f"a table has at most {MAX_ITEMS:,} clusters, not {high:,}"
+        )
+    return range(low, high + 1)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -12,19 +12,19 @@ from gpucari.io._hints import DELIMITERS, Hints
 
 _FLAGS = {
     "header": ("yes|no", "whether the first line holds names"),
-    "ids": ("yes|no", "whether the first column holds names"),
+    "ids": ("yes|no|COLUMN", "whether the first column holds ids, or which column does"),
     "delimiter": ("NAME", ", ".join(DELIMITERS)),
     "decimal": ("point|comma", "the decimal mark"),
     "encoding": ("NAME", "such as cp1250"),
     "select": (
         "NAME,...",
-        "the variables or columns to read, by name or by a pattern like 'run_*'",
+        'the variables or columns to read, by name or by a pattern like "run_*"',
     ),
     "sheet": ("NAME", "of an Excel workbook"),
 }
 _COUNT_FLAGS = {"triplets": ("yes|no", "whether each line is a row, a column and a count")}
 _LABEL_FLAGS = {
-    "layout": ("columns|lines", "what each partition is"),
+    "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
     "missing": ("TEXT,...", "the spellings of a missing label; '' for an empty cell only"),
 }
 
@@ -79,7 +79,7 @@ def _named(file: str, paths: Sequence[Path]) -> list[Path]:
 
 
 def _parsed(name: str, value: str) -> Any:
-    if name in ("header", "ids", "triplets"):
+    if name in ("header", "triplets") or (name == "ids" and value in ("yes", "no")):
         if value not in ("yes", "no"):
             raise ValueError(f"--{name} takes yes or no, not {value!r}")
         return value == "yes"

@@ -1,5 +1,6 @@
 """Making the files of one axis agree on their items."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from gpucari._cli.options import remark
 from gpucari._inputs.partitions import as_stack
 from gpucari.io._faults import ambiguity
 from gpucari.io._label_files.ids import in_one_order
+from gpucari.io._label_files.interpretations import Reading
 from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._label_files.sources import Source, understand
 from gpucari.io._text.grid import Grid
@@ -21,7 +23,7 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
     if readings is None:
         readings = understand(sources[:2])
         readings += [understand([sources[0], source])[1] for source in sources[2:]]
-    files = [file for file, _ in readings]
+    files = _with_indexes_as_ids(readings)
     described: dict[str, list[Path]] = {}
     for source, file in zip(sources, files, strict=True):
         described.setdefault(file.description, []).append(source.path)
@@ -39,11 +41,14 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
         for i, file in zip(named, ordered, strict=True):
             files[i] = file
     if 0 < len(named) < len(files):
-        for source, (file, numbers) in zip(sources, readings, strict=True):
-            if file.ids is None and numbers is not None:
-                _check_row_numbers(
-                    source.path, numbers, sources[named[0]].path, files[named[0]].ids
+        for source, file, own in zip(sources, files, readings, strict=True):
+            if not own.ordered:
+                raise ValueError(
+                    f"{source.title} lists members by name, and another file has no ids to match them"
                 )
+            if file.ids is None and own.row_numbers is not None:
+                other = sources[named[0]].path
+                _check_row_numbers(source.path, own.row_numbers, other, files[named[0]].ids)
         having = _first_of([sources[i].title for i in named])
         remark(f"only {having} has ids, so items are paired by position")
     for source, file in zip(sources, files, strict=True):
@@ -59,24 +64,36 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
     return files
 
 
+def _with_indexes_as_ids(readings: Sequence[Reading]) -> list[LabelFile]:
+    """Take a frame's default index as its ids, if another file has the same numbers as ids."""
+    files = [reading.file for reading in readings]
+    ids = next((file.ids for file in files if file.ids is not None), None)
+    for i, (file, numbers, is_index, _) in enumerate(readings):
+        if ids is not None and numbers is not None and is_index:
+            texts = np.array(list(map(str, numbers.tolist())))
+            if np.isin(ids, texts).all():
+                files[i] = dataclasses.replace(file, ids=texts)
+    return files
+
+
 def _first_of(files: Sequence[object]) -> str:
     return f"{files[0]}" + f" and {len(files) - 1} more" * (len(files) > 1)
 
 
-def _by_their_ids(sources: Sequence[Source]) -> list[tuple[LabelFile, Any]] | None:
+def _by_their_ids(sources: Sequence[Source]) -> list[Reading] | None:
     """Read each file alone, if all then have ids: their lengths say nothing of how to read them."""
     try:
         readings = [understand([source])[0] for source in sources]
     except ValueError:  # a doubt about one of them, which equal lengths may yet settle
-        if len({file.shape[-1] for file, _ in understand(sources[:2])}) > 1:
+        if len({x.file.shape[-1] for x in understand(sources[:2])}) > 1:
             raise
         return None
-    return readings if all(file.ids is not None for file, _ in readings) else None
+    return readings if all(x.file.ids is not None for x in readings) else None
 
 
 def _check_row_numbers(path: Path, numbers: np.ndarray, other: Path, ids: Any) -> None:
     """Stop if they are the other file's ids: a sorted or shuffled DataFrame keeps its index."""
-    texts = numbers.astype(np.int64).astype(str)
+    texts = numbers.astype(str)
     if set(ids) == set(texts) and not np.array_equal(ids, texts):
         question = f"{other} has its row numbers in another order; are they ids?"
         raise ambiguity(path, question, "ids", "yes")

@@ -63,7 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
         [[arguments.a], *[arguments.more] * bool(arguments.more)], arguments, arguments.reference
     )
     defaults = ("cari", "enmi") if len(a.stacks) == 2 else ("ari", "nmi")
-    request = request or as_request(defaults, arguments.average_method)
+    names = [name.removeprefix(a.prefix) for name in request.indices] if request else defaults
+    request = as_request(names, arguments.average_method)
     check_kind(request, a)
     if drops(arguments):
         request = as_request([*request.indices, *item_metrics(a.stacks)], arguments.average_method)
@@ -77,7 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
     if drops(arguments):
         remark_on_dropped(a.stacks, scores)
     values = np.column_stack([np.ravel(column) for column in scores.values()])
-    write_results(arguments.output, "pair", list(scores), [Stretch(_pair_names(a, b), values)])
+    columns = [a.prefix + name for name in scores]
+    write_results(arguments.output, "pair", columns, [Stretch(_pair_names(a, b), values)])
 
 
 def _pair_names(a: Side, b: Side) -> Sequence[Any]:

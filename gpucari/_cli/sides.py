@@ -34,6 +34,7 @@ class Side(NamedTuple):
     stacks: Axes
     names: list[str] | None
     ids: tuple[np.ndarray | None, ...]
+    prefix: str = ""  # of the metrics, if one axis of co-partitions is compared with partitions
 
     def line_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
@@ -55,7 +56,8 @@ def load_sides(
     rows, columns = [expanded(x) for x in groups], [expanded([x]) for x in arguments.columns or []]
     if columns and list(map(len, columns)) != list(map(len, rows)):
         raise ValueError(
-            f"--columns needs as many files as there are for the rows, {sum(map(len, rows))}"
+            "--columns needs as many files as there are for the rows; put a pattern after it in "
+            'quotes, as in --columns "columns_*.csv", so that the shell leaves it whole'
         )
     paths = list(itertools.chain(*rows, *columns))
     options.check_results_target(arguments.output)
@@ -82,9 +84,10 @@ def load_sides(
         return sources
 
     by_file = [opened(side, i) for side, group in enumerate(rows) for i in range(len(group))]
+    prefix = ""
     if len({len(sources) for sources in by_file}) > 1:
-        both, one = (next(x[0].path for x in by_file if len(x) == count) for count in (2, 1))
-        raise ValueError(f"{both} holds rows and columns, but {one} holds plain partitions")
+        prefix = _axis_of_metrics(arguments, by_file)
+        by_file = [sources[:1] if prefix == "row_" else sources[-1:] for sources in by_file]
     axes = []
     for sources in zip(*by_file, strict=True):
         files = read_together(sources, arguments.drop_missing)
@@ -99,10 +102,25 @@ def load_sides(
     parts = [[next(members) for _ in group] for group in rows]
     if reference is not None and len(rows) == 1:
         parts, rows = _split(parts[0][0], reference), rows * 2
-    sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
+    sides = [
+        _side(own, group)._replace(prefix=prefix) for own, group in zip(parts, rows, strict=True)
+    ]
     if drops(arguments):
         start_dropping(sides[0].stacks, sides[-1].stacks, (Dropping(True), Dropping(True)))
     return sides
+
+
+def _axis_of_metrics(arguments: argparse.Namespace, by_file: list[list[Source]]) -> str:
+    """Return the prefix that says with which axis of co-partitions some partitions are compared."""
+    metrics = getattr(arguments, "metrics", None) or [getattr(arguments, "metric", None) or ""]
+    for prefix in ("row_", "column_"):
+        if all(name.startswith(prefix) for name in metrics):
+            return prefix
+    both, one = (next(x[0].path for x in by_file if len(x) == count) for count in (2, 1))
+    raise ValueError(
+        f"{both} holds rows and columns, but {one} holds plain partitions; to compare them with "
+        "one axis, ask only for metrics such as row_ari, or only for such as column_ari"
+    )
 
 
 _Member = Sequence[tuple[str, LabelFile]]  # a title and the labels, for each axis
@@ -160,7 +178,7 @@ def _side_of_file(member: _Member) -> Side:
 def all_pairs_plan(arguments: argparse.Namespace, a: Side, b: Side) -> tuple[str, Request, Backend]:
     """Return the metric, its request and the backend, for a command that scores all pairs."""
     metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
-    request = as_request(metric, arguments.average_method)
+    request = as_request(metric.removeprefix(a.prefix), arguments.average_method)
     check_kind(request, a)
     backend = backend_for(arguments.backend, a.stacks, b.stacks, request, True)
     return metric, request, backend

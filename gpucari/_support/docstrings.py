@@ -31,9 +31,10 @@ ignore : label, list of labels, or dict, optional
     "copartition": """copartition : tuple (rows, columns) of shapes (..., I) and (..., J)
     One co-partition of the table, a fitted estimator, or a batch. Clusters are in the sorted order
     of the labels of the whole batch.""",
-    "file_hints": """header, ids : bool, optional
-    Whether the first line, and the first column, hold names. Like the following, these are for
-    text and Excel files, and by default are detected.
+    "file_hints": """header : bool, optional
+    Whether the first line holds names. Like the following, it is detected by default.
+ids : bool, int or str, optional
+    Whether the first column holds ids; or the name of the column that does, or its number from 1.
 delimiter : "comma", "semicolon", "tab", "pipe", "space" or "none", optional
 decimal : "point" or "comma", optional
 encoding, sheet : str, optional""",

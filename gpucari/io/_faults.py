@@ -18,10 +18,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         yield
     except Refusal as refusal:
         raise ValueError(f"{path}: {refusal}") from None
-    except (ImportError, PermissionError, FileNotFoundError):
+    except (ImportError, MemoryError, PermissionError, FileNotFoundError):
         raise
     except NoRoomError as error:
-        raise NoRoomError(f"{path}: {error}".replace(f"{path}: {path}", str(path))) from None
+        if str(error).startswith(str(path)):
+            raise
+        raise NoRoomError(f"{path}: {error}") from None
     except Exception as error:  # zipfile, zlib, ast and XML parsers each have their own kinds
         raise ValueError(f"{path} is damaged or is not {kind} ({error})") from error
 

@@ -4,6 +4,8 @@ import codecs
 import dataclasses
 from collections.abc import Collection
 
+import numpy as np
+
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 
 
@@ -12,7 +14,7 @@ class Hints:
     """Each is detected from the file if it is None."""
 
     header: bool | None = None
-    ids: bool | None = None
+    ids: bool | int | str | None = None  # or the column that holds them, counted from 1
     layout: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -36,26 +38,25 @@ class Hints:
             return self.select
         return (self.reference, *(() if self.alone else self.select or ("*",)))
 
-    def completed(self, known: "Hints") -> "Hints":
-        """Fill in what was not said from what is `known`."""
-        told = {
-            name: getattr(known, name)
-            for name in ("header", "ids", "layout")
-            if getattr(self, name) is None
-        }
-        return dataclasses.replace(self, **told)
+    @property
+    def leave_layout_open(self) -> bool:
+        """Whether nothing was said that would make the file a table of labels."""
+        return self.layout is self.header is self.ids is self.reference is None
 
     def __post_init__(self) -> None:
         for name, allowed in (
             ("header", (True, False)),
-            ("ids", (True, False)),
             ("triplets", (True, False)),
-            ("layout", ("columns", "lines")),
+            ("layout", ("columns", "lines", "members")),
             ("delimiter", (*DELIMITERS, *DELIMITERS.values())),
             ("decimal", ("point", "comma", ".", ",")),
         ):
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
+        if not isinstance(self.ids, int | str | np.integer | np.bool_ | None):
+            raise ValueError(
+                f"ids must be True, False, or a column's name or number, not {self.ids!r}"
+            )
         if isinstance(self.missing, str):
             raise TypeError(f"missing must be a list of spellings, such as [{self.missing!r}]")
         if self.encoding is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpucari.io._faults import quoted
 from gpucari.io._hints import Hints
+from gpucari.io._table import Table
 
 _SHOWN = 12
 
@@ -49,3 +50,13 @@ def listed(names: Sequence[str]) -> str:
     """Return the first names, for a message."""
     more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
     return ", ".join(map(quoted, names[:_SHOWN])) + more
+
+
+def column_of_ids(table: Table, ids: bool | int | str) -> int:
+    """Return the position of the column that ``--ids`` names. "Yes" is the first."""
+    if isinstance(ids, str) and ids in (table.names or ()):
+        return (table.names or []).index(ids)
+    if str(ids) == "True" or (str(ids).isdecimal() and 1 <= int(ids) <= table.width):
+        return int(ids) - 1
+    held = listed(table.names) if table.names else f"{table.width} without names"
+    raise ValueError(f"{table.path} has no column {ids!r} to take the ids from; it has {held}")

@@ -103,3 +103,8 @@ def as_text_cell(name: str) -> str:
     """Put an apostrophe before a name that a spreadsheet would run as a formula."""
     runs = name.lstrip().startswith(_FORMULA_STARTS) or name.startswith(("\t", "\r"))
     return f"'{name}" if runs else name
+
+
+def without_apostrophe(cell: str) -> str:
+    """Return the name from which `as_text_cell` made a cell."""
+    return cell[1:] if as_text_cell(cell[1:]) == cell else cell

@@ -30,12 +30,11 @@ PLAIN = RUNS.to_csv(index=False, lineterminator="\n")
 BODY = PLAIN.partition("\n")[2]
 
 
-@pytest.fixture(params=["by cell", "in bulk"])
+@pytest.fixture(params=["whole", "in pieces"])
 def parser(request, monkeypatch):
-    monkeypatch.setattr(
-        "gpucari.io._text.bulk._WORTH_IT", 0 if request.param == "in bulk" else np.inf
-    )
-    monkeypatch.setattr("gpucari.io._text.bulk._PIECE", 10)
+    if request.param == "in pieces":
+        monkeypatch.setattr("gpucari.io._text.splitting._PIECE", 10)
+        monkeypatch.setattr("gpucari.io._text.splitting._ROWS", 2)
 
 
 def write(name, content):
@@ -98,6 +97,7 @@ FORMS = {
     "ids with no header": RUNS.set_axis(IDS).to_csv(header=False, sep=" "),
     "ids in the last column": RUNS.assign(id=range(12)).to_csv(),
     "numbers as ids": RUNS.set_axis(range(50, 62)).to_csv(index_label="sample_id"),
+    "numbers that never repeat": RUNS.set_axis(range(50, 62)).to_csv(index_label="kit"),
     "a partition a line": RUNS.T.to_csv(index=False, header=False),
     "named partitions in lines": RUNS.T.to_csv(header=False),
     "transposed frame": RUNS.T.to_csv(),
@@ -148,12 +148,7 @@ WIDE = savetxt(RUNS.T, fmt="%d")
         ("0\n0\n1\n", "0\n1\n1\n", "names or labels", "--header no"),
         ("1,0\n2,0\n2,0\n", "x\n1\n1\n2\n", "two cells or one number", "--delimiter a.csv=none"),
         ("a;b\n1;1\n1.000;1\n", "x\n1\n2\n", "decimals or thousands", "--decimal comma"),
-        (
-            RUNS.set_axis(range(50, 62)).to_csv(index_label="kit"),
-            PLAIN,
-            "ids or labels",
-            "--ids a.csv=yes",
-        ),
+        ("kit,x\n7,1\n5,1\n9,2\n", "x\n1\n1\n2\n", "ids or labels", "--ids a.csv=yes"),
         (RUNS[::-1].to_csv(), RUNS.to_csv(), "another order", "--ids yes"),
         (
             "x\nNA\nEU\nNA\n",
@@ -284,8 +279,8 @@ def test_any_bytes_give_labels_or_a_clear_error(cli, monkeypatch, content):
     write("fuzz.csv", content)
     for reader, field in ((read_labels, "labels"), (read_counts, "counts")):
         results = []
-        for threshold in (0, np.inf):
-            monkeypatch.setattr("gpucari.io._text.bulk._WORTH_IT", threshold)
+        for piece in (1, 10**6):
+            monkeypatch.setattr("gpucari.io._text.splitting._PIECE", piece)
             try:
                 result = getattr(reader("fuzz.csv"), field)
                 results.append(result.toarray() if hasattr(result, "toarray") else result)

@@ -1,118 +1,130 @@
-"""The table of counts in a grid of cells."""
+"""Finding the counts in a table, and telling them from the names of its rows and columns."""
 
-import dataclasses
 import re
 from typing import Any
 
 import numpy as np
 
+from gpucari._support.limits import require_room
 from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._faults import ambiguity, quoted
+from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
-from gpucari.io._selection import chosen
-from gpucari.io._text.bulk import EXACT
+from gpucari.io._selection import chosen, column_of_ids
+from gpucari.io._table import Column, Table, text_array
 from gpucari.io._text.grid import Grid
-from gpucari.io._text.layout import counts_rows, is_word, names_ids, words_above_numbers
+from gpucari.io._text.layout import names_ids, words_above_numbers
 
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all|margin)", re.I)
+_SAMPLED = 50  # the rows or columns with which the first is compared
 
 
 def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
+    """Return the counts of a text or a sheet."""
     top = _header_rows(grid, hints)
-    header = grid.names(top, commented=hints.header is None)
-    left = int(_has_ids(grid, grid.cells[top:, 0], header, hints))
-    counts = grid.cells[top:, left:]
-    if not counts.size:
-        raise ValueError(f"{grid.path} holds no counts")
+    table = grid.table(top, commented=hints.header is None)
+    header = Column(grid.codes[top - 1], grid.vocabulary) if top and not hints.header else None
+    return counts_in_table(table, hints, header)
+
+
+def counts_in_table(table: Table, hints: Hints, header: Column | None = None) -> CountFile:
+    """Return the counts of a table. A `header` that was found may turn out to be only numbering."""
+    position, names = _row_names(table, hints) if table.rows else None, table.names
+    columns = [j for j in range(table.width) if j != position]
+    if not (table.rows and columns):
+        raise ValueError(f"{table.path} holds no counts")
+    if header is not None and Column(header.codes[columns], header.vocabulary).counts_rows():
+        names = None
     if hints.select:
-        names = None if header is None else header[left:]
-        wanted = [
-            *range(left),
-            *(left + j for j in chosen(grid.path, names, counts.shape[1], hints)),
-        ]
-        header = header and [header[j] for j in wanted]
-        grid = dataclasses.replace(grid, cells=grid.cells[:, wanted], first_row=header or [])
-        counts = grid.cells[top:, left:]
-    check_counts(grid, top, left, hints.signed)
-    ids: list[Any] = [None, None if header is None else np.array(header[left:], dtype=str)]
-    unnamed = header is None or not header[0]
-    if left and (hints.ids or not (unnamed and counts_rows(grid, grid.cells[top:, 0]))):
-        ids[0] = grid.texts(grid.cells[top:, 0], axis=1)
-    if ids[1] is not None and not hints.header and counts_rows(grid, grid.cells[top - 1, left:]):
-        ids[1] = None
-    notes = [*grid.notes, *grid.titles(top)]
+        own = table.names and [table.names[j] for j in columns]
+        columns = [columns[i] for i in chosen(table.path, own, len(columns), hints)]
+    require_room(str(table.path), (table.rows, len(columns)), 16, "save it as a sparse table")
+    counts = np.array([checked_counts(table, j, hints.signed) for j in columns]).T
+    ids: list[Any] = [None, names and text_array([names[j] for j in columns])]
+    if position is not None:
+        unnamed = position == 0 and not (table.names and table.names[0]) and not hints.ids
+        if not (unnamed and table.column(position).counts_rows()):
+            ids[0] = table.column(position).texts()
+    notes = list(table.notes)
     for axis, name in enumerate(("row", "column")):
-        lines = np.moveaxis(counts, axis, 0)
-        named_total = ids[axis] is not None and _TOTAL.fullmatch(ids[axis][-1])
-        if (
-            named_total
-            and len(lines) > 1
-            and np.allclose(lines[:-1].sum(axis=0), lines[-1], rtol=1e-3)
-        ):
-            counts, ids[axis] = np.moveaxis(lines[:-1], 0, axis), ids[axis][:-1]
+        own_counts = np.moveaxis(counts, axis, 0)
+        named = ids[axis] is not None and _TOTAL.fullmatch(ids[axis][-1]) and len(own_counts) > 1
+        if named and np.allclose(own_counts[:-1].sum(axis=0), own_counts[-1], rtol=1e-3):
+            counts, ids[axis] = np.moveaxis(own_counts[:-1], 0, axis), ids[axis][:-1]
             notes.append(f"{name} of totals skipped")
     facts = [
         f"{counts.shape[0]:,} rows",
         f"{counts.shape[1]:,} columns",
-        "header" if header else "no header",
-        "row names" if ids[0] is not None else "row numbers" if left else "no row names",
+        "header" if table.names else "no header",
+        "row names"
+        if ids[0] is not None
+        else "no row names"
+        if position is None
+        else "row numbers",
     ]
     return CountFile(np.ascontiguousarray(counts), ids[0], ids[1], "; ".join(facts + notes))
 
 
-def check_counts(grid: Grid, top: int, left: int, signed: bool) -> None:
-    """Refuse a cell, below `top` rows and from column `left` on, that is no count."""
-    counts = grid.cells[top:, left:]
-    for faulty, reason in (
-        (np.isnan(counts), "the count is missing; write 0 if there is none"),
-        (is_word(counts), "{} is not a number below 2**53"),
-        ((counts < 0) & (not signed), "{} is negative; --method gaussian-vem fits real numbers"),
-    ):
-        for row, column in np.argwhere(faulty)[:1].tolist():
-            place = grid.where(top + row, left + column, top)
-            raise ValueError(f"{place}: {reason.format(quoted(grid.text(counts[row, column])))}")
+def checked_counts(table: Table, position: int, signed: bool) -> np.ndarray:
+    """Return a column's numbers, or refuse the first cell that is no count."""
+    column = table.column(position)
+    if not ((counts := column.numbers()) >= (-np.inf if signed else 0)).all():
+        gaps = column.vocabulary.missing[column.codes]
+        table.refuse(gaps, position, "the count is missing; write 0 if there is none")
+        table.refuse(column.words(), position, "{} is not a number below 2**53")
+        table.refuse(
+            counts < 0, position, "{} is negative; --method gaussian-vem fits real numbers"
+        )
+    return counts
+
+
+def _stand_out(first: np.ndarray, others: np.ndarray) -> bool:
+    """Tell whether the first row or column is distinct whole numbers, unlike the `others`."""
+    if len(first) < 2 or not others.size or (first % 1 != 0).any() or np.isnan(others).all():
+        return False
+    if len(np.unique(first)) < len(first):
+        return False
+    years = len(first) > 2 and (np.diff(first) > 0).all() and 1800 <= first[0] < first[-1] <= 2100
+    repeating = len(first) >= 30 and all(len(np.unique(x)) < 0.7 * len(x) for x in others)
+    large = np.median(first) > 10 * max(np.nanquantile(abs(others), 0.95), 1)
+    return bool(years or repeating or large)
 
 
 def _header_rows(grid: Grid, hints: Hints) -> int:
     if hints.header is False:
         return 0
-    first = grid.cells[0]
+    first, below = grid.row(0), grid.column(0, 1)
+    numbers, is_word = first.numbers(), first.words()[0]
     # A corner above no names is rather a count that was lost.
-    corner = (
-        (np.isnan(first[0]) or is_word(first[0])) and len(first) > 1 and (first[1:] < EXACT).all()
-    )
-    below = grid.cells[1:, 0]
-    if (
-        corner
-        and not (hints.header or hints.ids)
-        and not is_word(below).any()
-        and len(np.unique(below)) < len(below)
-    ):
-        raise ambiguity(
-            grid.path,
-            "is the first line names, or counts with a bad first cell?",
-            "header",
-            "yes",
-            "no",
-        )
-    if rows := words_above_numbers(grid) or hints.header or np.isnan(first[0]):
+    corner = np.isnan(numbers[0]) and len(numbers) > 1 and not np.isnan(numbers[1:]).any()
+    if corner and not (hints.header or hints.ids or below.words().any() or below.is_distinct()):
+        question = "is the first line names, or counts with a bad first cell?"
+        raise ambiguity(grid.path, question, "header", "yes", "no")
+    blank = np.isnan(numbers[0]) and not is_word
+    if rows := words_above_numbers(grid) or hints.header or grid.has_header or blank:
         return int(rows)
-    # Numbers can be names too: years, or the defaults of pandas.
-    steps = np.diff(first[int(is_word(first[0])) :])
-    counting = len(steps) > 1 and (steps == 1).all()
-    if counting or (is_word(first[0]) and names_ids(grid.text(first[0]))):
+    # Numbers can be names too: years, ids, or the defaults of pandas.
+    numbers, others = numbers[int(is_word) :], grid.codes[1 : 1 + _SAMPLED, int(is_word) :]
+    counting = len(numbers) > 2 and (np.diff(numbers) == 1).all()
+    named = is_word and names_ids(grid.vocabulary.texts(first.codes[:1])[0])
+    if counting or named or _stand_out(numbers, grid.vocabulary.numbers[others]):
         raise ambiguity(grid.path, "is the first line names or counts?", "header", "yes", "no")
     return 0
 
 
-def _has_ids(grid: Grid, column: np.ndarray, header: list[str] | None, hints: Hints) -> bool:
-    if hints.ids is not None or not len(column):
-        return bool(hints.ids)
-    if is_word(column).mean() > 0.5 or (header and (not header[0] or header[0] == "Unnamed: 0")):
-        return True
-    rising = len(column) > 3 and (np.diff(column) == 1).all()
-    if rising or (header and names_ids(header[0]) and len(np.unique(column)) == len(column)):
-        if header and names_ids(header[0]) and header[0].lower() in ("id", "index"):
-            return True
-        raise ambiguity(grid.path, "is the first column names or counts?", "ids", "yes", "no")
-    return False
+def _row_names(table: Table, hints: Hints) -> int | None:
+    """Return the position of the column that names the rows, which is -1 for the format's own."""
+    if table.ids is not None or table.flipped:
+        return -1 if table.ids else None
+    if hints.ids is not None:
+        return column_of_ids(table, hints.ids) if hints.ids else None
+    first, name = table.column(0), table.names[0] if table.names else None
+    if first.words().mean() > 0.5 or name in ("", "Unnamed: 0"):
+        return 0
+    numbers, named = first.numbers(), bool(name and names_ids(name)) and first.is_distinct()
+    if named and re.search(r"(id|ID|Id|^index)$", name or ""):
+        return 0
+    others = [table.column(j).numbers() for j in range(1, min(table.width, 1 + _SAMPLED))]
+    rising = len(numbers) > 3 and (np.diff(numbers) == 1).all()
+    if rising or named or _stand_out(numbers, np.array(others)):
+        raise ambiguity(table.path, "is the first column names or counts?", "ids", "yes", "no")
+    return None

@@ -7,16 +7,16 @@ from typing import Any
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._count_files.grids import counts_in_grid
+from gpucari.io._count_files.grids import counts_in_grid, counts_in_table
 from gpucari.io._count_files.triplets import as_triplets, split_sizes
 from gpucari.io._faults import quoted, reading
-from gpucari.io._formats.detection import format_of, open_table
+from gpucari.io._formats.detection import format_of, open_table, open_text
 from gpucari.io._formats.market import parse_market
 from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, only_array, read_npz
 from gpucari.io._formats.variables import Variable, checked_sparse
 from gpucari.io._hints import Hints
 from gpucari.io._selection import as_patterns
-from gpucari.io._text.building import grid_of_text
+from gpucari.io._table import Table
 from gpucari.io._text.decoding import decode, read_bytes
 from gpucari.io._text.grid import Grid
 from gpucari.typing import FilePath
@@ -30,7 +30,7 @@ def read_counts(
     path: FilePath,
     *,
     header: bool | None = None,
-    ids: bool | None = None,
+    ids: bool | int | str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -105,9 +105,8 @@ def load_counts(path: Path, hints: Hints) -> CountFile:
             file = CountFile(
                 content.value, *content.ids, f"variable {quoted(content.name)}" * bool(content.name)
             )
-        else:  # a matrix is what it is, but a spreadsheet or a data frame may list cells
-            matrix = content.known.ids is False and not hints.triplets
-            file = counts_in_grid(content, hints) if matrix else _from_grid(content, hints)
+        else:
+            file = _from_cells(content, hints)
     if file.counts.ndim != 2:
         raise ValueError(
             f"{path} must hold a table with rows and columns, not shape {file.counts.shape}"
@@ -123,16 +122,23 @@ def _from_text(path: Path, hints: Hints) -> CountFile:
     if "%%matrixmarket" in text[:200].lower():
         return CountFile(parse_market(path, text))
     if hints.triplets is not False and not hints.header and (parts := split_sizes(text)):
-        file = as_triplets(grid_of_text(path, parts[1], encoding, hints), hints, parts[0])
-        if file is not None:
-            return file
-    grid = grid_of_text(path, text, encoding, hints)
-    return _from_grid(grid, hints.completed(grid.known))
+        listed = as_triplets(open_text(path, parts[1], encoding, hints, True), hints, parts[0])
+        if listed is not None:
+            return listed
+    return _from_cells(open_text(path, text, encoding, hints, True), hints)
 
 
-def _from_grid(grid: Grid, hints: Hints) -> CountFile:
-    listed = hints.triplets or (hints.triplets is None and not hints.select)
-    return (as_triplets(grid, hints) if listed else None) or counts_in_grid(grid, hints)
+def _from_cells(content: Grid | Table, hints: Hints) -> CountFile:
+    # A matrix is what it is, but a text, a sheet or a data frame may list cells.
+    matrix = isinstance(content, Table) and (content.flipped or (content.names is None))
+    possible = hints.triplets or not (matrix or hints.select or hints.triplets is False)
+    if possible and (listed := as_triplets(content, hints)) is not None:
+        return listed
+    return (
+        counts_in_grid(content, hints)
+        if isinstance(content, Grid)
+        else counts_in_table(content, hints)
+    )
 
 
 def _from_archive(path: Path, hints: Hints) -> Any:

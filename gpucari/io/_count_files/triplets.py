@@ -1,4 +1,4 @@
-"""Counts as lines of row, column and count, and telling those from a table of three columns."""
+"""Counts as lines of row, column and count, and telling those from a narrow table."""
 
 import re
 from typing import Any, NamedTuple
@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._count_files.grids import check_counts
+from gpucari.io._count_files.grids import checked_counts
 from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
+from gpucari.io._table import Column, Table
 from gpucari.io._text.grid import Grid
-from gpucari.io._text.layout import counts_rows, is_word
 
 _SIZES = re.compile(
     r"\A(?:[ \t]*(?:[#%].*)?\n)*[ \t]*"  # after blank lines and comments
-    r"(\d{1,18})[ \t,;]+(\d{1,18})(?:[ \t,;]+(\d{1,18}))?[ \t,;]*\n"
+    r"(\d{1,18})[ \t,;\n]+(\d{1,18})(?:(?:[ \t,;]+|[ \t,;]*\n[ \t]*)(\d{1,18}))?[ \t,;]*\n"
 )
 _THREE_CELLS = re.compile(r"\s*[^\s,;]+(?:[ \t,;]+[^\s,;]+){2}[ \t,;]*(?:\n|\Z)")
 _ROW = re.compile(
@@ -23,132 +23,180 @@ _ROW = re.compile(
 _COLUMN = re.compile(
     r"j|(col|column|word|term|item|gene|feature|target|to|var2)([ _.]?(id|index))?", re.I
 )
+_WIDEST = 6  # a table with more columns is never taken for triplets
 
 
 class Sizes(NamedTuple):
-    """What a first line declares."""
+    """What the first lines may declare."""
 
     shape: tuple[int, int]
-    entries: int | None
+    third: int | None  # mostly the number of entries
 
 
 def split_sizes(text: str) -> tuple[Sizes, str] | None:
-    """Return a first line that may give sizes, and the text with that line left blank."""
+    """Return first lines that may give sizes, and the text with those lines left blank."""
     head = _SIZES.match(text[:10_000])
     if not head or not any(map(_THREE_CELLS.match, text[head.end() : 10_000].split("\n")[:3])):
         return None
-    rest, entries = text[head.end() :], head[3] and int(head[3])
-    if head[3] and entries != sum(1 for _ in re.finditer(r"^[ \t]*[^\s#%,;]", rest, re.M)):
-        return None
-    return Sizes((int(head[1]), int(head[2])), entries or None), "\n" * head[0].count("\n") + rest
+    sizes = Sizes((int(head[1]), int(head[2])), int(head[3]) if head[3] else None)
+    return sizes, "\n" * head[0].count("\n") + text[head.end() :]
 
 
-def as_triplets(grid: Grid, hints: Hints, sizes: Sizes | None = None) -> CountFile | None:
-    """Return the sparse table of a grid of triplets, or None if the grid is a table itself."""
-    top = int(
-        is_word(grid.cells[0, -3 if sizes else -1 :]).all()
-        if hints.header is None
-        else hints.header
+def as_triplets(
+    content: Grid | Table, hints: Hints, sizes: Sizes | None = None
+) -> CountFile | None:
+    """Return the sparse table that a file's lines list, or None if the file is a table itself.
+
+    A line is a row, a column and a count. Without a count it is an edge, and counts 1.
+    """
+    table = content if isinstance(content, Table) else _below_header(content, hints, bool(sizes))
+    names = table.names or [""] * table.width
+    first = int(
+        table.width > 2
+        and bool(table.names and table.rows)
+        and not names[0]
+        and table.column(0).counts_rows()
     )
-    body, names = grid.cells[top:], grid.names(top, commented=True)
+    width, names = table.width - first, names[first:]
     if (
-        body.shape[1] == 4
-        and len(body)
-        and not (names and names[0])
-        and names
-        and counts_rows(grid, body[:, 0])
+        not table.rows
+        or width < 2
+        or (width > _WIDEST and not hints.triplets)
+        or (sizes and width != 3)
     ):
-        body, names = body[:, 1:], names[1:]
-    if body.shape[1] != 3 or not len(body):
-        if hints.triplets:
+        if hints.triplets and not sizes:
             raise ValueError(
-                f"{grid.path} has {body.shape[1]} columns of {len(body)} lines, and so no triplets"
+                f"{table.path} has {width} columns of {table.rows} lines, and so no triplets"
             )
         return None
-    declared = hints.triplets or (sizes and not sizes.entries)
-    if sizes and not sizes.entries and not hints.triplets and _could_be_named_rows(grid, body):
-        question = "is the first line the sizes of triplets, or a header?"
-        raise ambiguity(grid.path, question, "triplets", "yes", "no")
-    if sizes and not declared and not (body[:, :2] <= sizes.shape).all():
+    columns = [table.column(first + j) for j in range(min(width, 3))]
+    if sizes and sizes.third is None:
+        if not hints.triplets and _could_be_named_rows(columns):
+            question = "is the first line the sizes of triplets, or a header?"
+            raise ambiguity(table.path, question, "triplets", "yes", "no")
+    elif sizes and not _fit_sizes(columns, sizes):
         return None
-    if not declared and not _are_triplets(grid, body, names, hints, bool(sizes)):
-        return None
-    first = grid.cells.shape[1] - 3
-    check_counts(grid, top, first + 2, hints.signed)
-    strays = is_word(body[:, :2]) & (is_word(body[:, :2]).mean(axis=0) < 0.5) & bool(sizes)
-    for row, column in np.argwhere(np.isnan(body[:, :2]) | strays)[:1].tolist():
-        raise ValueError(
-            f"{grid.where(top + row, first + column, top)}: the position is missing, or no number"
-        )
-    return _assembled(grid, body, sizes)
+    elif not hints.triplets:
+        if (listed := _are_triplets(columns, names, hints, bool(sizes))) is False:
+            return None
+        if listed is None or width > 3:
+            third = {2: "", 3: " and a count"}.get(width, ", a count and cells to ignore")
+            question = f"is each line {width} counts, or a row, a column{third}?"
+            raise ambiguity(table.path, question, "triplets", "yes", "no")
+    counts = checked_counts(table, first + 2, hints.signed) if width > 2 else np.ones(table.rows)
+    for j, column in enumerate(columns[:2]):
+        strays = column.words() & (column.words().mean() < 0.5 and bool(sizes))
+        gaps = column.vocabulary.missing[column.codes]
+        table.refuse(gaps | strays, first + j, "the position is missing, or no number")
+    return _assembled(table, columns[:2], counts, sizes)
 
 
-def _could_be_named_rows(grid: Grid, body: np.ndarray) -> bool:
+def _below_header(grid: Grid, hints: Hints, sized: bool) -> Table:
+    words, texts = grid.row(0).words(), grid.vocabulary.texts(grid.codes[0, :2])
+    header = words[-3:].all() if sized else words[min(len(words), 4) - 1 :][0]
+    if len(words) == 2 and header and grid.column(1, 1).words().any():  # edges between names
+        header = _name_positions(texts) or hints.header
+    return grid.table(int(bool(header if hints.header is None else hints.header)), commented=True)
+
+
+def _name_positions(names: list[str]) -> bool:
+    return bool(_ROW.fullmatch(names[0].lstrip("#")) and _COLUMN.fullmatch(names[1]))
+
+
+def _could_be_named_rows(columns: list[Column]) -> bool:
     """Tell two columns of counts after the rows' names, above which R writes no heading."""
-    named = is_word(body[:, 0]).all() or (len(body) > 2 and counts_rows(grid, body[:, 0]))
-    return bool(named and not is_word(body[:, 1]).any())
+    named = columns[0].words().all() or (len(columns[0].codes) > 2 and columns[0].counts_rows())
+    return bool(named and not columns[1].words().any())
 
 
-def _are_positions(cells: np.ndarray) -> bool:
-    return bool(((cells >= 0) & (cells == np.floor(cells)) & ~is_word(cells)).all())
+def _are_positions(numbers: np.ndarray) -> bool:
+    return bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
+
+
+def _fit_sizes(columns: list[Column], sizes: Sizes) -> bool:
+    """Tell whether a first line of three numbers gives the sizes, and is not itself an entry."""
+    places = np.array([column.numbers() for column in columns[:2]]).T
+    if not (places <= sizes.shape).all():
+        return False
+    # The third number may be something else, such as a number of clusters. The line is then known
+    # by standing before sorted entries, or by lying just past positions that count from 0.
+    ends = places.max(axis=0) + (places.min() == 0)
+    rising = len(places) > 3 and any((np.diff(own) >= 0).all() for own in places.T)
+    repeated = (places == sizes.shape).all(axis=1).any()
+    evident = (ends == sizes.shape).all() and (rising or repeated or places.min() == 0)
+    return sizes.third == len(places) or bool(evident)
 
 
 def _are_triplets(
-    grid: Grid, body: np.ndarray, names: list[str] | None, hints: Hints, sized: bool
-) -> bool:
-    n, text = len(body), is_word(body).mean(axis=0) > 0.5
-    if text[2] or not all(text[j] or _are_positions(body[:, j]) for j in (0, 1)):
+    columns: list[Column], names: list[str], hints: Hints, sized: bool
+) -> bool | None:
+    """Judge whether the first two columns are positions. None means that they may be."""
+    numbers, text = [x.numbers() for x in columns], [x.words().mean() > 0.5 for x in columns]
+    if any(text[2:]) or not all(text[j] or _are_positions(numbers[j]) for j in (0, 1)):
         return False
-    if text[1] or (names and _ROW.fullmatch(names[0]) and _COLUMN.fullmatch(names[1])):
+    if (
+        _name_positions(names)
+        or (text[1] and not columns[0].is_distinct())
+        or (text[1] and len(names) == 3)
+    ):
         return True
-    if hints.ids is not None:
+    if hints.ids is not None or text[1]:
         return False
-    (_, i, rows), (_, j, columns) = (
-        np.unique(body[:, axis], return_inverse=True, return_counts=True) for axis in (0, 1)
+    (_, i, rows), (_, j, others) = (
+        np.unique(
+            columns[x].codes if text[x] else numbers[x], return_inverse=True, return_counts=True
+        )
+        for x in (0, 1)
     )
-    cells = i * len(columns) + j
+    n, cells = len(i), i * len(others) + j
     repeats = n - len(np.unique(cells))
-    # Triplets name each cell once, each line often, and no empty cell unless they name all.
-    listing = (body[:, 2] != 0).all() or n == len(rows) * len(columns)
-    if repeats > n // 100 or (max(len(rows), len(columns)) == n and not sized) or not listing:
+    # In triplets no (row, column) occurs twice, though each row and each column occurs often.
+    if repeats > n // 100 or (max(len(rows), len(others)) == n and not sized):
         return False
-    by_chance = (rows @ rows - n) / n * (columns @ columns - n) / n / 2  # lines with equal cells
+    by_chance = (rows @ rows - n) / n * (others @ others - n) / n / 2  # the repeats of real counts
     ordered = (np.diff(cells) > 0).all() or (np.diff(j * len(rows) + i) > 0).all()
-    counted = all(text[axis] or body[:, axis].min() <= 1 for axis in (0, 1))
+    counted = all(text[x] or numbers[x].min() <= 1 for x in (0, 1))
     if sized or (ordered and counted and n >= 10) or by_chance > 20 + 10 * repeats:
-        return True
-    if n >= 6 and (ordered or counted or by_chance > 3 + 3 * repeats):
-        question = "is each line a row of three counts, or a row, a column and a count?"
-        raise ambiguity(grid.path, question, "triplets", "yes", "no")
-    return False
+        return True if len(columns) == 3 or text[0] else None
+    usual = len(names) == 3 and ((numbers[2] != 0).all() or n == len(rows) * len(others))
+    return (
+        None
+        if n >= 6 and (ordered or (counted and usual) or by_chance > 3 + 3 * repeats)
+        else False
+    )
 
 
-def _assembled(grid: Grid, body: np.ndarray, sizes: Sizes | None) -> CountFile:
+def _assembled(
+    table: Table, columns: list[Column], counts: np.ndarray, sizes: Sizes | None
+) -> CountFile:
     from scipy.sparse import coo_array
 
-    # Without sizes, numbers that are few and far between are ids, not positions.
-    numbered = [
-        _are_positions(cells) and bool(sizes or cells.max() < 100 * len(np.unique(cells)) + 1000)
-        for cells in body.T[:2]
-    ]
-    base = int(not (body[:, :2][:, numbered] == 0).any())
+    def are_positions(column: Column, own: np.ndarray) -> bool:
+        # Without sizes, numbers that are few and far between are ids. So are 01 and 1 side by side.
+        if not _are_positions(own) or (distinct := len(np.unique(own))) == 0:
+            return False
+        spellings = column.vocabulary.texts(column.vocabulary.used(column.codes))
+        merged = distinct < len(spellings) and any(re.match(r"0\d", x) for x in spellings)
+        return not merged and bool(sizes or own.max() < 100 * distinct + 1000)
+
+    numbers = [column.numbers() for column in columns]
+    numbered = list(map(are_positions, columns, numbers))
+    base = int(not any(0 in own for own, x in zip(numbers, numbered, strict=True) if x))
     places, shape, ids = [], [], list[Any]()
-    for axis, cells in enumerate(body.T[:2]):
+    for axis, column in enumerate(columns):
         if numbered[axis]:
-            own, names = cells.astype(np.int64) - base, None
+            own, names = numbers[axis].astype(np.int64) - base, None
         else:
-            distinct, firsts, own = np.unique(cells, return_index=True, return_inverse=True)
+            distinct, firsts, own = np.unique(column.codes, return_index=True, return_inverse=True)
             order = firsts.argsort()
-            own, names = (
-                order.argsort()[own],
-                grid.texts(distinct[order], axis=1 if axis == 0 else None),
-            )
+            own, names = order.argsort()[own], column._replace(codes=distinct[order]).texts()
         places.append(own)
         ids.append(names)
         shape.append(sizes.shape[axis] if sizes and names is None else int(own.max()) + 1)
         if sizes and own.max() >= sizes.shape[axis]:
-            raise ValueError(f"{grid.path}: an entry lies outside its shape, {sizes.shape}")
-    facts = [f"{shape[0]:,} rows", f"{shape[1]:,} columns", f"{len(body):,} triplets"]
-    facts += [f"counted from {base}"] * any(numbered) + ["sizes on the first line"] * bool(sizes)
-    table = coo_array((body[:, 2], tuple(places)), tuple(shape))
-    return CountFile(table, ids[0], ids[1], "; ".join(facts + grid.notes))
+            raise ValueError(f"{table.path}: an entry lies outside its shape, {sizes.shape}")
+    kind = "triplets" if table.width > 2 else "edges"
+    facts = [f"{shape[0]:,} rows", f"{shape[1]:,} columns", f"{table.rows:,} {kind}"]
+    facts += [f"counted from {base}"] * any(numbered) + ["sizes above them"] * bool(sizes)
+    cells = coo_array((counts, tuple(places)), tuple(shape))
+    return CountFile(cells, ids[0], ids[1], "; ".join(facts + table.notes))

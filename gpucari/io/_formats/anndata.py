@@ -1,6 +1,5 @@
 """The table ``obs`` of an ``.h5ad`` file. Nothing else of the file is read."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from gpucari._support.extras import import_extra
 from gpucari._support.limits import require_room
 from gpucari.io._faults import Refusal, reading
-from gpucari.io._formats.columns import Factor, Table
+from gpucari.io._table import Factor, Table
 
 
 def read_obs(path: Path) -> Table:
@@ -29,12 +28,7 @@ def read_obs(path: Path) -> Table:
         with h5py.File(path, "r") as file:
             return _column(file, file["obs"][name])
 
-    return Table(
-        names,
-        [functools.partial(read, name) for name in names],
-        rows,
-        functools.partial(read, index),
-    )
+    return Table(path, names, lambda j: read(names[j]), rows, len(names), lambda: read(index))
 
 
 def _column(file: Any, stored: Any) -> Any:

@@ -1,6 +1,7 @@
 """Parquet and Feather files."""
 
-import functools
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from gpucari._support.extras import import_extra
 from gpucari.io._faults import reading
-from gpucari.io._formats.columns import Factor, Table
+from gpucari.io._table import Factor, Table, typed_column
 
 
 def read_arrow(path: Path, parquet: bool) -> Table:
@@ -16,28 +17,48 @@ def read_arrow(path: Path, parquet: bool) -> Table:
     dataset = import_extra("pyarrow.dataset", "arrow", "reading Parquet or Feather")
     import pyarrow
 
-    with reading(path, "a Parquet file" if parquet else "a Feather file"):
+    @contextlib.contextmanager
+    def opened() -> Iterator[Any]:
         kind = dataset.ParquetFileFormat() if parquet else dataset.IpcFileFormat()
-        fragment = kind.make_fragment(pyarrow.memory_map(str(path)))
+        with pyarrow.OSFile(str(path)) as file:  # Windows locks a file for as long as it is open
+            yield kind.make_fragment(file)
+
+    with reading(path, "a Parquet file" if parquet else "a Feather file"), opened() as fragment:
         schema, rows = fragment.physical_schema, fragment.count_rows()
-        index = [
-            x for x in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(x, str)
+        # pandas stores a level as a column, or a range as its ends. A later filter outdates those.
+        levels = [
+            x if isinstance(x, str) else range(x["start"], x["stop"], x["step"])
+            for x in (schema.pandas_metadata or {}).get("index_columns", [])
         ]
-        names = [name for name in schema.names if name not in index]
+        levels = [
+            x for x in levels if (x in schema.names if isinstance(x, str) else len(x) == rows)
+        ]
+        names = [name for name in schema.names if name not in levels]
 
-    def read(name: str) -> Any:
-        if pyarrow.types.is_nested(schema.field(name).type):
+    def read(name: str | range) -> Any:
+        if isinstance(name, range):
+            return np.array(name)
+        kind = schema.field(name).type
+        if pyarrow.types.is_nested(kind) or pyarrow.types.is_null(kind):
             return np.full(rows, np.nan)
-        column = fragment.to_table(columns=[name], use_threads=False).column(0)
+        with opened() as fragment:
+            column = fragment.to_table(columns=[name], use_threads=False).column(0)
         column.validate(full=True)
-        if pyarrow.types.is_floating(column.type):
+        if pyarrow.types.is_floating(kind):
             return column.to_numpy()
-        if pyarrow.types.is_null(column.type):
-            return np.full(rows, np.nan)
         array = column.dictionary_encode().unify_dictionaries().combine_chunks()
-        return Factor(
-            array.indices.cast("int64").fill_null(-1).to_numpy(), array.dictionary.to_pylist()
-        )
+        codes = array.indices.cast("int64").fill_null(-1).to_numpy()
+        return Factor(codes, array.dictionary.to_pylist())
 
-    ids = functools.partial(read, index[0]) if len(index) == 1 else None
-    return Table(names, [functools.partial(read, name) for name in names], rows, ids)
+    def ids() -> Any:
+        if len(levels) == 1:
+            return read(levels[0])
+        texts = (typed_column(read(level)).texts() for level in levels)
+        return list(map(" | ".join, zip(*texts, strict=True)))
+
+    table = Table(path, names, lambda position: read(names[position]), rows, len(names))
+    if levels == [range(rows)]:
+        table.first_number = 0
+    elif levels:
+        table.ids = ids
+    return table

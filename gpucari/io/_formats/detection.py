@@ -1,19 +1,20 @@
 """Telling a file's format from its first bytes, which are more reliable than its name."""
 
-import dataclasses
 import re
 from pathlib import Path
+from typing import Any
 
 from gpucari.io._faults import quoted, reading
 from gpucari.io._formats.anndata import read_obs
 from gpucari.io._formats.arrow import read_arrow
-from gpucari.io._formats.columns import Table, grid_of_table
 from gpucari.io._formats.excel import grid_of_sheet, is_workbook
 from gpucari.io._formats.matlab import read_matlab
 from gpucari.io._formats.numpy_files import ZIP_MAGIC, leading_bytes
 from gpucari.io._formats.r_files import read_r
-from gpucari.io._formats.variables import Variable, choose
+from gpucari.io._formats.structured import read_structured
+from gpucari.io._formats.variables import choose
 from gpucari.io._hints import Hints
+from gpucari.io._table import Table
 from gpucari.io._text.building import grid_of_text
 from gpucari.io._text.decoding import decode, read_bytes, unpacked
 from gpucari.io._text.grid import Grid
@@ -43,25 +44,40 @@ def format_of(path: Path) -> str:
     return next(found, "numpy" if path.suffix.lower() in (".npy", ".npz") else "text")
 
 
-def open_table(path: Path, kind: str, hints: Hints, counts: bool) -> tuple[Grid | Variable, Hints]:
-    """Return the cells or the sparse array of any format but NumPy's, and the hints for them."""
+def open_table(path: Path, kind: str, hints: Hints, counts: bool) -> tuple[Any, Hints]:
+    """Read any format but NumPy's, and return the hints that are left for its columns.
+
+    Text and sheets give a Grid, typed formats a Table, and a sparse array comes as its Variable.
+    """
     if kind == "text":
-        grid = grid_of_text(path, *decode(path, read_bytes(path), hints.encoding), hints)
-    elif kind == "excel":
-        grid = grid_of_sheet(path, hints)
-    elif kind in ("matlab", "r"):
-        variable, hints = choose(
-            path, (read_r if kind == "r" else read_matlab)(path), hints, counts
-        )
-        if not isinstance(variable.value, Table):
+        return open_text(
+            path, *decode(path, read_bytes(path), hints.encoding), hints, counts
+        ), hints
+    if kind == "excel":
+        return grid_of_sheet(path, hints, not counts), hints
+    if kind in ("matlab", "r"):
+        variables = (read_r if kind == "r" else read_matlab)(path)
+        variable, hints = choose(path, variables, hints, counts)
+        if not isinstance(table := variable.value, Table):
             return variable, hints
-        notes = [f"variable {quoted(variable.name)}"] * bool(variable.name)
-        grid = grid_of_table(path, variable.value, hints, notes)
+        table.notes += [f"variable {quoted(variable.name)}"] * bool(variable.name)
     else:
         table = read_obs(path) if kind == "h5ad" else read_arrow(path, kind == "parquet")
-        grid = grid_of_table(path, table, hints, ["table 'obs'"] * (kind == "h5ad"))
-    if kind not in ("text", "excel"):  # --header may be meant for another file
-        hints = dataclasses.replace(
-            hints, header=None, ids=hints.ids if grid.known.ids is None else None
-        )
-    return grid, hints.completed(grid.known)
+        table.notes += ["table 'obs'"] * (kind == "h5ad")
+    return _checked(table, hints), hints
+
+
+def open_text(path: Path, text: str, encoding: str, hints: Hints, counts: bool) -> Grid | Table:
+    """Read decoded text, whether it is delimited or has a structure of its own."""
+    if fenced := re.fullmatch(r"(?s)```\w*(\n.*\n)```\s*", text):  # as copied from Markdown
+        text = fenced[1]
+    content = read_structured(path, text, hints, not counts)
+    content = content or grid_of_text(path, text, encoding, hints, not counts)
+    return _checked(content, hints) if isinstance(content, Table) else content
+
+
+def _checked(table: Table, hints: Hints) -> Table:
+    if not (table.rows and table.width):
+        raise ValueError(f"{table.path} is empty")
+    table.missing = hints.missing or ()
+    return table

@@ -13,8 +13,8 @@ import numpy as np
 
 from gpucari._inputs.counts import is_sparse
 from gpucari.io._faults import reading
-from gpucari.io._formats.columns import table_of_array
 from gpucari.io._formats.variables import Variable, checked_sparse
+from gpucari.io._table import table_of, table_of_matrix
 from gpucari.io._text.decoding import check_text_size, read_bytes
 
 _HEADER = 128
@@ -40,7 +40,7 @@ def read_matlab(path: Path) -> list[Variable]:
                 tag = struct.pack(f"{order}II", _MATRIX, len(matrix))
                 loaded = loadmat(io.BytesIO(content[:_HEADER] + tag + matrix))
                 variables += [
-                    Variable(x, _converted(x, loaded[x])) for x in loaded if x[:2] != "__"
+                    Variable(x, _converted(path, x, loaded[x])) for x in loaded if x[:2] != "__"
                 ]
     return variables
 
@@ -97,7 +97,7 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
     return kind != _CELL or all(_is_plain(cell, order) for _, cell in parts[3:])
 
 
-def _converted(name: str, value: Any) -> Any:
+def _converted(path: Path, name: str, value: Any) -> Any:
     if is_sparse(value):
         return checked_sparse(value)
     if value.dtype == object:  # cells, of which each should hold one text or number
@@ -108,8 +108,8 @@ def _converted(name: str, value: Any) -> Any:
         ).reshape(value.shape)
     if value.ndim > 2:
         return None
-    return (
-        table_of_array(value.ravel(), [name])
-        if value.ndim == 1 or 1 in value.shape
-        else table_of_array(value)
-    )
+    if value.ndim == 1 or 1 in value.shape:
+        # The rows of a matrix of characters are padded with blanks.
+        vector = np.strings.rstrip(value) if value.dtype.kind == "U" else value
+        return table_of(path, [name], [vector.ravel()])
+    return table_of_matrix(path, value)

@@ -1,22 +1,18 @@
 """R's ``.rds`` and ``.RData`` files. Their objects are parsed, and none is evaluated."""
 
-import functools
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpucari._support.arrays import is_instance
 from gpucari._support.extras import import_extra
 from gpucari._support.limits import require_room
 from gpucari.io._faults import reading
-from gpucari.io._formats.columns import Factor, Table, table_of_array
 from gpucari.io._formats.variables import Variable, checked_sparse
+from gpucari.io._table import Factor, Table, table_of, table_of_matrix
 from gpucari.io._text.decoding import read_bytes
-
-_CODE = ("CLO", "ENV", "LANG", "BCODE", "PROM", "EXPR", "BUILTIN", "SPECIAL", "EXTPTR")
 
 
 def read_r(path: Path) -> list[Variable]:
@@ -25,123 +21,116 @@ def read_r(path: Path) -> list[Variable]:
     content = read_bytes(path)
     compact = {name: _bounded(make) for name, make in rdata.parser.DEFAULT_ALTREP_MAP.items()}
     with reading(path, "one of R's files"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about classes that stay plain lists
+        warnings.simplefilter("ignore")  # about encodings
         parsed = rdata.parser.parse_data(content, altrep_constructor_dict=compact)
-        classes = {
-            **rdata.conversion.DEFAULT_CLASS_MAP,
-            "factor": _factor,
-            "ordered": _factor,
-            "data.frame": _frame,
-        }
-        value = _keeping_names(rdata)(classes, default_encoding="utf-8").convert(parsed)
-        return list(_variables("", value))
+        return list(_variables(path, "", parsed.object))
 
 
 def _bounded(make: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Guard the expansion of a compact vector, such as ``1:n``."""
+    """Guard the expansion of a compact vector, such as ``1:n`` or ``as.character(x)``."""
 
     def expand(state: Any) -> Any:
         if isinstance(state.value, np.ndarray) and state.value.shape == (3,):
             require_room("a sequence", (int(state.value[0]),), 64, "is the file whole?")
-        return make(state)
+        info, value = make(state)
+        if make.__name__.startswith("deferred_string"):  # rdata spells an NA in it as "nan"
+            for position in np.flatnonzero(
+                np.ma.getmaskarray(np.ma.masked_invalid(state.value[0].value))
+            ):
+                value[position].value = None
+        return info, value
 
     return expand
 
 
-class _Named(NamedTuple):
-    """A vector or a factor, with the names of its items if it has any."""
-
-    column: Any
-    ids: Any
+# rdata's own conversion loses the names and dimensions of text, repeated names and NA in text. So
+# the functions below read its parsed objects, each of which has a type, a value and attributes.
 
 
-def _keeping_names(rdata: Any) -> Any:
-    """Return a converter that passes over code, and keeps the names of a plain vector."""
-
-    class Converter(rdata.conversion.SimpleConverter):  # type: ignore[misc]
-        def _convert_next(self, data: Any) -> Any:
-            if hasattr(data, "info") and data.info.type.name in _CODE:
-                return None
-            value = super()._convert_next(data)
-            if (
-                isinstance(value, np.ndarray)
-                and value.ndim == 1
-                and getattr(data, "attributes", None)
-            ):
-                names = rdata.conversion.convert_attrs(data, self._convert_next).get("names")
-                return value if names is None else _Named(value, names)
-            return value
-
-    return Converter
+def _resolved(node: Any) -> Any:
+    return _resolved(node.referenced_object) if node.info.type.name == "REF" else node
 
 
-def _factor(codes: Any, attributes: Any) -> _Named:
-    places = np.nan_to_num(np.ma.filled(getattr(codes, "values", codes), 0)).astype(np.int64) - 1
-    return _Named(
-        Factor(places, np.ma.asarray(attributes["levels"]).tolist()), attributes.get("names")
-    )
+def _text(node: Any) -> str | bytes | None:
+    from rdata.conversion import convert_char
+
+    node = _resolved(node)
+    own = node.value if node.info.type.name == "SYM" else node
+    return convert_char(own, default_encoding="utf-8")
 
 
-def _frame(columns: dict[str, Any], attributes: Any) -> Table:
-    ids = attributes["row.names"]
-    numbered = np.ma.is_masked(ids)  # as c(NA, -n)
-    rows = abs(int(ids[1])) if numbered else len(ids)
-    numbered = numbered or (ids.dtype.kind == "i" and np.array_equal(ids, np.arange(1, rows + 1)))
-
-    def read(value: Any) -> Any:
-        column = _vector(value)
-        return np.full(rows, np.nan) if column is None else column.column
-
-    readers = [functools.partial(read, value) for value in columns.values()]
-    return Table(list(map(str, columns)), readers, rows, None if numbered else lambda: ids)
+def _pairs(node: Any) -> dict[Any, Any]:
+    """Return a list of tagged values, as R stores attributes and the variables of a workspace."""
+    pairs = {}
+    while node is not None and (node := _resolved(node)).info.type.name == "LIST":
+        pairs[node.tag and _text(node.tag)], node = _resolved(node.value[0]), node.value[1]
+    return pairs
 
 
-def _vector(value: Any) -> _Named | None:
-    if is_instance(value, "xarray", "DataArray") and value.ndim == 1:
-        return _Named(value.values, _line_names(value, 0))
-    if isinstance(value, np.ndarray) and value.ndim == 1:
-        return _Named(value, None)
-    return value if isinstance(value, _Named) else None
+def _values(node: Any) -> Any:
+    """Return the elements of a vector, with a factor's levels for its codes; or else None."""
+    kind = node and (node := _resolved(node)).info.type.name
+    if kind == "STR":
+        return np.fromiter(map(_text, node.value), object, len(node.value))
+    if kind not in ("LGL", "INT", "REAL"):
+        return None
+    if (levels := _values(_pairs(node.attributes).get("levels"))) is None:
+        return node.value
+    return Factor(np.nan_to_num(np.ma.filled(node.value, 0)).astype(np.int64) - 1, levels.tolist())
 
 
-def _line_names(array: Any, axis: int) -> Any:
-    name = array.dims[axis]
-    return array.coords[name].values if name in array.coords else None
-
-
-def _variables(name: str, value: Any) -> Iterator[Variable]:
-    if type(value) is list:
-        value = {str(number): element for number, element in enumerate(value, 1)}
-    if isinstance(value, dict):
-        for key, element in value.items():
-            yield from _variables(f"{name}${key}" if name else str(key), element)
-    elif (vector := _vector(value)) is not None:
-        column, ids = vector
-        rows = len(column.codes if isinstance(column, Factor) else column)
-        yield Variable(
-            name,
-            Table(
-                [name] if name else None,
-                [lambda: column],
-                rows,
-                None if ids is None else lambda: ids,
-            ),
-        )
-    elif is_instance(value, "xarray", "DataArray") and value.ndim == 2:
-        yield Variable(
-            name, table_of_array(value.values, _line_names(value, 1), _line_names(value, 0))
-        )
-    elif isinstance(value, np.ndarray) and value.ndim == 2:
-        yield Variable(name, table_of_array(value))
-    elif "dgCMatrix" in np.ravel(getattr(value, "class", "")).tolist():
+def _variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
+    kind, attributes = (node := _resolved(node)).info.type.name, _pairs(node.attributes)
+    names, classes = (_values(attributes.get(key)) for key in ("names", "class"))
+    classes = [] if classes is None else classes.tolist()
+    if kind == "VEC" and "data.frame" in classes:
+        yield Variable(name, _frame(path, node.value, names, _values(attributes["row.names"])))
+    elif kind in ("VEC", "LIST"):
+        elements = _pairs(node).items() if kind == "LIST" else enumerate(node.value, 1)
+        for i, (key, element) in enumerate(elements):
+            own = key if names is None or not names[i] else names[i]
+            yield from _variables(path, f"{name}${own}" if name else str(own), element)
+    elif kind == "S4" and "dgCMatrix" in classes:
         from scipy.sparse import csc_array
 
-        table = checked_sparse(csc_array((value.x, value.i, value.p), tuple(value.Dim)))
-        down, along = (None if x is None else np.asarray(x, str) for x in _listed(value.Dimnames))
-        yield Variable(name, table, (down, along))
+        x, i, p, shape = (np.asarray(_values(attributes[key])) for key in ("x", "i", "p", "Dim"))
+        down, along = (_values(own) for own in attributes["Dimnames"].value)
+        texts = [None if own is None else own.astype(str) for own in (down, along)]
+        yield Variable(
+            name, checked_sparse(csc_array((x, i, p), tuple(shape))), (texts[0], texts[1])
+        )
     else:
-        yield Variable(name, value if isinstance(value, Table) else None)
+        yield Variable(name, _array(path, name, _values(node), names, attributes))
 
 
-def _listed(elements: Any) -> list[Any]:
-    return list(elements.values() if isinstance(elements, dict) else elements)
+def _array(
+    path: Path, name: str, values: Any, ids: Any, attributes: dict[Any, Any]
+) -> Table | None:
+    shape = _values(attributes.get("dim"))
+    dimnames = (
+        [*map(_values, attributes["dimnames"].value)] if "dimnames" in attributes else [ids, None]
+    )
+    if values is None or (shape is not None and len(shape) > 2):
+        return None
+    if shape is None or len(shape) == 1:
+        return table_of(path, [name] if name else None, [values], dimnames[0])
+    if isinstance(values, Factor):
+        values = np.array([*values.levels, None], object)[values.codes]
+    return table_of_matrix(path, values.reshape(shape, order="F"), dimnames[1], dimnames[0])
+
+
+def _frame(path: Path, columns: list[Any], names: Any, ids: Any) -> Table:
+    counted = np.ma.is_masked(ids)  # as c(NA, -n)
+    rows = abs(int(ids[1])) if counted else len(ids)
+
+    def read(position: int) -> Any:
+        own = _values(columns[position])  # a list or a matrix in a column counts as missing
+        usual = own is not None and len(own.codes if isinstance(own, Factor) else own) == rows
+        return own if usual else np.full(rows, np.nan)
+
+    table = Table(path, [] if names is None else list(map(str, names)), read, rows, len(columns))
+    if counted or (ids.dtype.kind == "i" and np.array_equal(ids, np.arange(1, rows + 1))):
+        table.first_number = 1
+    else:
+        table.ids = lambda: ids
+    return table

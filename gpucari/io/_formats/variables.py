@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari.io._faults import ambiguity
-from gpucari.io._formats.columns import Table
 from gpucari.io._hints import Hints
 from gpucari.io._selection import listed, matches
+from gpucari.io._table import Table, table_of
 
 
 class Variable(NamedTuple):
-    """A table, or a sparse array with the names of its lines; `value` is None for anything else."""
+    """A table, or a sparse array with the names of its rows and columns; `value` is None for anything else."""
 
     name: str
     value: Any
@@ -24,7 +24,7 @@ class Variable(NamedTuple):
         """Tell whether it could be a table of `counts`, or else labels."""
         if not isinstance(self.value, Table):
             return counts and self.value is not None
-        return self.value.rows > 1 and len(self.value.readers) > counts
+        return self.value.rows > 1 and self.value.width > counts
 
 
 def choose(
@@ -52,9 +52,7 @@ def choose(
     elif (
         len(picked) > 1
         and not counts
-        and len({(x.value.rows, len(x.value.readers)) for x in picked})
-        == 1
-        == len(picked[0].value.readers)
+        and len({(x.value.rows, x.value.width) for x in picked}) == 1 == picked[0].value.width
     ):
         picked = [_side_by_side(path, picked)]
     if len(picked) != 1:
@@ -68,11 +66,8 @@ def _side_by_side(path: Path, vectors: list[Variable]) -> Variable:
     ids = [x.value.ids() for x in vectors if x.value.ids]
     if not all(np.array_equal(ids[0], own) for own in ids):
         raise ValueError(f"{path}: the selected vectors name their items differently")
-    readers = [x.value.readers[0] for x in vectors]
-    table = Table(
-        [x.name for x in vectors], readers, vectors[0].value.rows, (lambda: ids[0]) if ids else None
-    )
-    return Variable("", table)
+    columns = [x.value.read(0) for x in vectors]
+    return Variable("", table_of(path, [x.name for x in vectors], columns, ids[0] if ids else None))
 
 
 def checked_sparse(table: Any) -> Any:

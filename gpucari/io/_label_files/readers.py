@@ -17,7 +17,7 @@ def read_labels(
     path: FilePath,
     *,
     header: bool | None = None,
-    ids: bool | None = None,
+    ids: bool | int | str | None = None,
     layout: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -32,11 +32,12 @@ def read_labels(
     Parameters
     ----------
     path : path
-        Delimited text, compressed or not; ``.xlsx``; Parquet or Feather; ``.h5ad``; MATLAB's or
-        R's files; ``.npy``, which is memory-mapped; or ``.npz``.
+        Delimited text, JSON or ARFF, compressed or not; ``.xlsx``; Parquet or Feather; ``.h5ad``;
+        MATLAB's or R's files; ``.npy``, which is memory-mapped; or ``.npz``.
     {file_hints}
-    layout : "columns" or "lines", optional
-        What each partition is. By default a column, unless the file has a single line.
+    layout : "columns", "lines" or "members", optional
+        What each partition is: by default a column, unless the file has a single line. With
+        "members", each line lists the members of one cluster.
     missing : list of str, optional
         The spellings of a missing label, besides an empty cell; by default NA, NaN and the like.
     {select}
@@ -76,17 +77,17 @@ def read_labels(
     sources = open_sources(Path(path), hints)
     if len(sources) == 2:
         raise ValueError(f"{path} holds rows and columns; use read_copartition")
-    return understand(sources)[0][0]
+    return understand(sources)[0].file
 
 
 @shares_parameters
 def read_copartition(path: FilePath, *, select: str | Iterable[str] | None = None) -> CoPartition:
-    """Read an archive of rows and columns, as `write_copartition` and ``gpucari fit`` save it.
+    """Read rows and columns, as `write_copartition`, ``gpucari fit`` and ``consensus`` save them.
 
     Parameters
     ----------
     path : path
-        A ``.npz`` file.
+        A ``.npz`` archive, or the CSV of those commands.
     {select}
 
     Returns
@@ -103,4 +104,4 @@ def read_copartition(path: FilePath, *, select: str | Iterable[str] | None = Non
     sources = open_sources(Path(path), Hints(select=as_patterns(select)))
     if len(sources) != 2:
         raise ValueError(f"{path} is no archive of 'rows' and 'columns'; use read_labels")
-    return CoPartition(*(source.content for source in sources))
+    return CoPartition(*(understand([source])[0].file for source in sources))

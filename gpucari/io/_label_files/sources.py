@@ -6,46 +6,52 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gpucari.io._faults import ambiguity, quoted
 from gpucari.io._formats.detection import format_of, open_table
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.archives import read_binary
-from gpucari.io._label_files.interpretations import Interpretation, interpretations
+from gpucari.io._label_files.interpretations import Interpretation, Reading, interpretations
 from gpucari.io._label_files.label_file import LabelFile
+from gpucari.io._label_files.own_csv import own_tables
+from gpucari.io._table import Table
 from gpucari.io._text.grid import Grid
 
 
 @dataclasses.dataclass
 class Source:
-    """One axis of a file: labels as they were saved, or a grid that has yet to be understood."""
+    """One axis of a file: labels as they were saved, or cells that have yet to be understood."""
 
     path: Path
     title: str  # names it in messages
-    content: LabelFile | Grid
+    content: LabelFile | Grid | Table
     hints: Hints
+    _options: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
 
     def options(self, layout: str) -> list[Any]:
         """Return its interpretations in this layout. NumPy's files have one, in the usual."""
         if isinstance(self.content, LabelFile):
             return [self.content] * (layout == "columns")
-        return interpretations(self.content, self.hints, layout)
+        if layout not in self._options:  # a reference is compared with many files, and read once
+            self._options[layout] = interpretations(self.content, self.hints, layout)
+        return self._options[layout]
 
 
 def open_sources(path: Path, hints: Hints) -> list[Source]:
-    """Return the one axis of a file, or the two of an archive of rows and columns."""
-    if (kind := format_of(path)) != "numpy":
-        grid, hints = open_table(path, kind, hints, counts=False)
-        assert isinstance(grid, Grid)
-        return [Source(path, str(path), grid, hints)]
-    files = read_binary(path, hints)
+    """Return the one axis of a file, or the two of a file of rows and columns."""
+    files: Sequence[Any]
+    if (kind := format_of(path)) == "numpy":
+        files = read_binary(path, hints)
+    else:
+        content, hints = open_table(path, kind, hints, counts=False)
+        files = [content]
+        if (own := own_tables(content)) and (len(own) == 2 or hints.patterns is hints.ids is None):
+            files, hints = own, Hints(gaps=hints.gaps, coded=hints.coded)
     titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
     return [Source(path, title, file, hints) for title, file in zip(titles, files, strict=True)]
 
 
-def understand(sources: Sequence[Source]) -> list[tuple[LabelFile, np.ndarray | None]]:
-    """Read sources of the same items in the one way that fits; with their row numbers, if any."""
+def understand(sources: Sequence[Source]) -> list[Reading]:
+    """Read sources of the same items in the one way that fits."""
     usual = [source.options("columns") or source.options("lines") for source in sources]
     fitting = _fitting(itertools.product(*usual))
     if not fitting or not any(map(_is_tall, fitting[0])):
@@ -59,11 +65,11 @@ def understand(sources: Sequence[Source]) -> list[tuple[LabelFile, np.ndarray | 
     if len(fitting) > 1:
         raise _question(*fitting[:2])
     chosen = fitting[0] if fitting else [options[0] for options in usual]
-    return [(x, None) if isinstance(x, LabelFile) else x.labels() for x in chosen]
+    return [Reading(x) if isinstance(x, LabelFile) else x.reading for x in chosen]
 
 
 def _items(option: LabelFile | Interpretation) -> int:
-    return option.labels.shape[-1] if isinstance(option, LabelFile) else option.items
+    return option.labels.shape[-1] if isinstance(option, LabelFile) else option.table.rows
 
 
 def _is_tall(option: LabelFile | Interpretation) -> bool:
@@ -77,12 +83,10 @@ def _fitting(combinations: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
 def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
     couples = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Interpretation)]
     for x, y in couples:
-        if x.grid.transposed != y.grid.transposed:
+        if x.table.transposed != y.table.transposed:
             question = "is each partition a column, or a line?"
-            return ambiguity(x.grid.path, question, "layout", "columns", "lines")
-    grid = next(x.grid for x, y in couples if x.top != y.top)
-    part, flag = ("column", "ids") if grid.transposed else ("line", "header")
-    shown = quoted(" ".join(map(grid.text, grid.cells[0, :9].tolist())))
-    return ambiguity(
-        grid.path, f"is the first {part}, {shown}, names or labels?", flag, "yes", "no"
-    )
+            return ambiguity(x.table.path, question, "layout", "columns", "lines")
+    doubtful = next(x for x, y in couples if x is not y)
+    part, flag = ("column", "ids") if doubtful.table.transposed else ("line", "header")
+    question = f"is the first {part}, {quoted(doubtful.first_row)}, names or labels?"
+    return ambiguity(doubtful.table.path, question, flag, "yes", "no")

@@ -1,178 +1,244 @@
-"""Lines -> a grid: without titles, comments and blank lines, and with numbers as numbers."""
+"""Making a grid of a file's rows, without its titles, comments and blank lines."""
 
 import collections
 import dataclasses
-import itertools
-import math
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from gpucari._support.arrays import label_dtype
+from gpucari._support.limits import require_room
 from gpucari.io._faults import quoted
 from gpucari.io._hints import DELIMITERS, Hints
-from gpucari.io._text.bulk import EXACT, Bulk, read_bulk
-from gpucari.io._text.grid import Grid, word_cell
-from gpucari.io._text.numbers import NUMBER, decimal_marks, parse_number
+from gpucari.io._members import members_question, table_of_members
+from gpucari.io._table import Table
+from gpucari.io._text.cells import Block, Rows, Spellings
+from gpucari.io._text.grid import Grid
+from gpucari.io._text.layout import names_ids
+from gpucari.io._text.numbers import MISSING, NUMBER, vocabulary_of
 from gpucari.io._text.splitting import (
     COMMENT,
-    Line,
     find_delimiter,
     first_lines,
-    split_lines,
+    split_rows,
     without_metadata,
 )
 
-_MISSING = """na n/a nan -nan <na> nat null none missing #n/a #nv #null! #value! #ref! #div/0! #num!
-    #name? inf -inf infinity -infinity""".split()
+_SAMPLE = 2**16  # the characters in which a repeated cell is first looked for
+_HEAD = 50  # the rows among which titles and a header are looked for
 
 
-def grid_of_text(path: Path, text: str, encoding: str, hints: Hints) -> Grid:
-    """Read delimited text."""
+def grid_of_text(path: Path, text: str, encoding: str, hints: Hints, labels: bool) -> Grid | Table:
+    """Read delimited text. A file of `labels` may instead list members, and is then a table."""
     whole, (text, headed) = text, without_metadata(text)
-    skipped = text is not whole
+    notes = ["metadata skipped"] * (text is not whole)
     if declared := re.match(r'"?sep=([,;|\t])"?[,;]*(?=\n)', text):  # Excel's convention
         text = text[declared.end() :]
         hints = dataclasses.replace(hints, delimiter=hints.delimiter or declared[1])
+    if labels and (hints.layout == "members" or hints.leave_layout_open):
+        # Many clusters may have one member, so any delimiter counts, however few lines have it.
+        mark = next((x for x in "\t;,|" if x in re.sub("(?m)^#.*", "", text[:_SAMPLE])), " ")
+        mark = mark if hints.delimiter is None else DELIMITERS.get(hints.delimiter, hints.delimiter)
+        sample = (
+            text if hints.layout or len(text) <= _SAMPLE else text[:_SAMPLE].rpartition("\n")[0]
+        )
+        if hints.layout or ('"' not in sample and _lists_members(split_rows(path, sample, mark))):
+            members = _as_members(path, split_rows(path, text, mark), hints)
+            if members is not None:
+                return members
     delimiter = find_delimiter(path, text, hints)
-    bulk = read_bulk(text, delimiter, hints)
-    lines = split_lines(path, text[: bulk.start] if bulk else text, delimiter)
-    first = next((line.number for line in lines if line.cells), len(lines))
+    rows = split_rows(path, text, delimiter)
+    first = rows.blocks[0].numbers[0] if rows.blocks else 1
     start, end = first_lines(text, first - 1)[-1] if first > 1 else (0, 0)
     above = text[start:end].replace('"', "") if COMMENT.match(text[start:end]) else ""
-    comment = split_lines(path, above.lstrip("# \t"), delimiter)[0].cells
+    comment = [x.strip() for x in above.lstrip("# \t").split(delimiter.strip(" ") or None)]
     kind = next(name for name, mark in DELIMITERS.items() if mark == delimiter)
     guessed = encoding in ("cp1252", "latin-1") and not hints.encoding
-    notes = [
+    notes[:0] = [
         f"{encoding} (a guess; see --encoding)" if guessed else encoding,
         f"{kind}-separated" if delimiter else "no delimiter",
-        *["metadata skipped"] * skipped,
     ]
-    grid = GridBuilder(path, hints, delimiter, notes).build(lines, bulk, comment)
-    return dataclasses.replace(grid, known=Hints(header=True)) if headed else grid
+    quotes = text if '"' in text else ""
+    grid = grid_of_rows(path, rows, delimiter, hints, labels, notes, lambda x: f'"{x}"' in quotes)
+    if isinstance(grid, Table):
+        return grid
+    return dataclasses.replace(grid, comment=comment, has_header=grid.has_header or headed)
 
 
-class GridBuilder:
-    """Makes the grid of one file, and takes `notes` of what it leaves out."""
+def _lists_members(rows: Rows) -> bool:
+    """Tell several rows, some of several cells, in which no cell repeats and none heads ids."""
+    cells = sum(np.count_nonzero(block.codes) for block in rows.blocks)
+    if not 1 < sum(len(block.codes) for block in rows.blocks) < cells == len(rows.spellings) - 1:
+        return False
+    spellings = rows.spellings
+    return not any(names_ids(spellings[code]) or not code for code in rows.blocks[0].codes[0][:1])
 
-    def __init__(self, path: Path, hints: Hints, delimiter: str, notes: list[str]) -> None:
-        self.path, self.hints, self.delimiter, self.notes = path, hints, delimiter, notes
-        self.words: dict[str, int] = {}
 
-    def build(self, lines: list[Line], bulk: Bulk | None, comment: list[str]) -> Grid:
-        kept = self._without_blanks(lines, bulk)
-        if not bulk and not kept:
-            raise ValueError(f"{self.path} is empty")
-        sizes = collections.Counter(_filled_width(line.cells) for line in kept[::-1])
-        width = bulk.width if bulk else max(sizes.most_common(1)[0][0], 1)
-        kept = self._without_titles(kept, width, bulk)
-        if kept:  # a column may be empty, and its header says that it is there
-            width = max(width, _filled_width(kept[0].cells))
-        rows = [self._fitted(line, width) for line in kept]
-        flush = bulk or any(row[0] for row in rows)
-        if margin := 0 if flush else min(map(_leading_blanks, rows)) % width:
-            rows = [row[margin:] for row in rows]
-        names = bulk.names if bulk else []
-        code_of = self._codes(dict.fromkeys(itertools.chain(names, *rows)))
-        cells = np.empty((len(rows) + sum(map(len, bulk.pieces if bulk else [])), width - margin))
-        cells[: len(rows)].ravel()[:] = list(map(code_of.__getitem__, itertools.chain(*rows)))
-        if bulk:
-            np.concatenate(bulk.pieces, out=cells[len(rows) :, : bulk.width])
-            cells[len(rows) :, bulk.width :] = np.nan
-        if names:
-            cells[len(rows) :, 0] = list(map(code_of.__getitem__, names))
-        first_row = rows[0] if rows else []
-        spellings = {
-            (axis, code_of[name]): name
-            for axis, edge in enumerate((first_row, [*(row[0] for row in rows), *names]))
-            for name in edge
-            if name[:1] == "0" and name.isdigit()
-        }
-        numbers = [line.number for line in (*kept, lines[-1])]
-        told = first_row, self.notes, comment, self.delimiter
-        return Grid(self.path, cells, list(self.words), spellings, numbers, *told)
+def _as_members(path: Path, rows: Rows, hints: Hints) -> Table | None:
+    """Return the table of members if the user said so, and ask if it seems to be one."""
+    if hints.layout == "members":
+        spellings = rows.spellings
+        lines = (
+            [spellings[x] for x in row if x]
+            for block in rows.blocks
+            for row in block.codes.tolist()
+        )
+        return table_of_members(
+            path, [*filter(None, lines)][bool(hints.header) :], hints.ids and True
+        )
+    if hints.leave_layout_open and _lists_members(rows):
+        raise members_question(path)
+    return None
 
-    def _without_blanks(self, lines: list[Line], bulk: Bulk | None) -> list[Line]:
-        filled = [i for i, line in enumerate(lines) if any(line.cells)]
-        inside = lines[filled[0] : filled[-1] + 1] if filled else []
-        # Alone on its line, "" is how pandas writes a missing label.
-        kept = [r for r in inside if any(r.cells) or (r.cells and not self.delimiter)]
-        if len(kept) > 3 and kept[1].cells == [""] and not NUMBER.fullmatch(kept[2].cells[0]):
-            below = (line.cells for line in kept[3:])
-            if kept[2].cells not in below:  # unless it only parts a title from a header
-                del kept[1]
-        hashed = [
-            r for r in kept if r.cells[0].startswith("#") and r.cells[0].lower() not in _MISSING
-        ]
-        if hashed:
-            others = [r.cells for r in kept if not r.cells[0].startswith("#")]
-            widths = set(map(len, others))
-            numbered = (bulk or len(others) > 1) and all(NUMBER.fullmatch(x[0]) for x in others[1:])
-            comments = {
-                r.number for r in hashed if numbered or (others and len(r.cells) not in widths)
-            }
-            kept = [line for line in kept if line.number not in comments]
-        if kept and (skipped := kept[-1].number - kept[0].number + 1 - len(kept)):
-            self.notes.append(f"{skipped} blank or comment line(s) between rows skipped")
-        return kept
 
-    def _without_titles(self, lines: list[Line], width: int, bulk: Bulk | None) -> list[Line]:
-        """Drop the leading lines that do not fit the table, and complete R's short header."""
-        for position, (number, cells) in enumerate(lines[: None if bulk else -1]):
-            size, below = _filled_width(cells), lines[position + 1 :]
-            if len(cells) == width - 1 and self.hints.header is not False:
-                firsts: list[object] = [line.cells[0] for line in below]
-                firsts += bulk.first_column() if bulk else []
-                lone = width == 2 and below and not NUMBER.fullmatch(below[0].cells[-1])
-                if len(set(firsts)) == len(firsts) and not (lone and _ends_in_numbers(below[1:])):
-                    return [Line(number, ["", *cells]), *below]
-            filled = [cell for cell in cells if cell]
-            longer = size > width and all(len(line.cells) < size for line in below)
-            # Directly above the numbers, it is rather the header of a column with no values.
-            longer &= self.delimiter == " " or any(
-                not NUMBER.fullmatch(r.cells[-1]) for r in below[:1]
+def grid_of_rows(
+    path: Path,
+    rows: Rows,
+    delimiter: str,
+    hints: Hints,
+    labels: bool,
+    notes: list[str],
+    is_quoted: Callable[[str], bool],
+) -> Grid | Table:
+    """Make the grid of a text's or a sheet's rows, and add to the `notes` what it leaves out."""
+    if labels and (members := _as_members(path, rows, hints)) is not None:
+        return members
+    spellings = rows.spellings
+    blocks, headed = _without_comments(
+        _without_blanks(rows.blocks, delimiter, spellings), spellings
+    )
+    if not blocks:
+        raise ValueError(f"{path} is empty")
+    count = sum(len(block.codes) for block in blocks)
+    if skipped := blocks[-1].numbers[-1] - blocks[0].numbers[0] + 1 - count:
+        notes.append(f"{skipped} blank or comment line(s) between rows skipped")
+    widths: collections.Counter[int] = collections.Counter()
+    for block in reversed(blocks):  # of equally common widths, the last row's wins
+        own = _filled_widths(block)[::-1]
+        even = (own == own[0]).all()
+        widths.update({int(own[0]): len(own)} if even else own.tolist())
+    width = max(widths.most_common(1)[0][0], 1)
+    blocks = _without_titles(blocks, width, spellings, delimiter, hints, notes)
+    # A column may be empty, and its header says that it is there.
+    codes = _rectangle(
+        path, blocks, max(width, _filled_widths(blocks[0])[0]), delimiter, len(spellings)
+    )
+    vocabulary, marks = vocabulary_of(path, spellings, delimiter, hints, is_quoted)
+    notes += ["decimal commas"] * (marks == ",")
+    return Grid(path, codes, vocabulary, [x.numbers for x in blocks], notes, [], delimiter, headed)
+
+
+def _filled_widths(block: Block) -> np.ndarray:
+    """Count each row's cells up to the last that is not empty."""
+    rows, width = block.codes.shape
+    if block.codes[:, -1].all():
+        return np.broadcast_to(width, rows)
+    return np.where(block.codes.any(axis=1), width - (block.codes[:, ::-1] != 0).argmax(axis=1), 0)
+
+
+def _head_apart(blocks: list[Block]) -> list[Block]:
+    """Return the same rows, with each of the first as a block of its own."""
+    blocks, i = list(blocks), 0
+    while i < min(_HEAD, len(blocks)):
+        (numbers, codes), i = blocks[i], i + 1
+        if len(codes) > 1:
+            blocks[i - 1 : i] = Block(numbers[:1], codes[:1]), Block(numbers[1:], codes[1:])
+    return blocks
+
+
+def _without_blanks(blocks: list[Block], delimiter: str, spellings: Spellings) -> list[Block]:
+    if delimiter:
+        blocks = [x if x.codes[:, 0].all() else x.take(x.codes.any(axis=1)) for x in blocks]
+    # Alone on its line, "" is how pandas writes a missing label, so that is kept.
+    blocks = _head_apart([block for block in blocks if len(block.codes)])
+    while blocks and not blocks[0].codes.any():
+        del blocks[0]
+    if len(blocks) > 3 and not blocks[1].codes.any():  # unless it parts a title from a header
+        code = blocks[2].codes[0, 0]
+        if not NUMBER.fullmatch(spellings[code]) and not any(code in x.codes for x in blocks[3:]):
+            del blocks[1]
+    return blocks
+
+
+def _without_comments(blocks: list[Block], spellings: Spellings) -> tuple[list[Block], bool]:
+    """Drop the rows that start with # and do not fit the others. Tell if the first is a header."""
+    hashed = spellings.first_bytes == ord("#")
+    hashed[hashed] = [spellings[i].lower() not in MISSING for i in np.flatnonzero(hashed)]
+    if not hashed.any():
+        return blocks, False
+    others = [x for x in (x.take(~hashed[x.codes[:, 0]]) for x in blocks) if len(x.codes)]
+    widths = {block.codes.shape[1] for block in others}
+    firsts = np.concatenate([[0], *(block.codes[:, 0] for block in others)])[2:]
+    numbered = len(firsts) and all(NUMBER.fullmatch(spellings[x]) for x in np.unique(firsts))
+    # Words such as "#OTU ID, A, B", right above as many cells with numbers, are a header.
+    above = [x for x in blocks if others and x.numbers[0] < others[0].numbers[0]][-1:]
+    header = [
+        x
+        for x in above
+        if x.codes.shape[1] == others[0].codes.shape[1] > 1
+        and not any(NUMBER.fullmatch(spellings[code]) for code in x.codes[-1])
+        and any(NUMBER.fullmatch(spellings[code]) for code in others[0].codes[0])
+    ]
+    if numbered:
+        return header + others, bool(header)
+    kept = (
+        x.take(~hashed[x.codes[:, 0]]) if others and x.codes.shape[1] not in widths else x
+        for x in blocks
+    )
+    return [block for block in kept if len(block.codes)], False
+
+
+def _without_titles(
+    blocks: list[Block],
+    width: int,
+    spellings: Spellings,
+    delimiter: str,
+    hints: Hints,
+    notes: list[str],
+) -> list[Block]:
+    """Drop the leading rows that do not fit the table, and complete R's short header."""
+    blocks = _head_apart(blocks)
+
+    def ends_in_number(block: Block) -> bool:
+        return bool(NUMBER.fullmatch(spellings[block.codes[0, -1]]))
+
+    for position, block in enumerate(blocks[: min(_HEAD, len(blocks) - 1)]):
+        cells, size, below = block.codes[0], _filled_widths(block)[0], blocks[position + 1 :]
+        if len(cells) == width - 1 and hints.header is not False:
+            firsts = np.concatenate([x.codes[:, 0] for x in below])
+            title = (
+                width == 2 and not ends_in_number(below[0]) and all(map(ends_in_number, below[1:]))
             )
-            shorter = size < width and (len(filled) == 1 or len(cells) < width)
-            if not filled or NUMBER.fullmatch(filled[0]) or not (longer or shorter):
-                return lines[position:]
-            self.notes.append(f"title {quoted(filled[0])} skipped")
-        return [] if bulk else lines[-1:]
+            if np.bincount(firsts).max() == 1 and not title:
+                return [Block(block.numbers, np.insert(block.codes, 0, 0, axis=1)), *below]
+        filled = [spellings[code] for code in cells if code]
+        longer = size > width and all(x.codes.shape[1] < size for x in below)
+        # Directly above the numbers, it is rather the header of a column with no values.
+        longer &= delimiter == " " or not ends_in_number(below[0])
+        shorter = size < width and (len(filled) == 1 or len(cells) < width)
+        if not filled or NUMBER.fullmatch(filled[0]) or not (longer or shorter):
+            return blocks[position:]
+        notes.append(f"title {quoted(filled[0])} skipped")
+    return blocks[min(_HEAD, len(blocks) - 1) :]
 
-    def _fitted(self, line: Line, width: int) -> list[str]:
-        number, cells = line
-        if len(cells) == width:
-            return cells
-        if (size := _filled_width(cells)) > width or (self.delimiter == " " and size < width):
+
+def _rectangle(
+    path: Path, blocks: list[Block], width: int, delimiter: str, cells: int
+) -> np.ndarray:
+    """Put the rows below one another, without the empty columns on their left."""
+    shape, dtype = (sum(len(block.codes) for block in blocks), width), label_dtype(cells)
+    require_room(f"{path}", shape, dtype.itemsize + 8, "does a stray cell lie far to the right?")
+    codes, top = np.zeros(shape, dtype), 0
+    for block in blocks:
+        sizes = _filled_widths(block)
+        short = delimiter == " " and block.codes.shape[1] != width
+        for row in np.flatnonzero((sizes > width) | (short & (sizes < width)))[:1]:
             raise ValueError(
-                f"{self.path}, line {number}: {size} cells, where other lines have {width}"
+                f"{path}, line {block.numbers[row]}: {sizes[row]} cells, where other lines have {width}"
             )
-        return (cells + [""] * width)[:width]
-
-    def _codes(self, tokens: dict[str, Any]) -> dict[str, float]:
-        marks = decimal_marks(self.path, tokens, self.delimiter, self.hints.decimal)
-        if marks == ",":
-            self.notes.append("decimal commas")
-        given = self.hints.missing
-        for token in tokens:
-            number = None if token[:1].isalpha() else parse_number(token, marks)
-            if not token or (token.lower() in _MISSING if given is None else token in given):
-                tokens[token] = math.nan
-            elif number is not None and -EXACT < number < EXACT:
-                tokens[token] = float(number)
-            else:  # huge numbers are words too: float64 would merge them
-                word = token.replace("\xa0", " ") if number is None else str(int(number))
-                tokens[token] = word_cell(word, self.words)
-        return tokens
-
-
-def _ends_in_numbers(lines: list[Line]) -> bool:
-    return all(NUMBER.fullmatch(line.cells[-1]) for line in lines)
-
-
-def _filled_width(cells: list[str]) -> int:
-    return len(cells) if cells[-1] else len(cells) - _leading_blanks(cells[::-1])
-
-
-def _leading_blanks(cells: list[str]) -> int:
-    return next((position for position, cell in enumerate(cells) if cell), len(cells))
+        own = block.codes[:, :width]
+        codes[top : top + len(own), : own.shape[1]] = own
+        top += len(own)
+    return codes if codes[:, 0].any() else codes[:, codes.any(axis=0).argmax() :]

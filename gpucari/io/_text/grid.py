@@ -1,82 +1,68 @@
-"""The cells of a file that holds a table, as a rectangle."""
+"""The cells of a text file or a sheet as a rectangle, before its header is known."""
 
 import dataclasses
-import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from gpucari._support.limits import require_room
 from gpucari.io._faults import quoted
-from gpucari.io._hints import Hints
-from gpucari.io._text.bulk import EXACT
-
-
-def word_cell(text: str, words: dict[str, int]) -> float:
-    """Return the cell that stands for a text, which joins the `words` if it is new."""
-    return EXACT + 2 * words.setdefault(text, len(words))
+from gpucari.io._table import Column, Table, Vocabulary
 
 
 @dataclasses.dataclass(frozen=True)
 class Grid:
-    """Cells as float64, so that NumPy can compare them whatever they hold.
-
-    A number stands for itself, NaN for a missing value, and ``EXACT + 2 i`` for ``words[i]``.
-    """
+    """Rows of codes into one vocabulary."""
 
     path: Path
-    cells: np.ndarray
-    words: list[str]
-    spellings: dict[tuple[int, float], str]  # of names that read as numbers: by axis and value
-    lines: list[int]  # where each row is in the file; any further rows follow on from the last
-    first_row: list[str]  # as written
+    codes: np.ndarray
+    vocabulary: Vocabulary
+    lines: list[Sequence[int]]  # the line of each row, in runs
     notes: list[str]
     comment: list[str]  # the cells of a comment just above the first row
     delimiter: str
+    has_header: bool = False  # whether the file itself marks its first row as one
     transposed: bool = False
-    known: Hints = dataclasses.field(default_factory=Hints)  # what the format itself tells
-    unit: str = "line"
 
-    def text(self, cell: float, axis: int | None = None) -> str:
-        """Return a cell as text. In a header (axis 0) or a first column (1), "007" stays so."""
-        cell = float(cell)
-        if cell >= EXACT:
-            return self.words[int(cell - EXACT) // 2]
-        if axis is not None and (spelt := self.spellings.get((axis ^ self.transposed, cell))):
-            return spelt
-        return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
+    def row(self, position: int) -> Column:
+        """Return the cells of a row."""
+        return Column(self.codes[position], self.vocabulary)
 
-    def texts(self, cells: np.ndarray, axis: int | None = None) -> np.ndarray:
-        """Return an array of cells as an array of text."""
-        distinct, inverse = np.unique(cells, return_inverse=True)
-        texts = [self.text(cell, axis) for cell in distinct.tolist()]
-        longest = max(map(len, texts), default=0)
-        require_room(f"the text of {self.path}", cells.shape, 4 * longest, "shorten its cells")
-        return np.array(texts, dtype=str)[inverse.reshape(cells.shape)]
+    def column(self, position: int, top: int = 0) -> Column:
+        """Return the cells of a column, below so many rows."""
+        return Column(self.codes[top:, position], self.vocabulary)
 
-    def names(self, top: int, commented: bool = False) -> list[str] | None:
-        """Return the last of the `top` rows, or without any, a comment that names the columns."""
-        if top == 1 and self.first_row and not self.transposed:
-            return self.first_row  # as written: a name may read as a number or as missing
-        if top:
-            return self.texts(self.cells[top - 1], axis=0).tolist()
-        fits = commented and len(self.comment) == self.cells.shape[1] > 1
-        return self.comment if fits else None  # as numpy.savetxt writes a header
-
-    def titles(self, top: int) -> list[str]:
-        """Describe the `top` rows but the header."""
-        return [
-            f"title {quoted(self.text(row[0]))} skipped" for row in self.cells[: max(top - 1, 0)]
-        ]
-
-    def where(self, row: int, column: int, top: int) -> str:
-        """Say where a cell is in the file, below so many rows of title and header."""
-        names = None if self.transposed else self.names(top)
-        row, column = (column, row) if self.transposed else (row, column)
-        name = quoted(names[column]) if names and names[column] else column + 1
-        last = min(row, len(self.lines) - 1)
-        return f"{self.path}, {self.unit} {self.lines[last] + row - last}, column {name}"
+    def line(self, row: int) -> int:
+        """Return the number of the line on which a row begins."""
+        for run in self.lines:
+            if row < len(run):
+                break
+            row -= len(run)
+        return run[row]
 
     def flipped(self) -> "Grid":
-        """Return the grid with its lines as columns."""
-        return dataclasses.replace(self, cells=self.cells.T, comment=[], transposed=True)
+        """Return the grid with its rows as columns."""
+        return dataclasses.replace(self, codes=self.codes.T, comment=[], transposed=True)
+
+    def table(self, top: int, commented: bool) -> Table:
+        """Return the table below `top` rows, of which the last is its header.
+
+        Without any, a `commented` header serves, as numpy.savetxt writes one.
+        """
+        (rows, width), texts = self.codes.shape, self.vocabulary.texts
+        names = self.comment if commented and len(self.comment) == width > 1 else None
+        names = texts(self.codes[top - 1]) if top else names
+
+        def locate(row: int, column: int) -> str:
+            name = quoted(names[column]) if top and names and names[column] else column + 1
+            if self.transposed:
+                return f"line {self.line(column)}, column {top + row + 1}"
+            return f"line {self.line(top + row)}, column {name}"
+
+        titles = [f"title {quoted(x)} skipped" for x in texts(self.codes[: max(top - 1, 0), 0])]
+        return Table(
+            *(self.path, names, lambda position: self.column(position, top), rows - top, width),
+            notes=[*self.notes, *titles],
+            locate=locate,
+            transposed=self.transposed,
+        )

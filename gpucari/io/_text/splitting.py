@@ -1,13 +1,18 @@
-"""Text -> lines: finding the delimiter, and passing over comments."""
+"""Splitting text into cells: finding the delimiter, and passing over comments."""
 
 import collections
 import csv
+import functools
+import itertools
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from gpucari.io._faults import ambiguity, quoted
 from gpucari.io._hints import DELIMITERS, Hints
+from gpucari.io._text.cells import Rows, spans
 from gpucari.io._text.numbers import NUMBER
 
 COMMENT = re.compile(r"\s*#(\s|#|$)")  # "#1" and "#N/A" can be cells
@@ -18,11 +23,9 @@ _QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|""){0,2000}+"(?![^\s,;|])')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.I)
 
 
-class Line(NamedTuple):
-    """The cells of one line."""
-
-    number: int
-    cells: list[str]
+_COMMENT_LINE = re.compile(r"^[^\S\n]*#(?:[^\S\n].*|#.*)?$", re.M)
+_WIDE_BLANK = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_PIECE, _ROWS = 2**17, 2**11  # the characters, or the rows with quotes, that are split at a time
 
 
 def first_lines(text: str, count: int) -> list[tuple[int, int]]:
@@ -36,25 +39,94 @@ def first_lines(text: str, count: int) -> list[tuple[int, int]]:
     return spans
 
 
-def split_lines(path: Path, text: str, delimiter: str) -> list[Line]:
-    """Split text into stripped cells. Blank lines and comments have none."""
-    texts = ["" if COMMENT.match(line) or line.isspace() else line for line in text.split("\n")]
-    if delimiter == " ":
-        texts = [line.replace("\t", " ").strip() for line in texts]
-    reader = csv.reader(
-        (f"{line}\n" for line in texts), delimiter=delimiter or "\0", skipinitialspace=True
-    )
-    lines: list[Line] = []
-    number = 1
+def split_rows(path: Path, text: str, delimiter: str) -> Rows:
+    """Split text into cells, which are stripped of blanks and otherwise stay as they are written."""
+    rows, number = Rows(), 1
+    text = _COMMENT_LINE.sub("", text) if "#" in text else text
+    start = 0
+    for piece in _pieces(text):
+        count = _split_evenly(rows, piece, delimiter, number)
+        if not count and any(line.count('"') % 2 for line in piece.split("\n")):
+            _add_by_csv(
+                rows, path, text[start:], delimiter, number
+            )  # a cell may go on past the piece
+            break
+        if not count:
+            _add_by_csv(rows, path, piece, delimiter, number)
+        number, start = number + (count or piece.count("\n") + 1), start + len(piece) + 1
+    return rows.finish()
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Cut the text at line ends, into pieces that fit the cache."""
+    start, stop = 0, len(text) - text.endswith("\n")
+    while start < stop:
+        end = text.find("\n", start + _PIECE, stop) % (stop + 1)
+        yield text[start:end]
+        start = end + 1
+
+
+def _split_evenly(rows: Rows, piece: str, delimiter: str, first: int) -> int:
+    """Split the lines in NumPy if each separator simply ends a cell. Return their number, or else 0.
+
+    Anything that the csv module would treat specially is left to it.
+    """
+    if (not piece.isascii() and _WIDE_BLANK.search(piece)) or (delimiter == " " and "\t" in piece):
+        return 0
+    raw = np.frombuffer(encoded := f"{piece}\n".encode(errors="replace"), np.uint8)
+    breaks = raw == ord("\n")
+    ends = np.flatnonzero(breaks | (raw == ord(delimiter)) if delimiter else breaks)
+    count, (starts, lengths) = np.count_nonzero(breaks), spans(ends)
+    if len(ends) % count or (delimiter and not breaks[ends.reshape(count, -1)[:, -1]].all()):
+        return 0
+    if '"' in piece:
+        enclosed = (raw[starts] == ord('"')) & (raw[ends - 1] == ord('"')) & (lengths > 1)
+        if 2 * np.count_nonzero(enclosed) != np.count_nonzero(raw == ord('"')):
+            return 0
+        starts, lengths = starts + enclosed, lengths - 2 * enclosed
+    blanks = np.count_nonzero(raw <= ord(" ")) > (len(ends) if delimiter in " \t" else count)
+    if (
+        blanks
+        and ((np.minimum(raw[starts], raw[starts + lengths - 1]) <= ord(" ")) & (lengths > 0)).any()
+    ):
+        return 0
+    # Without a proper delimiter, an empty cell is a blank line or a run of blanks.
+    if (not delimiter.strip(" ") or len(ends) == count) and not lengths.all():
+        return 0
+    rows.add_spans(range(first, first + count), encoded, starts, lengths)
+    return int(count)
+
+
+def _add_by_csv(rows: Rows, path: Path, text: str, delimiter: str, first: int) -> None:
+    """Split any lines, of which the first has the number `first`, with Python's csv module."""
+
+    def cleaned(piece: str) -> list[str]:
+        if delimiter == " ":
+            return [f"{line.strip()}\n" for line in piece.replace("\t", " ").split("\n")]
+        return ["\n" if line.isspace() else f"{line}\n" for line in piece.split("\n")]
+
+    def lines() -> Iterator[str]:
+        return itertools.chain(itertools.chain.from_iterable(map(cleaned, _pieces(text))), "\n")
+
+    reader = csv.reader(lines(), delimiter=delimiter or "\0", skipinitialspace=True)
+    every_line, done = functools.cache(lambda: list(lines())), 0
     try:
-        for cells in reader:
-            if reader.line_num > number:
-                _check_quotes("\n".join(texts[number - 1 : reader.line_num]), delimiter)
-            lines.append(Line(number, [cell.strip() for cell in cells]))
-            number = reader.line_num + 1
+        while batch := list(itertools.islice(reader, _ROWS)):
+            starts: Sequence[int] = range(first + done, first + reader.line_num)
+            if len(starts) > len(batch):
+                starts = []
+                for row in batch:
+                    stop = done + 1 + sum(cell.count("\n") for cell in row)
+                    if stop > done + 1:
+                        _check_quotes("".join(every_line()[done:stop])[:-1], delimiter)
+                    starts.append(first + done)
+                    done = stop
+            rows.add(starts, batch)
+            done = reader.line_num
     except csv.Error as error:
-        raise ValueError(f"{path}, line {number}: {error}") from None
-    return lines
+        number = done + 1 if "quote" in str(error) else reader.line_num
+        fault = "a quote is not closed, or a cell is too long" if "limit" in str(error) else error
+        raise ValueError(f"{path}, line {first - 1 + number}: {fault}") from None
 
 
 def _check_quotes(row: str, delimiter: str) -> None:

@@ -1,0 +1,192 @@
+"""Giving each distinct cell of a text a code, without making a Python object of each.
+
+Cells are kept as UTF-8, padded with zeros to a number of 64-bit words, which NumPy compares quickly.
+Cells of very different lengths lie in separate arrays, so one long remark does not pad all labels.
+"""
+
+import bisect
+import collections
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._support.arrays import label_dtype
+from gpucari.io._table import Texts, text_array
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
+_SLOT_BITS = 12
+
+
+class Block(NamedTuple):
+    """Rows that have the same number of cells."""
+
+    numbers: Sequence[int]  # of the lines on which they begin
+    codes: np.ndarray  # (rows, cells)
+
+    def take(self, kept: np.ndarray) -> "Block":
+        """Return the rows where `kept` is true."""
+        return (
+            self if kept.all() else Block(np.array(self.numbers)[kept].tolist(), self.codes[kept])
+        )
+
+
+class Spellings(Texts):
+    """Distinct cells by their codes. The empty cell is 0."""
+
+    def __init__(self, arrays: list[np.ndarray]) -> None:
+        self.arrays = arrays
+        self._starts = [0, *itertools.accumulate(map(len, arrays))]
+        self.first_bytes = np.concatenate([x.view(np.uint8)[:: x.itemsize] for x in arrays])
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, code: Any) -> Any:
+        part = bisect.bisect(self._starts, code) - 1
+        return self.arrays[part][int(code) - self._starts[part]].decode()
+
+    def beginning_like(self, texts: Iterable[str]) -> np.ndarray:
+        """Return the codes of the cells whose first four bytes may be those of a text, in any case."""
+        lower = np.uint32(0x20202020)
+        wanted = np.array([text.encode()[:4] for text in texts], "S4").view(np.uint32) | lower
+        heads = np.concatenate([x.view(np.uint32)[:: x.itemsize // 4] for x in self.arrays])
+        return np.flatnonzero(np.isin(heads | lower, wanted))
+
+    def texts(self, codes: np.ndarray) -> list[str]:
+        """Return the cells with these codes."""
+        cells = np.empty(len(codes), object)
+        for start, array in zip(self._starts, self.arrays, strict=False):
+            own = (codes >= start) & (codes < start + len(array))
+            cells[own] = array[codes[own] - np.intp(start)]
+        return list(map(bytes.decode, cells))
+
+    def array(self, codes: np.ndarray) -> np.ndarray:
+        """Return the cells with these codes, as an array of text."""
+        parts = np.searchsorted(
+            self._starts, [codes.min(initial=len(self) - 1), codes.max(initial=0)], "right"
+        )
+        if parts[0] != parts[1] or len(codes) < 100:
+            return text_array(self.texts(codes))
+        cells = self.arrays[parts[0] - 1][codes - np.intp(self._starts[parts[0] - 1])]
+        raw = cells.view(np.uint8).reshape(len(cells), -1)
+        used = np.bitwise_or.reduce(cells.view(np.uint64).reshape(len(cells), -1)).view(np.uint8)
+        if used.max() > 127:
+            return text_array(self.texts(codes))
+        longest = max(len(used.tobytes().rstrip(b"\0")), 1)
+        return raw[:, :longest].astype(np.uint32).view(f"U{longest}")[:, 0]
+
+
+class Rows:
+    """Collects the rows of a file. Once it is finished, equal cells have equal codes."""
+
+    blocks: list[Block]
+    spellings: Spellings
+
+    def __init__(self) -> None:
+        self._words: dict[int, list[np.ndarray]] = collections.defaultdict(list)
+        self._words[1].append(np.zeros((1, 1), np.uint64))
+        # Each piece's blocks, and the arrays of words, by width and number, that its codes count.
+        self._pieces: list[tuple[list[Block], list[tuple[int, int]]]] = []
+
+    def add_spans(
+        self, numbers: Sequence[int], raw: bytes, starts: np.ndarray, lengths: np.ndarray
+    ) -> None:
+        """Add equally long rows, whose cells lie at these places of some bytes."""
+        codes, parts = self._coded(raw, starts, lengths)
+        self._pieces.append(([Block(numbers, codes.reshape(len(numbers), -1))], parts))
+
+    def add(self, numbers: Sequence[int], rows: list[list[str]]) -> None:
+        """Add rows of any lengths, and strip their cells of blanks."""
+        raw = "\0".join([*map(str.strip, itertools.chain.from_iterable(rows)), ""]).encode(
+            errors="replace"
+        )
+        if not raw:
+            return
+        codes, parts = self._coded(raw, *spans(np.flatnonzero(np.frombuffer(raw, np.uint8) == 0)))
+        widths, blocks = np.fromiter(map(len, rows), np.intp, len(rows)), []
+        changes = np.flatnonzero(np.diff(widths, prepend=-1)).tolist()
+        for start, stop in itertools.pairwise([*changes, len(rows)]):
+            own, codes = np.split(codes, [(stop - start) * len(rows[start])])
+            if own.size:
+                blocks.append(Block(numbers[start:stop], own.reshape(stop - start, -1)))
+        self._pieces.append((blocks, parts))
+
+    def _coded(
+        self, raw: bytes, starts: np.ndarray, lengths: np.ndarray
+    ) -> tuple[np.ndarray, list[Any]]:
+        longest = int(lengths.max())
+        padded = raw + bytes(4 * longest + 8)
+        codes, parts, count, width = np.empty(len(starts), np.intp), [], 0, 1
+        while width == 1 or 2 * width < longest:
+            fitting = (lengths <= 8 * width) & ((lengths > 2 * width) | (width == 1))
+            own: Any = slice(None) if longest <= 8 else np.flatnonzero(fitting)
+            if len(sizes := lengths[own]):
+                windows = np.ndarray(len(raw) + 1, f"V{8 * width}", padded, strides=(1,))
+                words = windows[starts[own]].view(np.uint64).reshape(-1, width)
+                words &= _FIRST_BYTES.take(sizes[:, None] - np.arange(0, 8 * width, 8), mode="clip")
+                words, places = _without_most_repeats(words)
+                codes[own], count = places + count, count + len(words)
+                parts.append((width, len(self._words[width])))
+                self._words[width].append(words)
+            width *= 4
+        return codes.astype(label_dtype(count)), parts
+
+    def finish(self) -> "Rows":
+        """Give codes to the distinct cells of all the pieces together."""
+        arrays, final = list[np.ndarray](), {}
+        for width in sorted(self._words):
+            distinct, places = _distinct(np.concatenate(parts := self._words.pop(width)))
+            ends = np.cumsum(list(map(len, parts)))[:-1]
+            final[width] = np.split(places + sum(map(len, arrays)), ends)
+            arrays.append(distinct.view(f"S{8 * width}")[:, 0])
+        self.spellings, self.blocks = Spellings(arrays), []
+        for blocks, parts in _consumed(self._pieces):
+            codes = np.concatenate([final[width][number] for width, number in parts])
+            codes = codes.astype(label_dtype(len(self.spellings)))
+            self.blocks += [Block(block.numbers, codes.take(block.codes)) for block in blocks]
+        return self
+
+
+def spans(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the starts and the lengths of cells that each end at one separator."""
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    return starts, ends - starts
+
+
+def _consumed(items: list[Any]) -> Iterator[Any]:
+    """Yield a list's items, and let go of each."""
+    items.reverse()
+    while items:
+        yield items.pop()
+
+
+def _without_most_repeats(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return fewer short cells, and each one's place among those. A small hash table finds repeats."""
+    if words.shape[1] > 1:
+        return words, np.arange(len(words))
+    keys, table = words[:, 0], np.zeros(2**_SLOT_BITS, np.uint64)
+    slots = (keys * _ODD >> np.uint64(64 - _SLOT_BITS)).view(np.intp)
+    table[slots] = keys
+    taken = table != 0
+    taken[0] = True  # the slot of the empty cell
+    places, lost = (taken.cumsum() - 1).take(slots), np.flatnonzero(table.take(slots) != keys)
+    places[lost] = np.count_nonzero(taken) + np.arange(len(lost))
+    return np.concatenate([table[taken], keys[lost]])[:, None], places
+
+
+def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct cells, with the empty one first, and each cell's place among them."""
+    keys = words[:, 0]
+    for column in words.T[1:]:
+        keys = (keys ^ keys >> np.uint64(29)) * _ODD + column
+    if np.diff(np.sort(keys)).all():
+        return words, np.arange(len(words))
+    distinct, places = np.unique(keys, return_inverse=True)
+    kept = np.empty((len(distinct), words.shape[1]), np.uint64)
+    kept[places] = words
+    if words.shape[1] == 1 or np.array_equal(kept[places], words):
+        return kept, places
+    return np.unique(words, axis=0, return_inverse=True)  # two cells had the same hash
