@@ -9,7 +9,7 @@ from gpucari._api.compare import pairwise, score
 from gpucari._api.consensus import ConsensusResult, consensus
 from gpucari._api.copartition_metrics import cari, ce, coami, conmi, enmi, nce
 from gpucari._api.entropy import adjusted_entropy, entropy
-from gpucari._api.indicators import from_indicators
+from gpucari._api.indicators import from_indicators, from_members
 from gpucari._api.partition_metrics import (
     ami,
     ari,
@@ -56,6 +56,7 @@ __all__ = [
     "entropy",
     "fmi",
     "from_indicators",
+    "from_members",
     "get_backend",
     "homogeneity",
     "mi",

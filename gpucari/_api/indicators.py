@@ -1,11 +1,13 @@
-"""Partitions from the indicator matrices of scikit-learn's biclustering."""
+"""Partitions from indicator matrices, and from lists of members."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gpucari._inputs.copartitions import CoPartition
 from gpucari._inputs.indicators import labels_of_indicators
+from gpucari._support.arrays import label_dtype
 from gpucari.typing import TableLike
 
 
@@ -38,3 +40,47 @@ def from_indicators(rows: TableLike, columns: TableLike | None = None) -> Any:
     return (
         labels if columns is None else CoPartition(labels, labels_of_indicators(columns, "columns"))
     )
+
+
+def from_members(
+    clusters: Iterable[Iterable[Any]] | Mapping[Any, Iterable[Any]],
+    items: Iterable[Any] | None = None,
+) -> np.ndarray:
+    """Turn the lists of each cluster's members into labels.
+
+    Parameters
+    ----------
+    clusters : iterable of iterables, or dict of them
+        For example NetworkX's communities. No item may be in two.
+    items : iterable, length n, optional
+        The items to label, in order; by default the sorted members. Give it when partitions of
+        different members are to be compared. Members that it lacks are left out.
+
+    Returns
+    -------
+    array of shape (n,)
+        The position of each item's cluster, from 0. An item that is in none is masked.
+
+    Examples
+    --------
+    >>> gpucari.from_members([["b", "d"], ["a", "c", "e"]])
+    array([1, 0, 1, 0, 1], dtype=uint8)
+    """
+    cluster_of: dict[Any, int] = {}
+    groups = list(clusters.values() if isinstance(clusters, Mapping) else clusters)
+    for number, members in enumerate(groups):
+        if isinstance(members, str | bytes) or not np.iterable(members):
+            raise TypeError(f"cluster {number} must be a list or set of members, not {members!r}")
+        for member in members:
+            if cluster_of.setdefault(member, number) != number:
+                raise ValueError(f"{member!r} is in clusters {cluster_of[member]} and {number}")
+    if items is None:
+        try:
+            items = sorted(cluster_of)
+        except TypeError:
+            raise TypeError("the members cannot be sorted; give their order as items") from None
+    labels = np.array([cluster_of.get(item, -1) for item in items], np.intp)
+    if not (labels >= 0).any():
+        raise ValueError("no item is a member of any cluster")
+    narrow = labels.astype(label_dtype(len(groups)))
+    return np.ma.array(narrow, mask=labels < 0) if labels.min() < 0 else narrow

@@ -69,6 +69,8 @@ def remember(key: Hashable, a: Axes, b: Axes, request: Request) -> None:
     usual = all(
         x.dtype is not None and x.dtype.kind in "iu" and x.dtype.isnative and x.size for x in a + b
     )
+    # A batch may be one partition in another form, which only its values show.
+    usual = usual and all(not x.doubted for x in a + b)
     if usual and len(batch) < 2 and is_one_chunk(sum(batch) or 1, sum(x.n for x in a)):
         if len(plans) >= _MOST_PLANS:
             plans.clear()

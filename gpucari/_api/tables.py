@@ -16,6 +16,7 @@ from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._support.arrays import Array, cupy, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
+from gpucari._support.threads import thread_count
 from gpucari.typing import BackendName, CoPartitionLike, Ignored, PartitionLike
 
 
@@ -86,7 +87,11 @@ def _table(
         require_room("the list of cells", (cells,), 48, "no index needs it built")
         return kron(*tables, format="csr") if copartition else tables[0]
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
-    require_room("the table", shape, 8, "pass sparse=True; no index needs it built")
+    working = 16 * max(axis.k * axis.l for axis in axes) * min(math.prod(batch), thread_count())
+    each = 24 if any(axis.drops for axis in axes) else 8  # cutting a table copies it
+    require_room(
+        "the table", shape, each, "pass sparse=True; no index needs it built", None, working
+    )
     with using(device):
         z, *others = (axis.dense(batch, backend, device) for axis in axes)
         if not others:

@@ -43,7 +43,10 @@ class Column:
         if self._library.is_pandas_like():
             native = self._series.to_native()
             native = native.to_pandas() if self.device is not None else native
-            return (native if items is None else native.iloc[items]).to_numpy()
+            native = native if items is None else native.iloc[items]
+            # With a gap, pandas would turn integer categories into floats, and merge large ones.
+            gaps = native.dtype.name == "category" and native.hasnans
+            return (native.astype(object) if gaps else native).to_numpy()
         series = self._series if items is None else self._series[items]
         if series.dtype.is_temporal():
             return series.to_numpy()
@@ -63,7 +66,7 @@ class Column:
             )
         if dropping:
             code_of = names() if dropping.ignored else {}
-            ignored = (code_of[label] for label in dropping.ignored if label in code_of)
+            ignored = (code_of[label] for label in dropping.labels() if label in code_of)
             dropping = Dropping(False, (*[-1] * nulls, *ignored))
         return encode(codes[None], locate, backend, dropping)
 
@@ -121,7 +124,13 @@ def _arrow_factors(chunks: Any) -> Any:
     array = (
         chunks.chunk(0) if chunks.num_chunks == 1 else chunks.unify_dictionaries().combine_chunks()
     )
-    names = array.dictionary.dictionary_encode()  # a dictionary may repeat a value, or hold null
+    values = array.dictionary
+    if pyarrow.types.is_floating(values.type):
+        numbers = values.to_numpy(zero_copy_only=False)
+        if (numbers % 1 > 0).any():
+            return None
+        values = pyarrow.array(numbers, from_pandas=True)  # which takes NaN for null
+    names = values.dictionary_encode()  # a dictionary may repeat a value, or hold null
     codes = (
         array.indices if len(names.dictionary) == len(names) else names.indices.take(array.indices)
     )

@@ -96,7 +96,15 @@ def _not_a_copartition(value: Any, name: str, asker: str) -> TypeError:
 def check_same_items(a: Stack, b: Stack) -> None:
     """Refuse stacks that do not label the same items in the same order."""
     if a.n != b.n and a.n and b.n:  # an empty list fits any item count
-        raise ValueError(f"{a.name} has {a.n} items and {b.name} has {b.n}; they must be the same")
+        hint = ""
+        for x in (x for x, y in ((a, b), (b, a)) if x.batch[-1:] == (y.n,)):
+            hint = (
+                f". If {x.name} has probabilities or indicators for each item, pass "
+                f"{x.name}.argmax(axis=-1); if it has a partition in each column, pass {x.name}.T"
+            )
+        raise ValueError(
+            f"{a.name} has {a.n} items and {b.name} has {b.n}; they must be the same{hint}"
+        )
     indexes = a.indexes + b.indexes
     for index in indexes[1:]:
         first = indexes[0]
@@ -109,11 +117,12 @@ def check_same_items(a: Stack, b: Stack) -> None:
                 "orders; align them with reindex, or pass to_numpy() to compare by position"
             )
         named = first.dtype.kind not in "iu" or index.dtype.kind not in "iu"
+        named |= not (first.is_unique and index.is_unique)  # as after a bootstrap
         if named and (first.to_numpy(object)[shared] != index.to_numpy(object)[shared]).any():
             warn(
                 f"the indexes in {a.name} and {b.name} share keys at different positions, and "
                 "items are paired by position; to pair them by key, write "
-                "a, b = a.align(b, join='inner', axis=0)"
+                "a, b = a.align(b, join='inner', axis=0), or after a bootstrap a.loc[b.index]"
             )
             return
 

@@ -2,12 +2,16 @@
 
 import math
 import numbers
+import re
 from collections.abc import Hashable, Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucari._backends.protocol import Marks
+
+_WHOLE = re.compile("0|-?[1-9][0-9]{0,19}")
 
 
 class Dropping(NamedTuple):
@@ -16,9 +20,17 @@ class Dropping(NamedTuple):
     missing: bool = False
     ignored: tuple[Any, ...] = ()
 
+    def labels(self) -> list[Any]:
+        """Return the ignored labels. A whole number and its text, as files have it, are one."""
+        whole = (
+            x for x in self.ignored if isinstance(x, numbers.Integral) and not isinstance(x, bool)
+        )
+        written = (x for x in self.ignored if isinstance(x, str) and _WHOLE.fullmatch(x))
+        return [*self.ignored, *map(str, whole), *map(int, written)]
+
     def marks(self, dtype: np.dtype) -> Marks:
         """Return the same for numbers of this dtype, which many labels cannot be."""
-        numeric: list[Any] = [x for x in self.ignored if isinstance(x, numbers.Real | np.bool_)]
+        numeric: list[Any] = [x for x in self.labels() if isinstance(x, numbers.Real | np.bool_)]
         whole = [int(x) for x in numeric if abs(x) != math.inf and x == int(x)]
         if dtype.kind == "f":
             whole = [
@@ -51,13 +63,21 @@ def as_droppings(drop_missing: Any, ignore: Any, first: str = "a") -> Droppings:
 def _dropping(missing: bool, ignore: Any) -> Dropping:
     several = np.iterable(ignore) and not isinstance(ignore, str | bytes)
     labels = [] if ignore is None else list(ignore) if several else [ignore]
-    labels = [x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in labels]
+    labels = list(map(_plain, labels))
     for label in labels:
         if not isinstance(label, Hashable):
             raise TypeError(f"ignore takes a label or a list of labels, not {label!r}")
     return Dropping(
         missing or any(map(is_missing, labels)), tuple(x for x in labels if not is_missing(x))
     )
+
+
+def _plain(label: Any) -> Any:
+    """Return a scalar of NumPy or Arrow, or a whole float or Decimal, as the value that it holds."""
+    label = label.item() if isinstance(label, np.ndarray) and not label.ndim else label
+    label = label.as_py() if hasattr(label, "as_py") else label
+    real = isinstance(label, Decimal | float | np.floating) and math.isfinite(label)
+    return int(label) if real and label == int(label) else label
 
 
 def is_missing(label: Any) -> bool:

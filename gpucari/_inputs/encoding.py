@@ -15,10 +15,7 @@ from gpucari._support.codes import less
 Locate = Callable[[int, int], str]
 
 MISSING_HINT = "give the item a label, or pass drop_missing=True to leave it out"
-SETS_HINT = (
-    "to label the items of sets of members, write "
-    "[next(k for k, members in enumerate(sets) if item in members) for item in items]"
-)
+SETS_HINT = "for the sets of each cluster's members, use gpucari.from_members"
 _FRACTION_HINT = "for membership probabilities, pass their argmax"
 _WORTH_NARROWING = 4096  # labels
 
@@ -132,7 +129,7 @@ def _are_member_sets(names: list[Any]) -> bool:
 def _is_dropped(name: Any, dropping: Dropping) -> bool:
     if is_missing(name):
         return dropping.missing
-    return any(np.array_equal(name == label, True) for label in dropping.ignored)
+    return any(np.array_equal(name == label, True) for label in dropping.labels())
 
 
 def fault(label: Any) -> str | None:

@@ -1,5 +1,7 @@
-"""Matrices with a row for each cluster, which say whether each item is in it."""
+"""Other ways to write a partition: indicator matrices, and lists of each cluster's members."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,54 @@ from gpucari._support.warning import warn
 _FIRST_LOOK = 64  # items
 
 
-def warn_of_indicators(array: Array, name: str) -> None:
-    """Warn of a boolean batch whose distinct rows split the items, as a cluster's indicators do."""
-    if array.dtype.kind != "b" or array.ndim != 2 or len(array) < 3 or not array.shape[1]:
-        return
-    counts = to_host(array[:, :_FIRST_LOOK]).sum(axis=0)
-    if counts[0] and (counts == counts[0]).all() and 2 * counts[0] <= len(array):
-        rows = np.unique(np.packbits(np.asarray(to_host(array)), axis=1), axis=0)
-        covered = np.bitwise_count(np.bitwise_or.reduce(rows)).sum()
-        if np.bitwise_count(rows).sum() == covered == array.shape[1]:
-            warn(
-                f"{name} looks like an indicator matrix, and is scored as a batch of {len(array)} "
-                "two-cluster partitions; gpucari.from_indicators turns it into one partition"
-            )
+def warn_of_other_forms(array: Array, name: str) -> bool:
+    """Warn of a batch that looks like one partition in another form, and tell whether it does."""
+    if array.ndim != 2 or min(array.shape) < 2 or array.dtype.kind not in "biufSUO":
+        return False
+    corner = np.asarray(to_host(array[:_FIRST_LOOK, :_FIRST_LOOK]))
+    first = corner[0].tolist()
+    if all(isinstance(x, str | int) for x in first) and _lists_members(corner, array):
+        warn(
+            f"no value in {name} repeats, so it looks like lists of members, and is scored as a "
+            f"batch of {len(array)} partitions into single items; write gpucari.from_members({name})"
+        )
+        return True
+    if array.dtype.kind in "biuf" and ((corner == 0) | (corner == 1)).all():
+        # Small matrices of 0 and 1 have these patterns by chance.
+        if len(array) >= max(6, 2 * array.shape[1]) and _has_one_in_each_row(array):
+            instead = f"{name}.argmax(axis=1)"
+        elif (len(array) > 2 or array.shape[1] > 12) and _splits_items(array):
+            instead = f"gpucari.from_indicators({name})"
+        else:
+            return False
+        warn(
+            f"{name} looks like an indicator matrix, and is scored as a batch of {len(array)} "
+            f"two-cluster partitions; for one partition, write {instead}"
+        )
+        return True
+    return False
+
+
+def _lists_members(corner: np.ndarray, array: Array) -> bool:
+    with contextlib.suppress(TypeError):  # what cannot be hashed is refused later
+        few = len(set(corner.ravel().tolist())) == corner.size
+        return few and len(set(np.ravel(to_host(array)).tolist())) == math.prod(array.shape)
+    return False
+
+
+def _has_one_in_each_row(array: Array) -> bool:
+    parts = (np.asarray(to_host(part)) for part in (array[:_FIRST_LOOK], array))
+    return all(((x != 0).sum(axis=1) == 1).all() and x.max() == 1 and x.min() == 0 for x in parts)
+
+
+def _splits_items(array: Array) -> bool:
+    """Tell whether the distinct rows split the items, as the indicators of clusters do."""
+    counts = np.asarray(to_host(array[:, :_FIRST_LOOK]) != 0).sum(axis=0)
+    if not (counts[0] and (counts == counts[0]).all() and 2 * counts[0] <= len(array)):
+        return False
+    rows = np.unique(np.packbits(np.asarray(to_host(array)) != 0, axis=1), axis=0)
+    covered = np.bitwise_count(np.bitwise_or.reduce(rows)).sum()
+    return bool(np.bitwise_count(rows).sum() == covered == array.shape[1])
 
 
 def labels_of_indicators(matrix: Any, name: str) -> np.ndarray:

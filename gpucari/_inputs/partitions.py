@@ -1,5 +1,6 @@
 """One argument -> a stack, with its shape checked."""
 
+import contextlib
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from gpucari._inputs.columns import Column
 from gpucari._inputs.frames import as_table, columns_of, indexes_of, stack_of_table
-from gpucari._inputs.indicators import warn_of_indicators
+from gpucari._inputs.indicators import warn_of_other_forms
 from gpucari._inputs.lazy import LazyLabels, LazyStack
 from gpucari._inputs.lists import ListStack, RowStack
 from gpucari._inputs.stacks import (
@@ -22,6 +23,7 @@ from gpucari._inputs.stacks import (
 from gpucari._support.arrays import is_instance
 
 _FORM = operator.attrgetter("dtype", "shape", "strides")
+_FEW_COLUMNS = 64
 _LABEL_ATTRIBUTES = ("labels_", "membership")  # of scikit-learn and of igraph
 
 
@@ -33,6 +35,7 @@ def as_stack(value: Any, name: str) -> Stack:
             stack = stack_of(value, name)
             if stack.n == 1:
                 _refuse_column_vector((*stack.batch, 1), name)
+            _warn_of_small_list(value, stack, name)
             return stack
         if isinstance(value, LazyLabels):
             _refuse_column_vector(value.shape, name)
@@ -43,11 +46,29 @@ def as_stack(value: Any, name: str) -> Stack:
         if (table := as_table(value)) is not None:
             stack = stack_of_table(table, name)
             stack.indexes = indexes_of(value)
+            if stack.dtype is not None and stack.batch and stack.size <= _FEW_COLUMNS:  # as dummies
+                warn_of_other_forms(table.to_numpy().T, f"{name}.T")
             return stack
     array = as_array(value, name)
     _refuse_column_vector(array.shape, name)
-    warn_of_indicators(array, name)
-    return ArrayStack(name, array)
+    stack = ArrayStack(name, array)
+    stack.doubted = warn_of_other_forms(array, name)
+    return stack
+
+
+def _warn_of_small_list(value: Any, stack: Stack, name: str) -> None:
+    """Look at a list of lists of labels as at an array, unless its first list rules other forms out."""
+    if (
+        len(stack.batch) == 1
+        and stack.device is None
+        and isinstance(value[0], Sequence | np.ndarray)
+    ):
+        with contextlib.suppress(TypeError, ValueError):  # any fault is reported when it is read
+            labels = set(value[0][:64])
+            if labels <= {0, 1} or len(labels) == min(stack.n, 64):
+                binary = labels <= {0, 1} and all(set(row[:64]) <= {0, 1} for row in value[:8])
+                if binary or labels.isdisjoint(value[-1][:64]):
+                    warn_of_other_forms(np.array(value), name)
 
 
 def stack_of(partitions: Sequence[Any], name: str) -> Stack:
@@ -76,7 +97,8 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
             if shape != shapes[0]:
                 raise ValueError(
                     f"{name} is ragged: {where}[{i}] has shape {shape}, "
-                    f"and {where}[0] has shape {shapes[0]}"
+                    f"and {where}[0] has shape {shapes[0]}; for lists of each cluster's "
+                    "members, use gpucari.from_members"
                 )
         return (len(value), *shapes[0])
 
@@ -124,6 +146,8 @@ def _unwrapped(value: Any, name: str) -> Any:
                     f"{name}.{attribute} has several values for each item; give each one label"
                 )
             return labels
+    if hasattr(value, "predict_proba"):
+        raise TypeError(f"{name} ({type(value).__name__}) keeps no labels; pass {name}.predict(X)")
     return value
 
 

@@ -26,7 +26,18 @@ class Stack:
     ever spans the batch. `device` is the number of the GPU that holds them, or None.
     """
 
-    __slots__ = ("_lone", "batch", "device", "dropping", "dtype", "indexes", "n", "name", "size")
+    __slots__ = (
+        "_lone",
+        "batch",
+        "device",
+        "doubted",
+        "dropping",
+        "dtype",
+        "indexes",
+        "n",
+        "name",
+        "size",
+    )
     RENAMES = True  # whether `read` may give the clusters other numbers
     DRAWN = False  # whether the backend draws the labels
 
@@ -37,6 +48,7 @@ class Stack:
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # those of the pandas objects among the partitions
         self.dropping: Dropping | None = None  # if set, `read` gives 0 for the items to drop
+        self.doubted = False  # whether the user was warned that it may be no batch
         self._lone: Array = None
         if self.n == 0 and (self.size or len(shape) == 1):
             raise ValueError(f"{name} has no items")

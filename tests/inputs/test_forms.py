@@ -119,8 +119,8 @@ def test_fitted_clusterings():
     ("value", "message"),
     [
         (dict(enumerate(P)), r"\[b\[item\] for item in items\]"),
-        ([{0, 1}, {2}, {3}], "sets of members"),
-        ([frozenset({0, 1}), frozenset({2}), frozenset({3})], "sets of members"),
+        ([{0, 1}, {2}, {3}], "from_members"),
+        ([frozenset({0, 1}), frozenset({2}), frozenset({3})], "from_members"),
         (iter(P), r"write list\(b\)"),
         (cluster.KMeans(), "has it been fitted"),
         (types.SimpleNamespace(membership=[[0, 1], [0, 2], [1, 2]]), "several values"),
