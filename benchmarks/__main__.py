@@ -40,6 +40,7 @@ SECTIONS = {
         indices.indices,
         startup.startup,
         files.files,
+        files.barcodes,
         files.file_growth,
         scale.scale,
         block_models.lbm_study,

@@ -42,6 +42,25 @@ def files(settings: Settings) -> None:
     print_table("Reading 10 million labels from CSV", ["Columns", "Time", "Time / loadtxt"], lines)
 
 
+def barcodes(settings: Settings) -> None:
+    """Time `read_labels` beside ``pandas.read_csv`` on 500,000 barcodes with text labels."""
+    rng, lines = np.random.default_rng(0), []
+    ids = rng.choice(list("ACGT"), (500_000, 24)).view("U24")[:, 0]
+    kinds = rng.choice(["T cell", "B cell", "NK", "monocyte"], len(ids))
+    frame = pd.DataFrame({"barcode": ids, "type": kinds})
+    with tempfile.TemporaryDirectory() as folder:
+        for name, quoting in (("Plain", 0), ("Quoted, as R writes it", 1)):
+            frame.to_csv(path := Path(folder) / "cells.csv", index=False, quoting=quoting)
+            readers = {"ours": gpucari.io.read_labels, "peer": pd.read_csv}
+            calls = {x: functools.partial(read, path) for x, read in readers.items()}
+            times, results = race(calls, max(settings.rounds // 3, 1))
+            np.testing.assert_array_equal(results["ours"].labels, kinds)
+            lines.append([name, duration(times["ours"]), f"{times['ours'] / times['peer']:.1f}"])
+    print_table(
+        "Reading 500,000 barcodes with text labels", ["CSV", "Time", "Time / read_csv"], lines
+    )
+
+
 def _writers(rows: int) -> dict[str, Callable[[Path], object]]:
     import rdata
     from scipy.io import savemat
