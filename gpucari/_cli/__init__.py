@@ -1,8 +1,11 @@
 """The ``gpucari`` command: its parser, and how every failure becomes one line and a status."""
 
 import argparse
+import contextlib
+import errno
 import io
 import os
+import stat
 import sys
 import warnings
 from collections.abc import Sequence
@@ -54,10 +57,20 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Tell whether the reader of standard output has gone. Windows calls that an invalid argument."""
+    if error.errno == errno.EINVAL and error.filename is None:
+        with contextlib.suppress(OSError):
+            return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not lose the results
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # A pipe or a file gets the same bytes as --output, whatever the system's code page.
+        same = {} if sys.stdout.isatty() else {"encoding": "utf-8", "newline": "\n"}
+        sys.stdout.reconfigure(errors="backslashreplace", **same)  # type: ignore[arg-type]
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
@@ -65,13 +78,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             status: int | None = steps_down(arguments.run)(arguments)
             sys.stdout.flush()
             return status or 0
-    except BrokenPipeError:
-        # Python flushes again on exit, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
     except KeyboardInterrupt:
         return _INTERRUPTED
     except OSError as error:
+        if _is_closed_pipe(error):
+            # Python flushes again on exit, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _PIPE_CLOSED
         remark(
             f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
         )

@@ -25,7 +25,10 @@ _FLAGS = {
 _COUNT_FLAGS = {"triplets": ("yes|no", "whether each line is a row, a column and a count")}
 _LABEL_FLAGS = {
     "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
-    "missing": ("TEXT,...", "the spellings of a missing label; '' for an empty cell only"),
+    "missing": (
+        "TEXT,...",
+        "the spellings of a missing label; a lone comma for an empty cell only",
+    ),
 }
 
 

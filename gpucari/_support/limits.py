@@ -1,6 +1,7 @@
 """Refusing at once what this machine's memory cannot hold."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
@@ -15,11 +16,31 @@ class NoRoomError(ValueError):
     """A job needs more memory than there is."""
 
 
+class _MemoryStatus(ctypes.Structure):
+    """Windows' MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        *((name, ctypes.c_uint64) for name in ("total_physical", "free_physical")),
+        *((name, ctypes.c_uint64) for name in ("commit_limit", "free_commit")),
+        ("virtual", ctypes.c_uint64 * 3),
+    )
+
+
+def _windows_memory() -> _MemoryStatus:
+    status = _MemoryStatus(ctypes.sizeof(_MemoryStatus), 0, *[sys.maxsize] * 4)  # if the call fails
+    vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(ctypes.byref(status))
+    return status
+
+
 @functools.cache
 def _installed_memory() -> int:
     limits = [sys.maxsize]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        limits.append(_windows_memory().total_physical)
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text(encoding="ascii")))
@@ -36,6 +57,8 @@ def host_memory() -> int:
         )
         held = resident - shared  # the pages of a memory map can be given back
     room = _installed_memory() - held
+    if sys.platform == "win32":  # which refuses memory beyond what it can still page out
+        return min(room, _windows_memory().free_commit)
     with contextlib.suppress(ImportError):
         import resource
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import sys
 import uuid
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -36,6 +37,13 @@ def check_target(target: Path, others: Iterable[Path]) -> None:
     except OSError as error:
         raise ValueError(f"cannot write {target}: {error.strerror}") from None
     probe.unlink()
+    if target.exists():
+        try:
+            target.open("r+b").close()
+            if sys.platform == "win32":  # which renames no file that is open
+                target.rename(target)
+        except PermissionError:
+            raise ValueError(f"cannot write {target}: it is open in another program") from None
 
 
 def _is_stream(target: Path) -> bool:
@@ -62,7 +70,15 @@ def replacing(target: Path) -> Iterator[IO[bytes]]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except OSError as error:  # the work is done, and must not be lost
+            kept = target.with_name(f"{target.stem[:40]}-{uuid.uuid4().hex[:6]}{target.suffix}")
+            temporary.rename(kept)
+            raise OSError(
+                f"cannot replace {target} ({error.strerror}); is it open in another program? "
+                f"The result is in {kept}"
+            ) from None
     finally:
         temporary.unlink(missing_ok=True)
 

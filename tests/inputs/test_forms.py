@@ -5,7 +5,6 @@ import types
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from sklearn import cluster, datasets
@@ -19,16 +18,28 @@ from tests.support import DATA, noisy, run_python
 P, Q = [0, 0, 1, 1, 2, 2], [0, 0, 0, 1, 1, 1]
 TEXT = ["x", "x", "y", "y", "z", "z"]
 ARI = pytest.approx(8 / 33)
-FRAMES = [pd.DataFrame, pl.DataFrame, pl.LazyFrame, pa.table, pa.record_batch]
+
+
+def polars():
+    return pytest.importorskip("polars", reason="polars has no wheel for this Python")
+
+
+FRAMES = [
+    pd.DataFrame,
+    lambda x: polars().DataFrame(x),
+    lambda x: polars().LazyFrame(x),
+    pa.table,
+    pa.record_batch,
+]
 COLUMNS = {
     "pandas categories": lambda x: pd.Series(x, dtype=pd.CategoricalDtype(list("wzyx"))),
     "pandas text": pd.Series,
     "pandas objects": lambda x: pd.Series(x, dtype=object),
     "pandas index": pd.Index,
     "pandas over arrow": lambda x: pd.Series(x, dtype=pd.ArrowDtype(pa.string())),
-    "polars text": pl.Series,
-    "polars categories": lambda x: pl.Series(x, dtype=pl.Categorical),
-    "polars enum": lambda x: pl.Series(x, dtype=pl.Enum(list("wzyx"))),
+    "polars text": lambda x: polars().Series(x),
+    "polars categories": lambda x: polars().Series(x, dtype=polars().Categorical),
+    "polars enum": lambda x: polars().Series(x, dtype=polars().Enum(list("wzyx"))),
     "arrow text": pa.array,
     "arrow dictionary": lambda x: pa.array(x).dictionary_encode(),
     "arrow chunks": lambda x: pa.chunked_array(

@@ -7,7 +7,6 @@ import shutil
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +23,12 @@ REAL = DATA / "real"
 ARI = pytest.approx([0.5119453924914675, 0.13651877133105803], abs=1e-12)
 TABLE = pd.read_parquet(REAL / "table.parquet")
 DENSE = np.loadtxt(REAL / "counts_dense.csv", delimiter=",")
+
+
+def needs_reader(name):
+    if name.endswith("h5ad"):
+        return pytest.importorskip("h5py", reason="h5py has no wheel for this Python")
+    return None
 
 
 def write(name, text):
@@ -75,6 +80,7 @@ def test_other_columns(cli):
     "name", ["table.parquet", "table.h5ad", "table.rds", "t.feather", "table.RData"]
 )
 def test_typed_tables(cli, name):
+    needs_reader(name)
     TABLE.reset_index().to_feather("t.feather")
     path = REAL / name if name.startswith("table") else name
     assert cli("score", path, "--reference", "truth").numbers("ari") == ARI
@@ -97,6 +103,7 @@ def test_nulls_and_large_integers_in_typed_tables(cli):
         ["NA", "x", "x", None],
     ]
     assert "row 3, column 'a': the label is missing" in cli("pairwise", "t.parquet").error
+    h5py = needs_reader("t.h5ad")
     shutil.copy(REAL / "table.h5ad", "t.h5ad")
     with h5py.File("t.h5ad", "r+") as stored:
         stored["obs/truth/codes"][2] = -1
@@ -207,6 +214,7 @@ def test_named_and_doubtful_triplets(cli, rng):
     "name", ["table.parquet", "table.h5ad", "table.rds", "counts.mat", "plain.mat"]
 )
 def test_damaged_files(cli, name):
+    needs_reader(name)
     scipy_io.savemat("plain.mat", {"a": sparse.csc_array(DENSE), "b": np.array(["x", "y"], object)})
     content = Path(name if name == "plain.mat" else REAL / name).read_bytes()
     content = gzip.decompress(content) if name.endswith("rds") else content

@@ -1,6 +1,7 @@
 """Counting with a bit mask for each cluster. The last cluster needs none: the margins give it."""
 
 import functools
+import platform
 
 import numpy as np
 from numba import int64, uint64
@@ -100,5 +101,7 @@ def _word_cost() -> float:
     features = config.CPU_FEATURES
     if features is None:
         features = codegen.get_host_cpu_features()
-    costs = {"+avx512bw": 0.6, "+avx2": 1.0, "+neon": 2.0}
+    if platform.machine().lower() in ("arm64", "aarch64"):
+        return 2.0  # they all have NEON, though on Apple silicon LLVM reports no features
+    costs = {"+avx512bw": 0.6, "+avx2": 1.0}
     return min((costs[name] for name in features.split(",") if name in costs), default=6.0)
