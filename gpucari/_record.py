@@ -17,9 +17,10 @@ MAX_ITEMS = 2**31 - 1  # keeps a count in int32 and a sum of squared counts in i
 
 # Fields that every record holds.
 ITEMS, SQUARES, SQUARES_A, SQUARES_B, CLUSTERS_A, CLUSTERS_B = range(6)
-# Fields on request. All but the first take two rows.
+# Fields on request. The real sums among them take two rows.
 MATCHED = 6
 ENTROPY, ENTROPY_A, ENTROPY_B, EXPECTED_MI, SWAP_LOSS = range(7, 17, 2)
+MAJORITY = 17  # the sum, over the clusters of side b, of each one's largest cell
 
 PASSED_OVER = -1  # the items of a pair that a fast kernel leaves to a general one
 
@@ -36,6 +37,7 @@ class Needs(enum.Flag):
     MATCHING = 2
     EXPECTATION = 4
     SWAPS = 8
+    MAJORITIES = 32
     DROPS = 16  # no field: codes are not negative, and items coded 0 on either side are left out
 
     # Operations on flags take a microsecond each, which would show in a call for one pair.
@@ -55,7 +57,7 @@ OPTIONAL = ~Needs.DROPS
 
 def record_shape(needs: Needs, pairs: int) -> tuple[int, int]:
     """Return the shape of a record that has room for `needs`."""
-    return (SWAP_LOSS + 2 if needs.optional else MATCHED, pairs)
+    return (MAJORITY + 1 if needs.optional else MATCHED, pairs)
 
 
 def fields_for(needs: Needs) -> list[int]:
@@ -64,7 +66,8 @@ def fields_for(needs: Needs) -> list[int]:
         Needs.MATCHING: range(MATCHED, ENTROPY),
         Needs.ENTROPIES: range(ENTROPY, EXPECTED_MI),
         Needs.EXPECTATION: range(EXPECTED_MI, SWAP_LOSS),
-        Needs.SWAPS: range(SWAP_LOSS, SWAP_LOSS + 2),
+        Needs.SWAPS: range(SWAP_LOSS, MAJORITY),
+        Needs.MAJORITIES: range(MAJORITY, MAJORITY + 1),
     }
     return [*range(MATCHED), *(row for need in optional if need in needs for row in optional[need])]
 

@@ -430,3 +430,72 @@ def misclassification(
     return score(
         a, b, "misclassification", drop_missing=drop_missing, ignore=ignore, backend=backend
     )["misclassification"]
+
+
+@shares_parameters
+def jaccard(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
+    """Compute the pair-counting Jaccard index.
+
+    Of the pairs of items that either partition puts together, this is the share that both do. It is
+    not scikit-learn's ``jaccard_score``, which compares the labels' names.
+
+    Parameters
+    ----------
+    {partitions}
+    {dropping}
+    {backend}
+
+    Returns
+    -------
+    {result}
+        In [0, 1]: 1 for equal partitions, also where both have only single items.
+
+    Examples
+    --------
+    >>> gpucari.jaccard([0, 0, 1, 1], [0, 0, 0, 1])
+    0.25
+    """
+    return score(a, b, "jaccard", drop_missing=drop_missing, ignore=ignore, backend=backend)[
+        "jaccard"
+    ]
+
+
+@shares_parameters
+def purity(
+    a: PartitionLike,
+    b: PartitionLike,
+    *,
+    drop_missing: bool = False,
+    ignore: Ignored = None,
+    backend: BackendName | None = None,
+) -> Scores:
+    """Compute the share of the items that belong to the commonest class of their cluster.
+
+    `a` holds the classes and `b` the clusters, as for `homogeneity`.
+
+    Parameters
+    ----------
+    {partitions}
+    {dropping}
+    {backend}
+
+    Returns
+    -------
+    {result}
+        In (0, 1]: 1 if no cluster mixes classes, and so also if each item is its own cluster.
+
+    Examples
+    --------
+    >>> gpucari.purity([0, 0, 1, 1], [0, 0, 0, 1])
+    0.75
+    """
+    return score(a, b, "purity", drop_missing=drop_missing, ignore=ignore, backend=backend)[
+        "purity"
+    ]

@@ -32,6 +32,10 @@ PLAIN_INDICES = {
     "ri": Index(formulas.ri, "from 0 to 1 (equal)"),
     "ari": Index(formulas.ari, "from -0.5 to 1 (equal); near 0 by chance"),
     "fmi": Index(formulas.fmi, "from 0 to 1 (equal)"),
+    "jaccard": Index(formulas.jaccard, "from 0 to 1 (equal)"),
+    "purity": Index(
+        formulas.purity, "up to 1 (no cluster mixes classes)", Needs.MAJORITIES, symmetric=False
+    ),
     "mi": Index(
         formulas.mi, "from 0 (independent) to the smaller entropy, in nats", Needs.ENTROPIES
     ),

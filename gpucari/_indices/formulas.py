@@ -59,6 +59,15 @@ def ri(r: Record) -> Array:
     return _ratio(agreeing, agreeing + (only_a + only_b), 1.0)
 
 
+def jaccard(r: Record) -> Array:
+    both, only_a, only_b, _ = _pair_classes(r)
+    return _ratio(both, both + (only_a + only_b), 1.0)
+
+
+def purity(r: Record) -> Array:
+    return _ratio(r.fields[field.MAJORITY], r.n, 1.0)
+
+
 def ari(r: Record) -> Array:
     return _adjusted_rand(*_pair_classes(r))
 

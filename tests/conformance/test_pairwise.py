@@ -25,7 +25,9 @@ def test_every_metric_equals_score(rng, small_tiles, metric):
     batch, column = (Z, Z[:, None]) if metric in PLAIN else ((Z, W), (Z[:, None], W[:, None]))
     square = gpucari.pairwise(batch, metric=metric)
     assert np.array_equal(square, gpucari.score(column, batch, metric)[metric])
-    assert np.array_equal(square, square.T) != (metric.removeprefix("column_") in ASYMMETRIC)
+    assert np.array_equal(square, square.T) != (
+        metric.removeprefix("column_") in [*ASYMMETRIC, "purity"]
+    )
 
 
 @pytest.mark.parametrize(

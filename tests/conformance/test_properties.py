@@ -22,7 +22,8 @@ def pairs(draw):
 @given(pairs(), pairs())
 def test_symmetry(rows, columns):
     forward, backward = gpucari.score(*rows, PLAIN), gpucari.score(*rows[::-1], PLAIN)
-    assert forward == {name: backward[ASYMMETRIC.get(name, name)] for name in PLAIN}
+    del forward["purity"]  # which has no mirror image among the indices
+    assert forward == {name: backward[ASYMMETRIC.get(name, name)] for name in forward}
     a, b = zip(rows, columns, strict=True)
     assert gpucari.score(a, b, CO) == gpucari.score(b, a, CO)
 

@@ -23,7 +23,8 @@ COUNTS = [[5, 6, 0, 0], [4, 7, 0, 1], [0, 0, 8, 9], [1, 0, 6, 7]]
 
 @pytest.fixture
 def run(cli):
-    shutil.copytree(DATA / "misread", ".", dirs_exist_ok=True)
+    for path in (DATA / "misread").iterdir():
+        shutil.copyfile(path, path.name)
     return lambda command: cli(*shlex.split(command))
 
 

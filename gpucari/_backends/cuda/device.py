@@ -18,11 +18,11 @@ SCRATCH_PER_CLUSTER = 5  # words for the matching, which also hold the tally of 
 WALK_RUN = 32  # the states of a walk that a warp makes one from another
 KNOWN_COUNTS = 4096  # the terms of smaller counts are looked up
 # Bits beside those of Needs: several teams count one pair, and they do so in global memory.
-IN_PARTS, IN_GLOBAL = 32, 64
+IN_PARTS, IN_GLOBAL = 64, 128
 
 _FILES = "teams terms tables labels few many expectation matching draws".split()
 _FROM_RECORD = """ITEMS SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
-    ENTROPY_B EXPECTED_MI SWAP_LOSS HIGH_SCALE LOW_SCALE""".split()
+    ENTROPY_B EXPECTED_MI SWAP_LOSS MAJORITY HIGH_SCALE LOW_SCALE""".split()
 _OWN = "THREADS SCRATCH_PER_CLUSTER WALK_RUN KNOWN_COUNTS IN_PARTS IN_GLOBAL".split()
 _CONSTANTS = {
     **{name: getattr(_record, name) for name in _FROM_RECORD},

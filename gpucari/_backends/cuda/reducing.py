@@ -9,7 +9,7 @@ from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, WARP, current_gpu
 from gpucari._record import Needs, record_shape
 from gpucari._support.arrays import Array, cupy
 
-FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION  # the fields that have kernels of their own
+FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION | Needs.MAJORITIES  # kernels of their own
 _WARP_CELLS = 12_000  # the matching of a larger table is quicker on the host
 
 
@@ -69,11 +69,15 @@ class Output(NamedTuple):
         gpu.launch(name, pairs, team, *tables, self.n, self._known_terms(), self.record)
 
     def search_tables(self) -> None:
-        """Fill in the expected information and the matching, if they are needed."""
+        """Fill in those of the fields that have kernels of their own and are needed."""
         if not self.needs & FROM_TABLES:
             return
         gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
         scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), np.int32)
+        if Needs.MAJORITIES in self.needs:
+            team = WARP if self._cells() <= _WARP_CELLS else gpu.team_size(pairs, self._cells())
+            own: tuple[Any, ...] = cupy().zeros((pairs, self.l), np.int32), self.record
+            gpu.launch(kernel_name("sum_majorities"), pairs, team, *tables, *own)
         if Needs.EXPECTATION in self.needs:
             # Distinct sizes add up to n at most, so there are fewer than the root of 2n of them.
             down, along = (min(x, math.isqrt(2 * self.n)) for x in (self.k, self.l))

@@ -51,6 +51,11 @@ def requested_fields(tables: Tables, needs: Needs) -> np.ndarray:
             _sum_entropies(counts, starts, tables.n, entropy_memo(), record[row : row + 2])
     if Needs.MATCHING in needs:
         match_tables(tables, record[field.MATCHED])
+    if Needs.MAJORITIES in needs:
+        largest = np.zeros(tables.b_starts[-1], np.int32)
+        _sum_majorities(
+            tables.counts, tables.columns, tables.cell_starts, largest, record[field.MAJORITY]
+        )
     if Needs.EXPECTATION in needs:
         sum_expectations(tables, record[field.EXPECTED_MI : field.EXPECTED_MI + 2])
     if Needs.SWAPS in needs:
@@ -69,6 +74,21 @@ def _sum_squares(
             total += count * count
             non_empty += count > 0
         squares[table], occupied[table] = total, non_empty
+
+
+@kernel
+def _sum_majorities(
+    counts: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    largest: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for table in range(len(sums)):
+        for i in range(uint64(starts[table]), uint64(starts[table + 1])):
+            rise = max(counts[i] - largest[uint64(columns[i])], 0)
+            largest[uint64(columns[i])] += rise
+            sums[table] += rise
 
 
 def entropy_memo() -> np.ndarray:

@@ -92,6 +92,10 @@ def _summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
     record[field.CLUSTERS_B] = _sums(np.sign(tables.sizes_b), tables.b_starts)
     if Needs.MATCHING in needs:
         record[field.MATCHED] = matched_items(tables)
+    if Needs.MAJORITIES in needs:
+        largest = np.zeros(len(tables.sizes_b), tables.counts.dtype)
+        np.maximum.at(largest, tables.columns, tables.counts)
+        record[field.MAJORITY] = _sums(largest, tables.b_starts)
     if Needs.EXPECTATION in needs:
         record[field.EXPECTED_MI : field.EXPECTED_MI + 2] = _fixed_sums(*expected_terms(tables))
     if Needs.SWAPS in needs:

@@ -13,11 +13,12 @@ from tests.support import CO, PLAIN, require_cuda_tool
 
 # Each kernel, with the parameters that ask the most of the compiler and those that are usual.
 KERNELS = """count_few<u8,u8,5,2,1,0> count_few<u8,u8,8,1,0,31> count_few<i64,i64,8,0,0,31>
-    count_few<u16,int,3,0,1,32> count_many<u8,u8,32,1> count_many<i64,i64,128,31>
-    count_many<int,u8,128,96> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
+    count_few<u16,int,3,0,1,64> count_many<u8,u8,32,1> count_many<i64,i64,128,31>
+    count_many<int,u8,128,192> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
     count_all_pairs<8,31> pack_masks<i64> count_sparse<0> sum_margins<0> sum_tables<9>
     expect_tables<0> match_tables<0> find_bounds<float> to_bytes<double> renumber<u64>
-    draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32> draw_walk<u16>""".split()
+    draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32> draw_walk<u16>
+    sum_majorities<0>""".split()
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,7 @@ struct Output {
         for (int i = 0; first && i < t.k; ++i) kept += t.sizes_a()[i];
         if (!team.rank) records[ITEMS * pairs + pair] = kept;
         sum_table<NEEDED, int>(t, Terms{known, kept, kept == n}, {records + pair, pairs, team, alone});
-        if (NEEDED & (NEEDS_MATCHING | NEEDS_EXPECTATION))
+        if (NEEDED & (NEEDS_MATCHING | NEEDS_EXPECTATION | NEEDS_MAJORITIES))
             for (int i = team.rank; i < words; i += team.size) tables[pair * words + i] = t.counts[i];
     }
 
@@ -164,5 +164,19 @@ KERNEL sum_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 n, const i64* 
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
         if (const i64 kept = records[ITEMS * pairs + pair]; kept > 0)
             sum_table<NEEDED, i64>(TABLE(pair), {known, kept, kept == n}, {records + pair, pairs, team, false});
+    });
+}
+
+// Adds up the largest cell of each column. Each cell adds what it raises its column's maximum by,
+// and those rises sum to the maximum in whatever order they come.
+PLAIN_KERNEL sum_majorities(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* largest, i64* records) {
+    for_each_team(pairs, team_size, [&](i64 pair, Team team) {
+        const Table t = TABLE(pair);
+        if (records[ITEMS * pairs + pair] <= 0) return;
+        i64 rises = 0;
+        for (i64 cell = team.rank; cell < cells; cell += team.size)
+            if (const int count = t.counts[cell])
+                rises += greater(count - atomicMax(largest + pair * l + t.column(cell), count), 0);
+        Record{records + pair, pairs, team, false}.add(MAJORITY, rises);
     });
 }

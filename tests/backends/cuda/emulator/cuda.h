@@ -83,6 +83,7 @@ ATOMIC(atomicAdd, int, old + value, int value)
 ATOMIC(atomicAdd, unsigned long long, old + value, unsigned long long value)
 ATOMIC(atomicMin, long long, value < old ? value : old, long long value)
 ATOMIC(atomicMax, unsigned long long, value > old ? value : old, unsigned long long value)
+ATOMIC(atomicMax, int, value > old ? value : old, int value)
 ATOMIC(atomicOr, unsigned, old | value, unsigned value)
 ATOMIC(atomicCAS, int, old == expected ? value : old, int expected, int value)
 
