@@ -7,7 +7,7 @@ from gpucari._engine.batches import score_stacks
 from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request, one_metric
-from gpucari._inputs.copartitions import comparable_axes, self_comparable_axes
+from gpucari._inputs.copartitions import comparable_axes, default_metrics, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.stacks import Axes
 from gpucari._support.docstrings import shares_parameters
@@ -28,7 +28,7 @@ from gpucari.typing import (
 def score(
     a: PartitionLike | CoPartitionLike,
     b: PartitionLike | CoPartitionLike,
-    metrics: Metrics = ("cari", "enmi"),
+    metrics: Metrics | None = None,
     *,
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
@@ -44,7 +44,8 @@ def score(
         The metrics say which. A partition is array-like, of shape (..., n), with labels of any
         type. A co-partition is a tuple ``(rows, columns)`` of shapes (..., I) and (..., J), a
         fitted biclustering estimator, or a list of those. Leading axes broadcast.
-    metrics : str or iterable of str, default ("cari", "enmi")
+    metrics : str or iterable of str, optional
+        By default ``("cari", "enmi")`` for co-partitions, and ``("ari", "nmi")`` for partitions.
         Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
         an index of plain partitions to one axis of co-partitions. ``items`` counts the items
         that each pair kept.
@@ -73,6 +74,7 @@ def score(
     >>> gpucari.score(reference, runs, ["enmi", "row_ari"])
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
+    metrics = default_metrics(a, b) if metrics is None else metrics
     plain = drop_missing is False and ignore is None and not progress
     key = key_of(a, b, metrics, average_method) if plain else None
     if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):
@@ -101,7 +103,7 @@ def score_axes(
 def pairwise(
     a: PartitionLike | CoPartitionLike,
     b: PartitionLike | CoPartitionLike | None = None,
-    metric: str = "cari",
+    metric: str | None = None,
     *,
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
@@ -117,8 +119,7 @@ def pairwise(
     a, b : batches of co-partitions or of partitions
         The metric says which; see `score`. Without `b`, `a` is compared with itself, and for a
         symmetric metric only half the square is computed.
-    metric : str, default "cari"
-        Any one name that `score` takes.
+    {metric}
     {average_method}
     {dropping}
     {backend}
@@ -143,7 +144,7 @@ def pairwise(
     """
     if isinstance(b, str):
         raise TypeError(f"b must be a batch or None; write metric={b!r}")
-    request = one_metric(metric, average_method)
+    request = one_metric(default_metrics(a, b)[0] if metric is None else metric, average_method)
     droppings = as_droppings(drop_missing, ignore)
     if b is None and droppings[0] == droppings[1]:
         first = second = self_comparable_axes(a, "a", request.copartition, request.asker, droppings)

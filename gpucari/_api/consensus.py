@@ -1,6 +1,7 @@
 """One partition that stands for many runs."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 
 from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
-from gpucari._engine.consensus import Runs, find_medoid, improve
+from gpucari._engine.consensus import Runs, improve, rank_runs
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, one_metric
-from gpucari._inputs.copartitions import CoPartition, is_copartition, self_comparable_axes
+from gpucari._inputs.copartitions import CoPartition, default_metrics, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
@@ -29,8 +30,8 @@ class ConsensusResult:
     Attributes
     ----------
     labels : array of shape (n,), or a CoPartition
-        The consensus, under the medoid's labels. An item that it cannot place, because the runs
-        dropped it, is masked.
+        The consensus, under the medoid's labels, and others for the clusters that the medoid lacks.
+        An item that it cannot place, because the runs dropped it, is masked.
     score : float
         The mean of the metric between `labels` and all runs.
     medoid : int
@@ -63,20 +64,19 @@ def consensus(
     backend: BackendName | None = None,
     progress: bool = False,
 ) -> ConsensusResult:
-    """Find the run that agrees best with all runs, and improve it by voting.
+    """Find a partition or co-partition whose mean score against many runs is as good as possible.
 
-    The runs are aligned to that medoid, and each item takes its commonest label. This is repeated
-    while the mean score gets better, so the result is never worse than the medoid. If the medoid
-    drops items, the other runs first vote on those, and that whole partition is the one improved.
-    Time grows with the square of the number of runs, and memory only with the labels.
+    The runs are aligned to their medoid, and each item takes its commonest label, for as long as
+    the mean gets better. For ``ari``, ``cari`` and the other indices that count pairs, single items
+    are then moved, to a new cluster too, until no move improves it. That search also starts from
+    the next-best runs. Pairs that share no item are left out of the means. Time grows with the
+    square of the number of runs, and in proportion to the items.
 
     Parameters
     ----------
     runs : batch of partitions, shape (runs, n), or of co-partitions
         At least one.
-    metric : str, optional
-        Any one name that `score` takes; by default "cari" for co-partitions, and else "ari".
-        Pairs of runs that share no item are left out of its means.
+    {metric}
     {average_method}
     {dropping}
     {backend}
@@ -95,7 +95,7 @@ def consensus(
     >>> result.labels, result.support.round(2)
     (array([0, 0, 0, 1, 1, 1]), array([0.67, 1.  , 0.67, 1.  , 1.  , 0.67]))
     """
-    request = one_metric(metric or ("cari" if is_copartition(runs) else "ari"), average_method)
+    request = one_metric(metric or default_metrics(runs)[0], average_method)
     if isinstance(ignore, Mapping):
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
     droppings = as_droppings(drop_missing, ignore)
@@ -108,23 +108,41 @@ def consensus(
 def consensus_of(
     stacks: Axes, request: Request, backend: Backend, progress: bool
 ) -> ConsensusResult:
-    """Do the same for checked stacks."""
+    """Return the consensus of runs that have already been checked."""
     batch = batch_shape(stacks)
     if len(batch) != 1 or not batch[0]:
         raise ValueError(f"a consensus needs a batch of runs on one axis, not one of shape {batch}")
     require_room("the runs", (*batch, sum(x.n for x in stacks)), 6, "take fewer")
     names, axes = zip(*(_coded(stack, batch, backend) for stack in stacks), strict=True)
-    medoid = find_medoid(list(axes), request, backend, progress)
-    codes, score, support = improve(list(axes), medoid, request, backend)
-    labels = [
-        np.ma.array(own.take(x, mode="clip"), mask=x == len(own))
-        if (x == len(own)).any()
-        else own[x]
-        for own, x in zip(names, codes, strict=True)
-    ]
+    ranking = rank_runs(list(axes), request, backend, progress)
+    medoid = int(ranking[0])
+    codes, score, support = improve(list(axes), ranking, request, backend)
+    labels = list(map(_named, codes, names))
     if len(stacks) == 1:
         return ConsensusResult(labels[0], score, medoid, support[0])
     return ConsensusResult(CoPartition(*labels), score, medoid, CoPartition(*support))
+
+
+def _named(codes: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Return the labels of codes. The code just past the names is masked, and later ones are new."""
+    count, new = len(names), int(codes.max()) - len(names)
+    if new > 0 and names.dtype.kind in "biuf" and abs(int(names[-1])) < 2**52 > abs(int(names[0])):
+        names = np.append(
+            names.astype(np.promote_types(names.dtype, "i4")),
+            int(names[-1]) + np.arange(1, new + 1),
+        )
+    elif new > 0:
+        free = (x for x in map("new {}".format, itertools.count(1)) if x not in names.tolist())
+        names = np.append(
+            names if names.dtype.kind == "U" else names.astype(object),
+            [next(free) for _ in range(new)],
+        )
+    labels = (
+        names.take(codes - (codes > count), mode="clip")
+        if count
+        else np.zeros(len(codes), names.dtype)
+    )
+    return np.ma.array(labels, mask=codes == count) if (codes == count).any() else labels
 
 
 def _coded(stack: Stack, batch: tuple[int, ...], backend: Backend) -> tuple[np.ndarray, Runs]:

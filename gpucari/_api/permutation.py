@@ -11,7 +11,7 @@ from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._engine.resampling import fill_null
 from gpucari._indices.requests import Request, one_metric
-from gpucari._inputs.copartitions import comparable_axes
+from gpucari._inputs.copartitions import comparable_axes, default_metrics
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.scalars import as_count
 from gpucari._inputs.stacks import Axes, Stack, batch_shape, device_of
@@ -64,7 +64,7 @@ class PermutationTestResult:
 def permutation_test(
     a: PartitionLike | CoPartitionLike,
     b: PartitionLike | CoPartitionLike,
-    metric: str = "cari",
+    metric: str | None = None,
     *,
     n_resamples: int = 9999,
     rng: Seed = None,
@@ -83,8 +83,7 @@ def permutation_test(
     ----------
     a, b : co-partitions or partitions
         The metric says which; see `score`. In a batch, each pair has its own resamples.
-    metric : str, default "cari"
-        Any one name that `score` takes.
+    {metric}
     n_resamples : int, default 9999
         The number of shuffles. With few clusters for the items, their tables are sampled directly.
     {rng}
@@ -104,6 +103,7 @@ def permutation_test(
     >>> gpucari.permutation_test(z, z, "ari", n_resamples=99, rng=0).pvalue
     0.01
     """
+    metric = default_metrics(a, b)[0] if metric is None else metric
     request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
     first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)

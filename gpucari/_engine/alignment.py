@@ -39,7 +39,7 @@ class Alignment:
                 self._codes[chunk] = (_renamings_of_kept if drops else _renamings)(tables)
             else:
                 couples = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
-                self._codes[chunk] = [_renamed(x, y, k, l) for x, y in couples]
+                self._codes[chunk] = [renamed_pair(x, y, k, l) for x, y in couples]
 
         for_each_chunk(match, self._pairs, self._n + 4 * k * l * dense, backend, self._device)
         self.largest = int(self._codes.max(initial=-1))
@@ -119,7 +119,7 @@ def _solved(tables: np.ndarray) -> np.ndarray:
     return np.where(spare, k - 1 + spare.cumsum(axis=1), renamings)
 
 
-def _renamed(target: np.ndarray, source: np.ndarray, k: int, l: int) -> np.ndarray:
+def renamed_pair(target: np.ndarray, source: np.ndarray, k: int, l: int) -> np.ndarray:
     """Return the codes of `source` after matching. Spare clusters count on from `k`."""
     kept = (target != k) & (source != l)
     offered, x = np.unique(target[kept].astype(np.int64), return_inverse=True)

@@ -1,4 +1,4 @@
-"""The run that agrees best with the others, and the votes that improve on it.
+"""The run that agrees best with the others, and the votes and moves that improve on it.
 
 Runs are stacks of places among their sorted labels. The place past the last marks a dropped item.
 """
@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari._backends.protocol import Backend
-from gpucari._engine.alignment import Alignment
+from gpucari._engine.alignment import Alignment, renamed_pair
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
+from gpucari._engine.local_search import LEAST_GAIN, best_partition
+from gpucari._indices.catalogue import Index
+from gpucari._indices.formulas import items
 from gpucari._indices.requests import Request
 from gpucari._inputs.dropping import Dropping
 from gpucari._inputs.places import as_places
 from gpucari._inputs.stacks import ArrayStack, Stack
+from gpucari._record import Needs
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
@@ -43,8 +47,8 @@ def _means(values: np.ndarray) -> np.ndarray:
         return values.sum(axis=-1, where=known) / known.sum(axis=-1)
 
 
-def find_medoid(axes: list[Runs], request: Request, backend: Backend, progress: bool) -> int:
-    """Return the first run with the best mean score against all, from bands of the square."""
+def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bool) -> np.ndarray:
+    """Order the runs by their mean score against all, which comes from bands of the square."""
     (index,), count = request.indices.values(), len(axes[0].codes)
     sums, known = np.zeros(count), np.zeros(count, np.int64)
 
@@ -67,13 +71,14 @@ def find_medoid(axes: list[Runs], request: Request, backend: Backend, progress: 
         raise ValueError("no run has an item left after dropping")
     means = sums / np.maximum(known, 1) * (1 if index.higher_is_better else -1)
     means[known == 0] = -np.inf
-    return int(np.argmax(means >= means.max() - 1e-14))  # rounding must not choose among equals
+    means[np.argmax(means >= means.max() - 1e-14)] = np.inf  # rounding must not choose the medoid
+    return np.argsort(-means, kind="stable")[: np.count_nonzero(known)]
 
 
 def improve(
-    axes: list[Runs], medoid: int, request: Request, backend: Backend
+    axes: list[Runs], ranking: np.ndarray, request: Request, backend: Backend
 ) -> tuple[list[np.ndarray], float, list[np.ndarray]]:
-    """Vote from the medoid while the mean score gets better; return codes, mean and support."""
+    """Improve on the medoid by votes and then by moves. Return codes, mean score and support."""
     (index,) = request.indices.values()
     runs, sign = tuple(x.stack(x.codes) for x in axes), 1 if index.higher_is_better else -1
 
@@ -86,7 +91,7 @@ def improve(
         ballots = [_vote(x, labels, backend) for x, labels in zip(axes, codes, strict=True)]
         return [winners for winners, _ in ballots], [support for _, support in ballots]
 
-    best = [x.codes[medoid] for x in axes]
+    best = [x.codes[ranking[0]] for x in axes]
     # Items that the medoid dropped get their labels from the other runs first.
     while True:
         winners, support = voted(best)
@@ -100,14 +105,41 @@ def improve(
     while sign * (new := mean_of(winners)) > sign * score:
         best, score = winners, new
         winners, support = voted(best)
+    if index.needs is Needs.NOTHING and index.formula is not items:  # it depends on squares alone
+        moved = _moved(axes, best, ranking, index)
+        if (new := mean_of(moved)) > score + LEAST_GAIN:
+            best, score, support = moved, new, voted(moved)[1]
     return best, score, support
+
+
+def _moved(
+    axes: list[Runs], voted: list[np.ndarray], ranking: np.ndarray, index: Index
+) -> list[np.ndarray]:
+    """Search from the vote and from the next-best runs. Items that all runs drop stay out."""
+    placed = {
+        axis: np.flatnonzero((axes[axis].codes != axes[axis].k).any(axis=0)) for axis in index.axes
+    }
+    runs, moved = [], list(voted)
+    for axis, kept in placed.items():
+        codes = axes[axis].codes[:, kept]
+        runs.append((codes + codes.dtype.type(1)) * (codes != axes[axis].k))  # 0 is now dropped
+    found = best_partition(index.formula, runs, [voted[x][placed[x]] for x in placed], ranking[1:])
+    for (axis, kept), labels in zip(placed.items(), found, strict=True):
+        k, moved[axis] = axes[axis].k, voted[axis].astype(np.int64)
+        # Clusters take the vote's codes where they match, then codes that it does not use.
+        matched = renamed_pair(moved[axis][kept], labels, k, -1)
+        free = np.append(np.setdiff1d(np.arange(k), matched), k + 1 + np.arange(labels.max() + 1))
+        moved[axis][kept] = np.where(matched < k, matched, free[np.maximum(matched - k, 0)])
+    return moved
 
 
 def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
     """Align the runs to `labels`; return each item's commonest label, and the share of its own."""
-    (count, n), k, items = runs.codes.shape, runs.k, np.arange(len(labels))
+    (count, n), k, each = runs.codes.shape, runs.k, np.arange(len(labels))
     used = np.unique(labels[labels != k])
-    place = np.searchsorted(used, labels)  # a dropped item's is the last
+    if not len(used):
+        return labels, np.full(n, np.nan)
+    place = np.where(labels == k, len(used), np.searchsorted(used, labels))
     require_room("the votes", (n, len(used) + 1), 16, "a consensus needs fewer clusters")
     votes, voters = np.zeros((n, len(used) + 1), np.int64), np.zeros(n, np.int64)
     target = as_places(ArrayStack("the consensus", place), len(used))
@@ -120,11 +152,11 @@ def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray,
         aligned = alignment.relabelled(np.minimum(np.arange(alignment.largest + 1), len(used)))
         aligned[codes == k] = len(used)
         votes += np.bincount(
-            (aligned + items * votes.shape[1]).ravel(), minlength=votes.size
+            (aligned + each * votes.shape[1]).ravel(), minlength=votes.size
         ).reshape(votes.shape)
         voters += (codes != k).sum(axis=0)
     votes[:, -1] = 0
-    own, most = votes[items, place], votes.max(axis=1)
+    own, most = votes[each, place], votes.max(axis=1)
     winners = np.where(most > own, used[votes[:, :-1].argmax(axis=1)], labels)
     with np.errstate(invalid="ignore"):
         return winners.astype(labels.dtype), own / voters

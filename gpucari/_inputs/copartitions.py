@@ -50,6 +50,12 @@ def is_copartition(value: Any) -> bool:
     return split_copartition(first) is not None
 
 
+def default_metrics(*sides: Any) -> tuple[str, str]:
+    """Return the indices to compute if none is named, of which the first is the main one."""
+    empty = all(side is None or (isinstance(side, list) and not side) for side in sides)
+    return ("cari", "enmi") if empty or any(map(is_copartition, sides)) else ("ari", "nmi")
+
+
 def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
     """Return the stack of a plain partition, or the row and column stacks of a co-partition."""
     if not copartition:

@@ -21,6 +21,8 @@ _PARTS = {
     By default they are an error. A pair with no item left scores NaN, with a warning.
 ignore : label, list of labels, or dict, optional
     Also leave out the items with these labels. ``{"a": 0}`` applies to one side.""",
+    "metric": """metric : str, optional
+    Any one name that `score` takes; by default "cari" for co-partitions, and "ari" for partitions.""",
     "backend": """backend : "cuda", "numba" or "numpy", optional
     By default, the best for the job; see `get_backend`.""",
     "result": "float for one pair, otherwise float64 array of the broadcast batch shape",

@@ -1,5 +1,6 @@
 """The consensus of many runs."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 import gpucari
 from gpucari import simulate
 from gpucari._engine import consensus as engine
+from gpucari._engine import local_search
 from tests.support import noisy, peak_bytes
 
 
@@ -88,3 +90,98 @@ def test_the_command(cli):
     ]
     cli("consensus", "t.csv", "--drop-missing", "-o", "c.npz")
     assert gpucari.io.read_labels("c.npz").labels.tolist() == ["=x", "=x", "z", None]
+
+
+def all_partitions(n):
+    return np.array([x for x in itertools.product(*map(range, range(1, n + 1))) if is_canonical(x)])
+
+
+def is_canonical(labels):
+    return all(x <= max(labels[:i], default=-1) + 1 for i, x in enumerate(labels))
+
+
+@pytest.mark.parametrize("enumerated", [True, False])
+def test_small_cases_reach_the_optimum(rng, monkeypatch, enumerated):
+    if not enumerated:  # the search alone then finds it on these samples
+        monkeypatch.setattr(local_search, "_ENUMERATED_PAIRS", 0)
+    candidates = all_partitions(7)
+    for _ in range(12):
+        runs = noisy(rng, 9, 7, 3, share=0.5)[1]
+        best = gpucari.pairwise(candidates, runs).mean(axis=1).max()
+        assert gpucari.consensus(runs).score == pytest.approx(best, abs=1e-12)
+
+
+def test_a_small_co_partition_with_gaps_reaches_the_optimum(rng):
+    rows, columns = all_partitions(5), all_partitions(4)
+    for _ in range(5):
+        runs = rng.integers(-1, 3, size=(8, 5)), rng.integers(3, size=(8, 4))
+        scores = gpucari.cari((rows[:, None, None], columns[:, None]), runs, ignore=-1)
+        assert gpucari.consensus(runs, ignore=-1).score == pytest.approx(scores.mean(axis=2).max())
+
+
+def uneven_runs(rng, n, gaps):
+    truth = rng.integers(6, size=n)
+    merged = [rng.integers(k, size=6)[truth] for k in rng.integers(2, 9, size=100)]
+    runs = np.where(rng.random((100, n)) < 0.4, rng.integers(7, size=(100, n)), merged)
+    return np.where(rng.random(runs.shape) < gaps, -1, runs)
+
+
+def single_moves(labels):
+    _, codes = np.unique(labels, return_inverse=True)
+    item, target = np.indices((len(codes), codes.max() + 2)).reshape(2, -1)
+    return np.where(np.arange(len(codes)) == item[:, None], target[:, None], codes)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_no_single_move_improves_it(rng, monkeypatch, gaps):
+    runs = uneven_runs(rng, 300, gaps)
+    result = gpucari.consensus(runs, ignore=-1)
+    means = gpucari.pairwise(single_moves(result.labels), runs, ignore=-1).mean(axis=1)
+    assert means.max() == pytest.approx(result.score, abs=1e-12)
+    assert np.array_equal(gpucari.consensus(runs, ignore=-1, backend="numpy").labels, result.labels)
+    monkeypatch.setattr(engine, "_moved", lambda axes, voted, *_: voted)
+    assert result.score > gpucari.consensus(runs, ignore=-1).score
+
+
+def test_no_single_move_improves_a_co_partition(rng):
+    runs = uneven_runs(rng, 60, 0.1), uneven_runs(rng, 40, 0)
+    z, w = (result := gpucari.consensus(runs, ignore=-1)).labels
+    for moved in ((single_moves(z), w), (z, single_moves(w))):
+        means = gpucari.pairwise(moved, runs, ignore=-1).mean(axis=1)
+        assert means.max() == pytest.approx(result.score, abs=1e-12)
+
+
+@pytest.mark.parametrize("names", [[3, 9], ["new 1", "x"], [False, True], [2**63 - 2, 2**63 - 1]])
+def test_a_cluster_that_no_run_has_gets_a_new_name(names):
+    truth = np.arange(30) % 3
+    result = gpucari.consensus([np.take(names, (truth == k).astype(int)) for k in range(3)])
+    assert gpucari.ari(result.labels, truth) == 1
+    assert set(names) < set(result.labels.tolist())
+    assert result.support.min() > 0
+
+
+def test_tables_that_would_not_fit_are_refused(rng, monkeypatch):
+    monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: 10**8)
+    with pytest.raises(ValueError, match="needs fewer clusters"):
+        gpucari.consensus(rng.integers(500, size=(30, 2000)))
+
+
+def test_an_axis_that_the_metric_does_not_read_may_be_dropped_whole():
+    result = gpucari.consensus(([[0, 0, 1], [1, 1, 0]], [[-1, -1]] * 2), "row_ari", ignore=-1)
+    assert (result.score, result.labels.columns.mask.all()) == (1, True)
+
+
+def test_padding_with_nan_keeps_the_clusters_names():
+    result = gpucari.consensus([[0, 0, 1, np.nan], [0, 0, 1, 1]], drop_missing=True)
+    assert [x.get_text() for x in gpucari.plot.support(result).get_yticklabels()] == ["0", "1"]
+
+
+def test_plain_partitions_get_their_own_default_metrics():
+    a, b = [0, 0, 1, 1], [0, 1, 1, 1]
+    assert gpucari.score(a, b) == gpucari.score(a, b, ["ari", "nmi"])
+    assert (
+        gpucari.pairwise([a, b])[0, 1]
+        == gpucari.permutation_test(a, b).statistic
+        == gpucari.ari(a, b)
+    )
+    assert list(gpucari.score((a, b), (b, a))) == list(gpucari.score([], [])) == ["cari", "enmi"]
