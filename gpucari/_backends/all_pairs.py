@@ -1,4 +1,8 @@
-"""What the host backends share for all pairs: the work that belongs to one partition."""
+"""The parts of scoring all pairs that NumPy and Numba share.
+
+A partition's cluster sizes, entropy and the like are the same in all its pairs, so they are worked
+out once.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,19 +14,23 @@ from gpucari._backends.terms import entropy_term
 from gpucari._record import Needs, record_shape, to_fixed_point
 from gpucari._support.chunks import slices
 
-_TERMS = 2**18  # couples of sizes that are worked on together
+_TERMS = 2**18  # the terms of the expected information that are held at once
 _MOST_REMEMBERED = 2**20
 
-Expectations = Callable[[np.ndarray, np.ndarray, int], np.ndarray]  # of couples of sizes among n
+# Returns the term of the expected information for each pair of cluster sizes among n items.
+Expectations = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
 
 class Margins(NamedTuple):
-    """What is known of each partition of a block."""
+    """The cluster sizes of each partition in a block, and the sums that follow from them."""
 
     sizes: np.ndarray  # (partitions, the most clusters)
     record: np.ndarray  # each partition's own sums, in the fields of side b
-    tallies: np.ndarray  # the block's distinct ``size << 32 | clusters of that size``, after a 0
-    own: np.ndarray  # (the most distinct sizes, partitions): positions in `tallies`
+    # A tally is a cluster size with the number of a partition's clusters that have it, packed as
+    # ``size << 32 | number``. These are the block's distinct tallies, after a 0 for padding.
+    tallies: np.ndarray
+    # Column p lists the tallies of partition p, as positions in `tallies`.
+    own: np.ndarray
 
 
 def margins_of(sizes: np.ndarray, needs: Needs) -> Margins:
@@ -59,7 +67,10 @@ def copy_margins(a: Margins, b: Margins, record: np.ndarray) -> None:
 def sum_expectations(
     a: Margins, b: Margins, expectations: Expectations, memo: dict[int, Any], record: np.ndarray
 ) -> None:
-    """Write the expected mutual information of all pairs, a term for each couple of tallies."""
+    """Write the expected mutual information of all pairs.
+
+    It is a sum with a term for each tally of one partition and each tally of the other.
+    """
     n, sums = int(a.record[field.ITEMS, 0]), np.zeros((len(b.tallies), 2, len(a.sizes)), np.int64)
     down = a.tallies[1:]
     for part in slices(len(b.tallies) - 1, max(_TERMS // a.own.size, 1)):
@@ -79,7 +90,10 @@ def sum_expectations(
 def _remembered(
     a: np.ndarray, b: np.ndarray, n: int, expectations: Expectations, memo: dict[int, Any]
 ) -> np.ndarray:
-    """Look couples of sizes up in the `memo` of a call. Its entry is replaced, never altered."""
+    """Return the terms for pairs of cluster sizes, and evaluate only those not yet in the `memo`.
+
+    Several threads share the memo, so its entry is replaced as a whole and never altered.
+    """
     wanted = np.minimum(a, b) << 32 | np.maximum(a, b)
     keys, values = memo.get(n) or (np.array([2**63 - 1]), np.zeros(1))
     places = keys.searchsorted(wanted)
@@ -103,7 +117,11 @@ def row_by_row(
 
 
 def counted_needs(needs: Needs) -> Needs:
-    """Return what is left to do pair by pair. With drops, each pair has its own margins."""
+    """Return the fields that must be worked out pair by pair.
+
+    The expected information follows from the partitions' cluster sizes alone, unless items are
+    dropped, which gives each pair sizes of its own.
+    """
     if Needs.EXPECTATION in needs and not needs.drops:
         return needs & ~Needs.EXPECTATION | Needs.ENTROPIES
     return needs

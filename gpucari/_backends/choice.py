@@ -26,8 +26,9 @@ class Work(NamedTuple):
     fitted: float = 0  # cells of a table, times the starts that fit it
 
 
-# Rough figures: those of the CPU backends were measured on two cores, and those of the GPU are
-# modelled. Only their orders of magnitude matter. Numba's start is that with its code on disk.
+# These figures are rough, and only their orders of magnitude matter. Those of the CPU backends were
+# measured on two cores, and those of the GPU are modelled. Numba's start assumes that its compiled
+# code is already on disk.
 START_SECONDS = {"numpy": 0.0, "numba": 1.0, "cuda": 3.0}
 _SECONDS = {
     "numpy": Work(7e-5, 2e-7, 5e-6, 3e-9, 6e-10, 1.2e-8, 3e-8, 3e-8),
@@ -63,7 +64,8 @@ def choose(name: str | None, estimates: Estimates, resident: bool = False) -> Ba
     if resident:
         return loading.best()
     if (name := estimates[0][1]) in _started and (backend := loading.loaded(name)):
-        return backend  # the usual case in a loop
+        # This is the usual case in a loop: the quickest backend is already running.
+        return backend
     while True:
         name = _cheapest(estimates)
         if (backend := loading.if_it_runs(name)) is not None:

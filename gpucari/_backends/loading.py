@@ -49,7 +49,7 @@ class _Process:
     def __init__(self) -> None:
         self.installed = [name for name in NAMES if _is_installed(_REQUIREMENTS[name][0])]
         self.tried: dict[str, Backend | Exception] = {}
-        self.passed_over: set[str] = set()  # those of which the user has been warned
+        self.passed_over: set[str] = set()  # the backends that failed, and have been warned of
         self.lock = threading.RLock()
 
     def attempt(self, name: str) -> Backend | Exception:
@@ -57,7 +57,8 @@ class _Process:
             with self.lock:
                 if name not in self.tried:
                     outcome = _load(name)
-                    if isinstance(outcome, MemoryError):  # which may pass, so it is tried again
+                    # A lack of memory may pass, so it is not remembered.
+                    if isinstance(outcome, MemoryError):
                         return outcome
                     self.tried[name] = outcome
         return self.tried[name]
@@ -122,9 +123,10 @@ def give_up(name: str, reason: str) -> BackendError:
 
 
 def steps_down(job: Job) -> Job:
-    """Run a job that chooses its backend once more, if that backend gives up.
+    """Wrap a job so that it runs once more if its backend gives up midway.
 
-    The second choice passes it over with a warning, or raises if it was forced.
+    The job then chooses again, which takes the next backend with a warning, or raises if the first
+    was forced.
     """
 
     @functools.wraps(job)

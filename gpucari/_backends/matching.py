@@ -1,7 +1,7 @@
 """The one-to-one matching of clusters that keeps the most items, on the non-empty cells alone.
 
 This is the Hungarian method by shortest augmenting paths. Each row and column has a price, a cell's
-slack is the two prices less its count, and matched cells have no slack. Numba compiles it, and the
+slack is the two prices minus its count, and matched cells have no slack. Numba compiles it, and the
 NumPy backend runs it on lists for large sparse tables, on which SciPy's solver is quadratic.
 """
 
@@ -58,7 +58,8 @@ def search_matching(
                         heapq.heappush(heap, (length, arrivals, j))
             while True:
                 here, _, j = heapq.heappop(heap)
-                if here >= shortest or here == distance[j]:  # else since reached by a shorter path
+                # If the distance differs, this column has since been reached by a shorter path.
+                if here >= shortest or here == distance[j]:
                     break
             row = owner[j]
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 PERTURB, INDEPENDENT, WALK, SHUFFLE = range(4)
-# The faces of the coin on which a walk's axis moves, as bits.
+# At each step a walk tosses a coin. These say on which faces an axis moves, with a bit for each.
 NEVER, ON_HEADS, ON_TAILS, ALWAYS = range(4)
 STEP_WORDS = 5
 
@@ -36,13 +36,15 @@ class Recipe(NamedTuple):
     n: int
     k: int
     start: Any = None  # the codes that all but INDEPENDENT begin with
-    thresholds: Any = None  # of unequal weights: the label is how many half its word reaches
+    # With unequal weights, a label is the number of these thresholds that half its random word
+    # reaches.
+    thresholds: Any = None
     axis: int = 0
     moves: int = ALWAYS
 
 
 class Draws(NamedTuple):
-    """Some members of a recipe. Regular ones stay a range, which a GPU works out for itself."""
+    """Some members of a recipe. Evenly spaced ones stay a range, so that a GPU needs no list."""
 
     recipe: Recipe
     members: range | np.ndarray
@@ -75,7 +77,8 @@ def word(key: Any, counter: Any) -> Any:
 
 def below(words: Any, bound: Any) -> Any:
     """Return the high half of ``words * bound``: uniform below a 32-bit bound, to within 2**-32."""
-    half, bound = np.uint64(32), bound & _LOW_HALF  # so that a compiler sees two short products
+    # Masking the bound tells a compiler that two 32-bit multiplications are enough.
+    half, bound = np.uint64(32), bound & _LOW_HALF
     return ((words >> half) * bound + ((words & _LOW_HALF) * bound >> half)) >> half
 
 

@@ -59,14 +59,14 @@ def without_dropped(tables: Tables) -> Tables:
 
 
 def dense_cells(n: Any) -> Any:
-    """Return the most cells for which a visit to each costs less than grouping the `n` items."""
+    """Return the largest table for which a dense count is quicker than sorting the `n` items."""
     return 8 * n + 256
 
 
 def count_by_numbering(
     a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    """Return the (pairs, k, l) tables of codes below `k` and `l`, by giving each cell a number."""
     pairs = max(len(a), len(b))
     cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp, casting="unsafe")
     cells *= l

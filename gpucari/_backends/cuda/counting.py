@@ -1,4 +1,8 @@
-"""Labels -> records. Counting starts on a guessed range; pairs that exceed it are counted again."""
+"""Turning labels into records on the GPU.
+
+Counting starts at once, on a range of labels that is guessed from a sample. A kernel passes over
+any pair with a label outside that range, and such pairs are then renumbered and counted again.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,8 +23,10 @@ from gpucari._support.arrays import Array, cupy, label_dtype, to_host
 from gpucari._support.chunks import slices
 
 _GENERAL_LABELS = 2**23  # bounds the tables and codes of pairs that are counted again, to 400 MB
-_MOST_CELLS = 2**25  # of the tables that lie in global memory at once
-_SHORTEST = 2**12  # a pair's table may be as large as that of this many items
+# The most cells of contingency tables that lie in global memory at once.
+_MOST_CELLS = 2**25
+# Even a short pair's table may take as much room as that of a pair with this many items.
+_SHORTEST = 2**12
 
 
 class _Pending(NamedTuple):
@@ -46,7 +52,7 @@ class _Pending(NamedTuple):
 
 
 def summarize(a: Array | Draws, b: Array | Draws, needs: Needs) -> Array:
-    """Start the record of two 2-D integer arrays, row by row. One row stands for all."""
+    """Start counting two 2-D integer arrays, row by row. A single row is paired with every row."""
     for reference, copies, transposed in ((a, b, False), (b, a, True)):
         if not isinstance(copies, Draws) or isinstance(reference, Draws) or len(reference) > 1:
             continue
@@ -62,7 +68,7 @@ def summarize(a: Array | Draws, b: Array | Draws, needs: Needs) -> Array:
 
 
 def prepare(labels: Array, needs: Needs) -> Side:
-    """Do, once, the work on a block of partitions that all its pairs share."""
+    """Upload a block of partitions, and renumber it if it has many clusters, once for all pairs."""
     side = Side.of(labels, needs.drops)
     if side.k <= FEW:
         return side
@@ -76,7 +82,10 @@ def summarize_all_pairs(a: Side, b: Side, needs: Needs, memo: dict[int, Any]) ->
 
 
 def evaluate(program: Program, records: dict[int, Array], resident: bool = False) -> Array:
-    """Return a row of results for each of a program's, with one wait unless a pair is left."""
+    """Return a row for each of a program's results.
+
+    This waits for the GPU once, or again if some pair has to be counted a second time.
+    """
     begun = {axis: x.record if isinstance(x, _Pending) else x for axis, x in records.items()}
     if (results := run_program(program, begun, resident)) is None:
         done = {axis: x.finished() if isinstance(x, _Pending) else x for axis, x in records.items()}
@@ -87,7 +96,7 @@ def evaluate(program: Program, records: dict[int, Array], resident: bool = False
 
 
 def tabulate(a: Array, b: Array, k: int, l: int) -> Array:
-    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
     x, y = (cupy().ascontiguousarray(cupy().asarray(side)) for side in (a, b))
     pairs = Pairs(Side(x, 0, k), Side(y, 0, l))
 
@@ -146,7 +155,7 @@ def _count_as_drawn(reference: Array, copies: Draws, needs: Needs, transposed: b
 def _compared(
     record: Array, n: int, needs: Needs, labels: Callable[[np.ndarray], list[np.ndarray]]
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return the fields of a sample of the pairs that were counted, and NumPy's."""
+    """Return the record of some sampled pairs, NumPy's record of them, and how many labels."""
     part, fields = sample_of(record.shape[1], n), fields_for(needs)
     ours, (a, b) = columns_on_host(record, part), labels(np.arange(part.start, part.stop))
     theirs, counted = NUMPY.summarize(a, b, needs), ours[ITEMS] >= 0

@@ -14,10 +14,14 @@ from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy
 
 WARP, THREADS = 32, 128
-SCRATCH_PER_CLUSTER = 5  # words for the matching, which also hold the tally of cluster sizes
-WALK_RUN = 32  # the states of a walk that a warp makes one from another
-KNOWN_COUNTS = 4096  # the terms of smaller counts are looked up
-# Bits beside those of Needs: several teams count one pair, and they do so in global memory.
+# The words of scratch space for each cluster, which the matching and the expectation both use.
+SCRATCH_PER_CLUSTER = 5
+# A warp draws this many consecutive states of a random walk, each from the one before.
+WALK_RUN = 32
+# The logarithmic terms of counts below this are looked up, and not computed.
+KNOWN_COUNTS = 4096
+# Two more flags beside those of Needs. IN_PARTS means that several teams of threads count one pair,
+# and IN_GLOBAL that they add straight into global memory.
 IN_PARTS, IN_GLOBAL = 64, 128
 
 _FILES = "teams terms tables labels few many expectation matching draws".split()
@@ -38,7 +42,8 @@ _C_TYPES = {
     **{f"u{width}": f"u{8 * width}" for width in (1, 2, 4, 8)},
     **{"i1": "signed char", "i2": "short", "i4": "int", "i8": "i64", "f4": "float", "f8": "double"},
 }
-_RESERVED_BYTES = 1024  # of shared memory, which newer cards keep for themselves
+# Newer cards keep this much of a block's shared memory for themselves.
+_RESERVED_BYTES = 1024
 _WARPS_PER_PROCESSOR = 16  # enough to hide the wait for memory
 _BLOCKS_PER_PROCESSOR = 256  # in a grid; any further jobs go to the same blocks
 PART_ITEMS = 2**13  # a pair is cut into parts of no fewer items or cells
@@ -113,7 +118,8 @@ class Gpu:
     ) -> None:
         """Start a kernel on the current stream, with so many `words` of shared memory."""
         if needs_proof and self.agreed.get(name, 0) < _PROOF_LABELS:
-            _thread.unproven.add(name)  # which exists only within `checked`
+            # The set exists only inside `checked`, so a launch outside it fails loudly.
+            _thread.unproven.add(name)
         blocks = min(-(-jobs * team_size // THREADS), self._blocks)
         typed = (np.int64(x) if isinstance(x, int) else x for x in (jobs, team_size, *arguments))
         self.kernel(name)((blocks,), (THREADS,), tuple(typed), shared_mem=4 * words)
@@ -160,7 +166,7 @@ def checked(
 
 
 def sample_of(rows: int, n: int) -> slice:
-    """Return the rows to check: the last, which include any incomplete group."""
+    """Return the rows to check. They are the last ones, because a group's tail is most at risk."""
     return slice(max(rows - max(min(2**17 // n, 64), 1), 0), rows)
 
 

@@ -1,4 +1,4 @@
-"""Drawing labels on the device. Only the recipe crosses the bus, and any irregular members."""
+"""Drawing labels on the GPU. Only the recipe is uploaded, and the members' numbers if irregular."""
 
 from typing import Any
 
@@ -26,7 +26,8 @@ from gpucari._support.codes import as_signed, compact_codes
 # A member is drawn by one thread or one warp. Longer ones than this would keep it busy for so long
 # that Windows might reset the card, and are drawn on the host.
 _MOST_ITEMS = {recipes.SHUFFLE: 2**17, recipes.PERTURB: 2**21, recipes.WALK: 2**18}
-_MOST_CELLS = 2**26  # of the tables that a later kernel needs
+# The most cells of tables that may be kept for a later kernel, such as the matching.
+_MOST_CELLS = 2**26
 
 
 def _arguments(draws: Draws) -> tuple[Any, ...]:
@@ -81,7 +82,8 @@ def count_perturbed(
     The reference is the pairs' first side, unless they are `transposed`.
     """
     gpu, recipe, size, n = current_gpu(), copies.recipe, len(copies.members), copies.recipe.n
-    room = gpu.shared_words // (THREADS // WARP) - -(-n // WARP)  # less a bit for each item
+    # Each warp also needs one bit for each item, to note which ones it has redrawn.
+    room = gpu.shared_words // (THREADS // WARP) - -(-n // WARP)
     if recipe.kind != recipes.PERTURB or room <= 0:
         return None
     (codes,), (clusters,) = compact_codes(to_host(reference))

@@ -1,4 +1,4 @@
-"""Records -> results in one launch, of a kernel that is written from a program's steps."""
+"""Turning records into scores in one launch, with a kernel that is written from the formulas."""
 
 import functools
 import hashlib
@@ -31,7 +31,8 @@ _SPELLINGS = {
     "bitwise_and": "{0} & {1}",
     "bitwise_or": "{0} | {1}",
 }
-# A record of width 1 serves all pairs. The word after the results notes any pair passed over.
+# A record with a single column serves all pairs. One more word follows the results, and is set if
+# any pair was passed over, so that the host learns this from the same copy.
 _KERNEL = """
 template <int> __global__ void {name}(i64 pairs, i64 team_size, {records}, double* results) {{
     for (i64 pair = (i64)blockIdx.x * THREADS + threadIdx.x; pair < pairs;

@@ -19,8 +19,10 @@ from gpucari._backends.tables import dense_cells
 from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy, to_host
 
-FEW = 8  # so many clusters a side are counted in registers
-WARP_WORDS = 1152  # of shared memory for a warp's tables; more would leave too few warps resident
+# Up to this many clusters a side are counted with bit masks in registers.
+FEW = 8
+# The words of shared memory for one warp's tables. With more, too few warps could run at once.
+WARP_WORDS = 1152
 _WARPS = THREADS // WARP
 _STRETCH = WARP * 32
 _BY_ITEM, _BY_WORD, _BY_ALIGNED_WORD = range(3)
@@ -63,7 +65,7 @@ class Pairs(NamedTuple):
         ]
 
     def is_dense(self) -> bool:
-        """Tell whether a table with a cell for each two labels in range is worth its room."""
+        """Tell whether there is room for dense contingency tables over the labels' ranges."""
         return self.a.k * self.b.k <= max(dense_cells(self.n), current_gpu().shared_words)
 
 
@@ -96,7 +98,7 @@ def count_tables(pairs: Pairs) -> Array:
 
 
 def _parts(n: int, teams: int, wanted: int) -> tuple[int, int]:
-    """Cut long rows until there is work for the `wanted` teams. Return the parts, and a length."""
+    """Cut long rows until `wanted` teams have work. Return how many parts, and their length."""
     parts = max(min(n // PART_ITEMS, wanted // teams), 1)
     length = -(-n // (parts * _STRETCH)) * _STRETCH
     return -(-n // length), length

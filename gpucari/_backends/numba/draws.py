@@ -56,7 +56,8 @@ def _perturb(
         for item in range(n if most else uint64(0)):
             codes[row, item] = _below(_word(own, item + item + uint64(1)), k)
         while lacking:
-            # In rounds, and one job to a loop, so that the words are made in vectors.
+            # The draws go in rounds, with a separate loop for each step, so that the compiler can
+            # make the random words with vector instructions.
             count = uint64(min(lacking, drawn.shape[1]))
             for i in range(count):
                 drawn[0, i] = _below(_word(own, uint64(2) * (used + i)), n)
@@ -85,7 +86,9 @@ def _independent(
                 codes[row, item] = _below(drawn, k)
             else:
                 label, width = 0, int64(k)
-                while width > 1:  # a bisection whose steps do not depend on the word
+                # This bisection takes the same steps for every word, so it has no branch to
+                # mispredict.
+                while width > 1:
                     half = width >> 1
                     label += half * (thresholds[uint64(label + half - 1)] <= drawn >> uint64(1))
                     width -= half
@@ -113,7 +116,11 @@ def _walk(
     moves: int,
     hit: np.ndarray,
 ) -> None:
-    """Look back from each step, to the last row's or until every item's last move is found."""
+    """Write some states of a random walk.
+
+    An item's label is the one from its latest move. So the steps are searched backwards, until the
+    previous state is reached or every item's latest move has been found.
+    """
     n = uint64(len(start))
     for row in range(len(codes)):
         step, known, lacking = members[row], -1, len(start) * (moves != NEVER)

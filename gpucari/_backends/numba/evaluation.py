@@ -1,4 +1,4 @@
-"""Records -> results: one compiled interpreter runs any program, so no metric needs compiling.
+"""Turning records into scores. One compiled interpreter runs any formula's program.
 
 Each step of the program is applied to a few hundred pairs at a time, which makes the cost of
 interpreting it negligible. The operations are written as LLVM IR, which compiles in a fraction of
@@ -17,7 +17,7 @@ from gpucari._backends.numba.jit import kernel
 from gpucari._backends.numba.vectors import Emitter, instruction
 from gpucari._program import Program, Step
 
-_PAIRS, _LANES = 256, 4  # in a register, and in a vector of the CPU
+_PAIRS, _LANES = 256, 4  # the pairs in one of the interpreter's registers, and in one CPU vector
 _WHOLE, _REAL = (ir.VectorType(kind, _LANES) for kind in (ir.IntType(64), ir.DoubleType()))
 
 
@@ -26,7 +26,8 @@ def _sqrt(b: Any, x: Any) -> Any:
     return b.call(cgutils.get_or_insert_function(b.module, signature, name), [x])
 
 
-# By name, and by whether the last operand is a float. Each takes an IR builder and its operands.
+# The key is an operation's name, and whether its last operand is a float. Each value takes an IR
+# builder and the operands.
 _OPERATIONS: dict[tuple[str, bool], Any] = {
     ("convert", False): lambda b, x, *_: b.sitofp(x, _REAL),
     ("where", False): lambda b, x, y, z: b.select(b.icmp_signed("!=", x, _WHOLE(None)), y, z),
@@ -58,7 +59,8 @@ def evaluate(
     code, registers, count = _assembled(program)
     first, last = records[program.axes[0]], records[program.axes[-1]]
     pairs = first.shape[1]
-    if last.shape[1] != pairs:  # all pairs share one axis
+    # One axis has a single record, which all pairs share.
+    if last.shape[1] != pairs:
         pairs = max(pairs, last.shape[1])
         first, last = (x if x.shape[1] == pairs else x.repeat(pairs, axis=1) for x in (first, last))
     results = np.empty((count, pairs))
@@ -69,9 +71,9 @@ def evaluate(
 
 @functools.lru_cache(maxsize=256)
 def _assembled(program: Program) -> tuple[np.ndarray, int, int]:
-    """Return the code, and the numbers of its registers and of its results.
+    """Translate a program. Return its code, and the numbers of its registers and results.
 
-    A line of the code holds an operation, the register that it writes, and its operands.
+    Each row of the code holds an operation, the register that it writes, and its operands.
     """
     steps, results = program.traced
     steps += tuple(Step("result", True, (step,), row) for row, step in enumerate(results))

@@ -1,4 +1,9 @@
-"""Expected mutual information under random shuffles."""
+"""The expected mutual information under random shuffles, compiled by Numba.
+
+It has a term for each two cluster sizes, which averages over their hypergeometric overlap. The
+average starts at the likeliest overlap and stops when the weights are negligible, so it takes about
+the square root of the usual number of steps.
+"""
 
 import numpy as np
 from numba import int64
@@ -23,12 +28,13 @@ def sum_expectations(tables: Tables, sums: np.ndarray) -> None:
     slots = 2**_MEMO_BITS if len(tables.n) > 1 else 1
     memo_keys, memo_values = np.zeros((slots, 2), np.int64), np.empty(slots)
     largest = int(tables.n.max())
-    distinct = np.empty((4, int((2 * largest) ** 0.5) + 2), np.int64)  # 1 + 2 + ... <= n
+    # Distinct cluster sizes add up to n at most, so there are fewer than sqrt(2 n) of them.
+    distinct = np.empty((4, int((2 * largest) ** 0.5) + 2), np.int64)
     _sum_expectations(tables, distinct, memo_keys, memo_values, sums)
 
 
 def expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
-    """Return the expected information term of each couple of sizes, the smaller in `a`."""
+    """Return the term of the expected information for each two sizes, with the smaller in `a`."""
     values = np.empty(len(a))
     _each_expectation(a, b, n, values)
     return values

@@ -18,7 +18,8 @@ from gpucari._backends import terms
 # No Python exception can arise inside a kernel, and no C caller needs a wrapper.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-register_jitable(forceinline=True, **_OPTIONS)(terms.log_ratio)  # the other terms call it
+# The other terms call this one, so Numba has to know it by its plain name.
+register_jitable(forceinline=True, **_OPTIONS)(terms.log_ratio)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -59,13 +60,14 @@ def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
     Unless it `allocates` arrays or lists, it does without reference counts, which makes it quicker
     both to compile and to call.
     """
-    # Numba watches only the kernel's own file, but names the cache's files after the kernel.
+    # Numba notices changes only in a kernel's own file. But it names the cache's files after the
+    # kernel, so a digest of all the source in that name keeps stale code from being loaded.
     function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
     compiled = numba.njit(_nrt=allocates, **_OPTIONS)(function)
     try:
         # Beside the source if that is writable, and otherwise in the user's cache folder.
         compiled._cache = _ForgivingCache(function)
-    except (RuntimeError, OSError):  # neither is
+    except (RuntimeError, OSError):  # neither folder is writable
         compiled._cache = _NoCache()
     return compiled
 

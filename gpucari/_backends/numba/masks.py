@@ -1,4 +1,9 @@
-"""Counting with a bit mask for each cluster. The last cluster needs none: the margins give it."""
+"""Counting a contingency table with a bit mask for each cluster.
+
+A cell is the number of bits that a row cluster's mask and a column cluster's mask share, which
+takes a few instructions for 64 items. The last cluster needs no mask, because its cells follow from
+the margins.
+"""
 
 import functools
 import platform
@@ -20,8 +25,8 @@ def mask_words(n: int) -> int:
     return -(-n // (LABEL_LANES * WORD_LANES)) * WORD_LANES
 
 
-# Both take whole arrays and a row. A view of the row would touch a reference count that all
-# threads share.
+# The next two functions take whole arrays and the number of a row. A view of the row would update a
+# reference count that all threads share, and so slow them down.
 
 
 @helper
@@ -91,7 +96,7 @@ def intersect_masks(
 @functools.lru_cache(maxsize=64)
 def mask_cells(n: int) -> int:
     """Return how many intersections of masks take as long as scattering `n` items."""
-    # Costs in units of one scattered item. A cell also pays for summing its vector's lanes.
+    # The costs are in units of one scattered item. The 6 is for adding up the lanes of a vector.
     return int(n / (mask_words(n) * _word_cost() + 6))
 
 

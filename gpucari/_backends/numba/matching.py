@@ -1,4 +1,8 @@
-"""Optimal matching, with no search where the row maxima already lie in distinct columns."""
+"""The optimal matching of clusters on Numba.
+
+If every row's largest cell lies in a column of its own, those cells are the matching, and no search
+is needed. That is the usual case for similar partitions.
+"""
 
 import numpy as np
 from numba import uint64

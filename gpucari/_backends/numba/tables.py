@@ -1,4 +1,8 @@
-"""What is done with a counted dense table: sum it, and keep its cells for the optional fields."""
+"""Reducing a dense contingency table as soon as it is counted.
+
+The basic sums are taken at once. If optional fields are needed, the non-empty cells are also kept,
+and are reduced later for many tables together.
+"""
 
 import threading
 from typing import Any
@@ -26,7 +30,7 @@ from gpucari._record import (
 _KEPT_CELLS, _KEPT_LINES, _KEPT_TABLES = 2**18, 2**17, 2**12
 _own = threading.local()
 
-# The arrays of `Tables`, stacked in three because each argument makes a call to a kernel slower.
+# The arrays of `Tables`, stacked into three, because each argument slows a call to a kernel.
 Room = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -96,7 +100,8 @@ def keep_table(
     for i in range(k):
         margins[0, uint64(row + i)] = sizes[2, uint64(i)]
         for j in range(l):
-            # An empty cell is written and then overwritten, which beats a branch.
+            # Every cell is written, and an empty one is overwritten by the next. A branch would be
+            # slower.
             count, at = table[uint64(i * pitch + j)], uint64(cell)
             cells[0, at], cells[1, at], cells[2, at] = count, row + i, column + j
             cell += count != 0
@@ -107,7 +112,7 @@ def keep_table(
 
 
 def room_for(tables: int, cells: int, lines: int) -> Room:
-    """Return arrays for so many tables, with so many cells, and rows or columns, in all."""
+    """Return empty storage for this many tables, cells, and rows or columns."""
     starts = np.zeros((4, tables + 1), np.int64)
     return np.empty((3, cells + 1), np.int32), np.empty((2, lines), np.int32), starts
 

@@ -1,7 +1,7 @@
-"""All pairs: with few clusters, their tables are a product of indicator matrices.
+"""All pairs on NumPy. With few clusters, their tables are one product of indicator matrices.
 
-A float64 holds five exact 10-bit counts, so one side gives five clusters a single line, with a
-power of two for each in place of 1. That makes the product five times smaller.
+A float64 holds five exact 10-bit counts. So on one side five clusters share a row of indicators,
+each with its own power of two in place of 1. That makes the product five times smaller.
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
-    """Do, once, the work on a block of partitions that all its pairs share."""
+    """Renumber a block of partitions and sum its margins, once for all its pairs."""
     codes, clusters = compact_codes(labels, needs.drops)
     k, one_cluster = int(clusters.max()), np.zeros((1, codes.shape[1]), np.uint8)
     return Prepared(codes, k, margins_of(count_by_numbering(one_cluster, codes, 1, k)[:, 0], needs))
@@ -59,7 +59,8 @@ def _multiply(a: Prepared, b: Prepared) -> np.ndarray:
     (rows, n), columns = a.codes.shape, len(b.codes)
     lines, digits = np.divmod(np.arange(b.k), _DIGITS)
     weights = (lines == np.arange(lines[-1] + 1)[:, None]) * 2.0 ** (_BITS * digits)
-    tables = np.zeros((a.k, b.k, rows, columns), np.int64)  # pairs last, so that loops are long
+    # The pairs go on the last axes, so that NumPy's inner loops are long.
+    tables = np.zeros((a.k, b.k, rows, columns), np.int64)
     for items in slices(n, _RUN_ITEMS):
         members = a.codes[:, items] == np.arange(a.k, dtype=np.uint8)[:, None, None]
         x = members.astype(np.float64).reshape(a.k * rows, -1)

@@ -1,4 +1,4 @@
-"""Labels -> tables, with one ``bincount`` or one sort per cache-sized run of pairs."""
+"""Counting contingency tables on NumPy, with one ``bincount`` or one sort for many pairs."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from gpucari._record import Needs
 from gpucari._support.codes import compact_codes
 
 _RUN_LABELS = 2**16  # the labels and their cell numbers stay in the second-level cache
-_NEAR_ZERO = 32  # larger labels are worth a look for an offset
+# Labels above this may share a large offset, which is worth looking for and subtracting.
+_NEAR_ZERO = 32
 _HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced together
 
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
-    """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
+    """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
     pairs, n = max(len(a), len(b)), a.shape[1]
     step = max(_RUN_LABELS // n, 1)
     first, second = _Side(a, needs.drops), _Side(b, needs.drops)
@@ -44,7 +45,7 @@ def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:
 
 
 class _Side:
-    """One argument's labels, a run at a time. What is learnt of a lone partition is kept."""
+    """One argument's labels, read some rows at a time. A single partition is converted once."""
 
     def __init__(self, labels: np.ndarray, drops: bool) -> None:
         self.labels, self.drops = labels, drops
@@ -66,7 +67,7 @@ class _Side:
             self._scaled_for = (0, 0, 0)
 
     def scaled(self, factor: int, pairs: int, cells: int) -> np.ndarray:
-        """Return the codes times `factor`, each pair moved to its own table of `cells`."""
+        """Return the codes times `factor`, shifted so that each pair has its own `cells` cells."""
         if not self.lone or self._scaled_for != (factor, pairs, cells):
             self._scaled = np.multiply(self.codes, factor, dtype=np.int64, casting="unsafe")
             if pairs > 1:
@@ -96,7 +97,9 @@ def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
         b.close_gaps()
     k, l = a.width, b.width
     dense = k * l <= dense_cells(n)
-    flipped = dense and b.lone and not a.lone  # scaling a lone partition is paid only once
+    # One side must be multiplied by the other's cluster count. That is cheapest for a single
+    # partition, where it is done once for all pairs.
+    flipped = dense and b.lone and not a.lone
     major, minor = (b, a) if flipped else (a, b)
     scaled = major.scaled(minor.width, pairs, k * l)
     cells = np.add(scaled, minor.codes, dtype=np.int64, casting="unsafe")

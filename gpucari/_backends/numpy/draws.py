@@ -40,7 +40,7 @@ def _perturb(recipe: Recipe, keys: np.ndarray, redrawn: np.ndarray, codes: np.nd
     wanted = lacking = np.where(most, n - redrawn, redrawn)
     hit, used = np.zeros((len(keys), pitch), bool), np.zeros(len(keys), np.int64)
     firsts = np.arange(0, hit.size, pitch)
-    # A round of as many draws as are lacking cannot hit too many.
+    # Each round makes only as many draws as items are still lacking, so it cannot pick too many.
     while lacking.any():
         ends = lacking.cumsum()
         counters = (np.arange(ends[-1]) + (used + lacking - ends).repeat(lacking)) * 2
@@ -68,7 +68,8 @@ def _shuffled_items(words: np.ndarray) -> np.ndarray:
     ordered = np.sort(targets << 32 | steps, axis=1).ravel()
     target, step = ordered >> 32, ordered & 0xFFFFFFFF
     again = target[1:] == target[:-1]
-    found = np.empty(words.size, np.int64)  # an item, or the complement of the step to ask
+    # Each entry is an item or, as a negative number, the step at which to go on looking.
+    found = np.empty(words.size, np.int64)
     found[step] = np.concatenate([~target[:1], np.where(again, step[:-1], ~target[1:])])
     found = np.where(targets == steps, steps, found.reshape(words.shape)).ravel()
     asking = np.flatnonzero(found < 0)

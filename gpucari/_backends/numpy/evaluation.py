@@ -1,4 +1,4 @@
-"""Records -> results, by calling the formulas on arrays."""
+"""Turning records into scores on NumPy, by calling the formulas on arrays."""
 
 import os
 import threading
@@ -8,7 +8,8 @@ import numpy as np
 from gpucari._program import Program
 from gpucari._record import Record
 
-# Two threads of short operations spend their time trading the GIL.
+# The formulas are many short operations. Two threads would spend their time trading the GIL, so
+# they take turns.
 _one_at_a_time = threading.Lock()
 
 
@@ -16,7 +17,8 @@ def evaluate(
     program: Program, records: dict[int, np.ndarray], resident: bool = False
 ) -> np.ndarray:
     """Return a row of results for each of a program's, from the record of each axis."""
-    with _one_at_a_time, np.errstate(invalid="ignore", divide="ignore"):  # of emptied pairs
+    # A pair whose items were all dropped divides 0 by 0, and gets NaN.
+    with _one_at_a_time, np.errstate(invalid="ignore", divide="ignore"):
         if all(x.shape[1] == 1 for x in records.values()):
             # Arithmetic on scalars is ten times quicker than on arrays of one element.
             single = {axis: Record(x[:, 0]) for axis, x in records.items()}

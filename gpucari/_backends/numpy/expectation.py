@@ -7,11 +7,11 @@ from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap
 from gpucari._support.chunks import slices
 
 _STRIDE = 32  # steps taken per round
-_GROUP = 2**9  # couples of sizes that walk together
+_GROUP = 2**9  # the pairs of cluster sizes that are evaluated together
 
 
 def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
-    """Return one term for each couple of distinct cluster sizes, and where each table's start."""
+    """Return a term for each two distinct cluster sizes, and where each table's terms start."""
     sizes_a, repeats_a, table_a = _distinct_sizes(tables.sizes_a, tables.a_starts)
     sizes_b, repeats_b, table_b = _distinct_sizes(tables.sizes_b, tables.b_starts)
     edges = np.arange(len(tables.n) + 1)
@@ -30,7 +30,7 @@ def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
 
 
 def expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
-    """Return the expected information term of each couple of sizes, the smaller in `a`."""
+    """Return the term of the expected information for each two sizes, with the smaller in `a`."""
     return np.concatenate([_expectations(a[part], b[part], n) for part in slices(len(a), _GROUP)])
 
 

@@ -1,4 +1,4 @@
-"""Tables -> records."""
+"""Reducing contingency tables to records on NumPy."""
 
 import functools
 
@@ -70,8 +70,10 @@ def _summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
     if needs.drops:
         tables = without_dropped(tables)
     record = np.zeros(record_shape(needs, len(tables.n)), np.int64)
-    if not tables.n.all():  # `reduceat` knows no empty sum
-        if (filled := np.flatnonzero(tables.n)).size:  # empty lines join a neighbouring table
+    # `reduceat` cannot give an empty sum, so the tables with no items are set aside.
+    if not tables.n.all():
+        # Their empty rows and columns are joined to a neighbouring table, which they do not change.
+        if (filled := np.flatnonzero(tables.n)).size:
             edges = (
                 np.concatenate([[0], starts[filled[1:]], starts[-1:]]) for starts in tables[6:]
             )
@@ -106,7 +108,8 @@ def _summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
 def _swap_loss(tables: Tables) -> list[np.ndarray]:
     counts = tables.counts
     n = np.repeat(tables.n, np.diff(tables.cell_starts))
-    if (largest := int(counts.max())) < len(counts):  # fewer logarithms by a look-up
+    # Looking the terms up then takes fewer logarithms than computing one for each cell.
+    if (largest := int(counts.max())) < len(counts):
         known = growth(np.arange(1, largest + 2))
         here, following = known[counts - 1], known[counts]
     else:

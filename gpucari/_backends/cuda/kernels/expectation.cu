@@ -1,8 +1,8 @@
 // Expected mutual information under random shuffles.
 //
-// It is a sum with a term for each couple of cluster sizes, and each term takes thousands of
+// It is a sum with a term for each pair of cluster sizes, and each term takes thousands of
 // double-precision instructions. The tables of a study share most of their sizes, so the distinct
-// couples of a whole chunk are found first, and each is evaluated once.
+// pairs of a whole chunk are found first, and each is evaluated once.
 
 // Averages the information term over the overlap of two clusters, walking outward from its mode.
 __device__ inline double expectation(i64 a, i64 b, i64 n) {
@@ -42,12 +42,12 @@ struct Tally {
     }
 };
 
-// Two sizes among n items, and how many couples of a table's clusters have them.
-struct SizeCouple {
+// Two sizes among n items, and how many pairs of a table's clusters have them.
+struct SizePair {
     i64 smaller, larger, n, repeats;
 };
 
-// Four launches, one for each `phase`. A table has `down` by `along` slots for its couples of sizes.
+// Four launches, one for each `phase`. A table has `down` by `along` slots for its pairs of sizes.
 // `lists` starts as zeros. It holds a hash table, each slot's representative, the distinct ones among
 // those, and their number.
 PLAIN_KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs, i64 phase, i64 down,
@@ -58,14 +58,14 @@ PLAIN_KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs,
         int* const own = scratch + pair * SCRATCH_PER_CLUSTER * (k + l);
         return second ? Tally{own + 4 * k + 1, TABLE(pair).sizes_b(), l} : Tally{own, TABLE(pair).sizes_a(), k};
     };
-    const auto couple_at = [&](u32 slot) {
+    const auto sizes_at = [&](u32 slot) {
         const i64 pair = slot / (u32)(down * along);
         const int i = slot / (u32)along % (u32)down, j = slot % (u32)along;
         const Tally x = tally(pair, false), y = tally(pair, true);
-        if (i >= *x.length() || j >= *y.length()) return SizeCouple{};
+        if (i >= *x.length() || j >= *y.length()) return SizePair{};
         const int row = x.clusters()[i], column = y.clusters()[j], a = x.sizes[row], b = y.sizes[column];
         const i64 repeats = (i64)x.repeats()[row] * y.repeats()[column];
-        return SizeCouple{lesser(a, b), greater(a, b), records[ITEMS * pairs + pair], repeats};
+        return SizePair{lesser(a, b), greater(a, b), records[ITEMS * pairs + pair], repeats};
     };
     for_each_team(jobs, team_size, [&](i64 job, Team team) {
         if (phase == 0) {  // a job is a pair
@@ -74,11 +74,11 @@ PLAIN_KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs,
         }
         if (phase == 2 && job >= *found) return;
         const int slot = phase == 2 ? distinct[job] : job;
-        const SizeCouple own = couple_at(slot);
+        const SizePair own = sizes_at(slot);
         if (!own.repeats) return;
         if (phase == 1) {
             const auto alike = [&](int other) {
-                const SizeCouple c = couple_at(other);
+                const SizePair c = sizes_at(other);
                 return c.smaller == own.smaller && c.larger == own.larger && c.n == own.n;
             };
             const u64 key = (u64)(own.smaller << 32 | own.larger) * 0x10001 + own.n;

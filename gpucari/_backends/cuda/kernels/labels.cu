@@ -1,7 +1,7 @@
 // Bringing labels into the form that is counted: rows of small integers that lie side by side.
 
 // One side of a batch of pairs. `down` is the bytes from one row to the next, and is 0 if one row
-// serves all pairs. A label's code is the label less `low`.
+// serves all pairs. A label's code is the label minus `low`.
 template <class Label>
 struct Side {
     const char* data;

@@ -10,7 +10,7 @@ __device__ inline void match_table(const Table& t, int* scratch, Record record) 
     const int* row_sizes = upright ? t.sizes_a() : t.sizes_b();
     const int down = upright ? t.l : 1, along = upright ? 1 : t.l;
     const auto count = [&](int i, int j) { return (i64)t.counts[i * down + j * along]; };
-    // A matched row's price is its cell less its column's price, so only columns keep one.
+    // A matched row's price is its cell minus its column's price, so only columns keep one.
     int *owner = scratch, *price = owner + columns, *distance = price + columns;
     int *previous = distance + columns, *settled = previous + columns;
 
