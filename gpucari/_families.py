@@ -25,7 +25,7 @@ def powers(family: int) -> int:
 def parameters(family: int, sums: Any, squares: Any, exposure: Any, explained: Any) -> Any:
     """Return the mean and the variance that fit a block best.
 
-    Gaussian tables have mean 0 and variance 1, of which all the blocks' means have `explained` some.
+    A Gaussian table has mean 0 and variance 1. The blocks' means have `explained` a share of that.
     """
     exposure = np.maximum(exposure, TINY)
     mean = sums / exposure

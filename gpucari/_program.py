@@ -91,7 +91,8 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         name, truths = ufunc.__name__, all(map(_is_truth, operands))
         if name not in _ARITHMETIC + _LOGIC or method != "__call__" or options:
             _refuse(f"numpy.{name}" + " in place, or as a reduction" * (name in _ARITHMETIC))
-        if truths != (name in _LOGIC):  # NumPy's sum of two truth values is their "or", say
+        # NumPy treats truth values specially. The sum of two is their "or", for example.
+        if truths != (name in _LOGIC):
             _refuse(f"numpy.{name} on {'truth values alone' if truths else 'numbers'}")
         return self._apply("equal", (self, 0)) if name == "invert" else self._apply(name, operands)
 

@@ -22,7 +22,8 @@ MATCHED = 6
 ENTROPY, ENTROPY_A, ENTROPY_B, EXPECTED_MI, SWAP_LOSS = range(7, 17, 2)
 MAJORITY = 17  # the sum, over the clusters of side b, of each one's largest cell
 
-PASSED_OVER = -1  # the items of a pair that a fast kernel leaves to a general one
+# A quick kernel writes this as the item count of a pair that it leaves to a general one.
+PASSED_OVER = -1
 
 # No sum passes log(MAX_ITEMS) < 2**5 or has more than 2**32 terms, so neither row overflows.
 HIGH_SCALE = 2.0**58
@@ -38,7 +39,8 @@ class Needs(enum.Flag):
     EXPECTATION = 4
     SWAPS = 8
     MAJORITIES = 32
-    DROPS = 16  # no field: codes are not negative, and items coded 0 on either side are left out
+    # This asks for no field. It says that the items with the code 0 on either side are left out.
+    DROPS = 16
 
     # Operations on flags take a microsecond each, which would show in a call for one pair.
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""What differs on Windows and macOS. Where a system is needed, its answers are played to the code."""
+"""What differs on Windows and macOS. On other systems, their answers are imitated."""
 
 import ctypes
 import errno

@@ -1,1 +1,1 @@
-"""The public functions. Each turns its arguments into stacks, once, and hands them on."""
+"""The public functions. Each checks its arguments, and hands them to the engine as stacks."""

@@ -101,7 +101,7 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
 def _with_dropped(
     labels: np.ndarray, places: np.ndarray, given: np.ndarray, dropped: np.ndarray
 ) -> np.ndarray:
-    """Return the labels at these places, but for the `dropped` items what was `given`."""
+    """Return the labels at these positions, except that dropped items keep their `given` label."""
     aligned = labels[places] if len(labels) else np.broadcast_to(given, places.shape).copy()
     if not dropped.any():
         return aligned

@@ -231,7 +231,7 @@ def delta_mi(
 ) -> Scores:
     """Compute the adjusted mutual information without normalisation, in nats.
 
-    This is the mutual information less its exact mean over all shuffles of the items.
+    This is the mutual information minus its exact mean over all shuffles of the items.
 
     Parameters
     ----------
@@ -270,8 +270,8 @@ def pami(
 ) -> Scores:
     """Compute the pairwise adjusted mutual information, in nats.
 
-    This is the mutual information less its mean after two random items swap their labels. It is not
-    normalised, so compare it only between partitions of the same items.
+    This is the mutual information minus its mean after two random items swap their labels. It is
+    not normalised, so compare it only between partitions of the same items.
 
     Parameters
     ----------

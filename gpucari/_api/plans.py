@@ -21,7 +21,7 @@ _TUPLES = (tuple, CoPartition)
 
 
 class Plan(NamedTuple):
-    """How to score arrays that are known to be valid, and to fit one chunk."""
+    """How to score arrays that are known to be valid, and small enough for one chunk."""
 
     request: Request
     batch: tuple[int, ...]
@@ -30,14 +30,16 @@ class Plan(NamedTuple):
     def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any] | None:
         """Score two arguments that have this plan's key, unless a GPU is to do so."""
         request, backend, records = self.request, choose(name, self.estimates), {}
-        if not backend.ON_HOST:  # its chunks depend on its free memory
+        # A GPU takes the general path, because its chunks depend on its free memory.
+        if not backend.ON_HOST:
             return None
         for axis, needs in request.needs.items():
             x, y = (a[axis], b[axis]) if request.copartition else (a, b)
             x, y = x[None] if x.ndim == 1 else x, y[None] if y.ndim == 1 else y
             records[axis] = backend.summarize(x, y, needs)
         results = backend.evaluate(request.program, records)
-        if self.batch and results.shape[1] < self.batch[0]:  # only an unused axis is a batch
+        # The only batch is on an axis that no metric reads, so one result serves all its members.
+        if self.batch and results.shape[1] < self.batch[0]:
             results = results.repeat(self.batch[0], axis=1)
         return request.named(results, self.batch)
 
@@ -46,7 +48,7 @@ plans: dict[Hashable, Plan] = {}
 
 
 def key_of(a: Any, b: Any, metrics: Any, average_method: Any) -> Hashable:
-    """Return all that the checks of a call depend on, or None if they depend on more."""
+    """Return the shapes, dtypes and names that decide a call's checks, or None if values do too."""
     if type(metrics) is not str:
         if type(metrics) not in (tuple, list) or not all(type(x) is str for x in metrics):
             return None
@@ -69,10 +71,11 @@ def remember(key: Hashable, a: Axes, b: Axes, request: Request) -> None:
     usual = all(
         x.dtype is not None and x.dtype.kind in "iu" and x.dtype.isnative and x.size for x in a + b
     )
-    # A batch may be one partition in another form, which only its values show.
+    # A batch that was warned of gets no plan, because the next call must warn again.
     usual = usual and all(not x.doubted for x in a + b)
     if usual and len(batch) < 2 and is_one_chunk(sum(batch) or 1, sum(x.n for x in a)):
         if len(plans) >= _MOST_PLANS:
             plans.clear()
-        on_host = [x for x in estimate_for(a, b, request) if x[1] != "cuda"]  # not worth a trip
+        # So small a job is never worth sending to a GPU.
+        on_host = [x for x in estimate_for(a, b, request) if x[1] != "cuda"]
         plans[key] = Plan(request, batch, on_host)

@@ -58,7 +58,7 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _is_closed_pipe(error: OSError) -> bool:
-    """Tell whether the reader of standard output has gone. Windows calls that an invalid argument."""
+    """Tell whether the reader of standard output has gone, which Windows reports as EINVAL."""
     if error.errno == errno.EINVAL and error.filename is None:
         with contextlib.suppress(OSError):
             return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
@@ -67,7 +67,8 @@ def _is_closed_pipe(error: OSError) -> bool:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not lose the results
+    # A name that the terminal cannot show is escaped, so that it does not cost the results.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe or a file gets the same bytes as --output, whatever the system's code page.
         same = {} if sys.stdout.isatty() else {"encoding": "utf-8", "newline": "\n"}
         sys.stdout.reconfigure(errors="backslashreplace", **same)  # type: ignore[arg-type]

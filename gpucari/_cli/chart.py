@@ -24,7 +24,7 @@ def check_chart_target(target: Path) -> None:
 
 def save_chart(target: Path, draw: Callable[[Any], object]) -> None:
     """Write what `draw` puts on a new pair of axes."""
-    from matplotlib.figure import Figure  # and not pyplot, which would look for a screen
+    from matplotlib.figure import Figure  # pyplot is avoided, because it would look for a screen.
 
     figure = Figure(layout="constrained")
     draw(figure.add_subplot())

@@ -60,7 +60,7 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
 def values_by_file(
     name: str, paths: Sequence[Path], arguments: argparse.Namespace
 ) -> dict[Path, tuple[list[str], bool]]:
-    """Return a flag's values for each file that has any, and whether they are its own."""
+    """Return a flag's values for each file, and whether they were given for that file alone."""
     shared: list[str] = []
     own: dict[Path, list[str]] = {}
     for text in getattr(arguments, name, None) or []:

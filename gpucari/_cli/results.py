@@ -1,4 +1,4 @@
-"""Results, a stretch at a time -> CSV, an archive, or a short table on a terminal."""
+"""Writing results as they arrive: as CSV, as an archive, or as a short table on a terminal."""
 
 import codecs
 import contextlib
@@ -19,10 +19,11 @@ _SHOWN_LINES, _SHOWN_COLUMNS, _CSV_VALUES = 10, 8, 2**16
 
 
 class Stretch(NamedTuple):
-    """Consecutive lines of the results."""
+    """Some consecutive rows of the results."""
 
     names: Sequence[Any]  # text, or a range of numbers
-    values: np.ndarray  # (lines, columns)
+    # (rows, columns)
+    values: np.ndarray
 
 
 def write_results(

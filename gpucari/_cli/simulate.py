@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_archive_target("--save", arguments.save)
     options.check_targets([arguments.output, arguments.save, arguments.plot])
     start, (unit, length) = _start(arguments), _length(arguments)
-    # The stretches are scored one by one, but the whole study decides what is worth starting.
+    # The study is scored a chunk at a time, but its whole size decides which backend to start.
     labels = length * (len(start.rows) + len(start.columns))
     work = Work(labels=labels) if arguments.share is None else Work(drawn=labels)
     choose(backend := arguments.backend, estimate(work._replace(tables=2 * length)))
@@ -166,7 +166,8 @@ def _stretches(
 
 
 def _save(start: CoPartition, arguments: argparse.Namespace) -> None:
-    # An archive takes one array at a time, so the seed replays the draws for each.
+    # An archive is written one array at a time, so the draws are repeated from the seed for each
+    # axis.
     def states(axis: int) -> Iterator[np.ndarray]:
         return (np.asarray(stretch[axis]) for _, stretch in _stretches(start, arguments))
 

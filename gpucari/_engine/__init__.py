@@ -1,1 +1,1 @@
-"""Which pairs are scored, in which chunks, on which threads. It sees only stacks."""
+"""Cutting a comparison into chunks, and running them on threads or Dask workers."""

@@ -57,7 +57,8 @@ def pairwise_stacks(
         square, home = out.reshape(rows, columns), None if isinstance(out, np.ndarray) else device
         side = max(math.isqrt(_TILE_CHUNKS * backend.chunk_labels(True) // labels), 1)
         side = min(side, _LONGEST_SIDE)
-        side = side // 32 * 32 or side  # whole vectors
+        # A multiple of 32 fills the CPU's vectors and the GPU's warps.
+        side = side // 32 * 32 or side
         threads = usable_threads(backend, device)
         first = _prepared(a, request, backend, side, threads)
         second = first if a is b else _prepared(b, request, backend, side, threads)
@@ -111,7 +112,8 @@ def _prepare(stacks: Axes, run: slice, request: Request, backend: Backend) -> di
     axes = {}
     for axis, needs in request.needs.items():
         codes = stacks[axis].read_broadcast(batch_shape(stacks), run, backend)
-        if len(codes) < run.stop - run.start:  # a lone partition comes as one row
+        # A single partition comes as one row, and is repeated for the block.
+        if len(codes) < run.stop - run.start:
             codes = codes[np.zeros(run.stop - run.start, np.intp)]
         axes[axis] = backend.prepare(codes, needs)
     return axes

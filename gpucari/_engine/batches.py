@@ -1,4 +1,4 @@
-"""Which pairs are scored, in which chunks."""
+"""Scoring two sides pair by pair, in chunks that the threads share."""
 
 import functools
 import math
@@ -23,14 +23,15 @@ _THREAD_WORTH = 2**18  # fewer labels than this are counted before another threa
 def score_stacks(
     a: Axes, b: Axes, request: Request, backend: Backend, progress: bool, quiet: bool = False
 ) -> dict[str, Any]:
-    """Score checked stacks, one per axis on each side. If `quiet`, no NaN is warned of."""
+    """Score two sides, each with a stack for each axis. If `quiet`, NaN gives no warning."""
     batch, device = batch_shape(a + b), device_of(a + b)
     pairs = math.prod(batch)
     request = with_drops(request, a)
     with using(device):
         results = allocate(device, (len(request.indices), pairs), "score a part of the batch")
         for stack in (side[axis] for axis in request.needs for side in (a, b)):
-            if stack.size == 1 and pairs > 1:  # once, and not by every thread at its start
+            # A single partition is converted here, so that the threads do not each do it.
+            if stack.size == 1 and pairs > 1:
                 stack.read_broadcast(batch, slice(0, 1), backend)
         with progress_bar(progress, pairs, "pair") as advance:
 

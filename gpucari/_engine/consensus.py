@@ -1,6 +1,7 @@
-"""The run that agrees best with the others, and the votes and moves that improve on it.
+"""Ranking runs by their agreement, and improving on the best by votes and moves.
 
-Runs are stacks of places among their sorted labels. The place past the last marks a dropped item.
+The runs come as codes, which are positions among their sorted labels. The code after the last marks
+a dropped item.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
 
-_BAND_PAIRS, _VOTE_LABELS = 2**22, 2**22  # held at a time
+_BAND_PAIRS, _VOTE_LABELS = 2**22, 2**22  # the scores, and the labels, held at a time
 
 
 class Runs(NamedTuple):
@@ -48,7 +49,7 @@ def _means(values: np.ndarray) -> np.ndarray:
 
 
 def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bool) -> np.ndarray:
-    """Order the runs by their mean score against all, which comes from bands of the square."""
+    """Order the runs by their mean score against all, without holding all the pairs at once."""
     (index,), count = request.indices.values(), len(axes[0].codes)
     sums, known = np.zeros(count), np.zeros(count, np.int64)
 
@@ -71,7 +72,8 @@ def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bo
         raise ValueError("no run has an item left after dropping")
     means = sums / np.maximum(known, 1) * (1 if index.higher_is_better else -1)
     means[known == 0] = -np.inf
-    means[np.argmax(means >= means.max() - 1e-14)] = np.inf  # rounding must not choose the medoid
+    # Of means that are equal up to rounding, the first run is the medoid.
+    means[np.argmax(means >= means.max() - 1e-14)] = np.inf
     return np.argsort(-means, kind="stable")[: np.count_nonzero(known)]
 
 
@@ -105,7 +107,8 @@ def improve(
     while sign * (new := mean_of(winners)) > sign * score:
         best, score = winners, new
         winners, support = voted(best)
-    if index.needs is Needs.NOTHING and index.formula is not items:  # it depends on squares alone
+    # The local search needs an index that depends on the sums of squares alone.
+    if index.needs is Needs.NOTHING and index.formula is not items:
         moved = _moved(axes, best, ranking, index)
         if (new := mean_of(moved)) > score + LEAST_GAIN:
             best, score, support = moved, new, voted(moved)[1]
@@ -122,7 +125,8 @@ def _moved(
     runs, moved = [], list(voted)
     for axis, kept in placed.items():
         codes = axes[axis].codes[:, kept]
-        runs.append((codes + codes.dtype.type(1)) * (codes != axes[axis].k))  # 0 is now dropped
+        # The search takes 0 for a dropped item.
+        runs.append((codes + codes.dtype.type(1)) * (codes != axes[axis].k))
     found = best_partition(index.formula, runs, [voted[x][placed[x]] for x in placed], ranking[1:])
     for (axis, kept), labels in zip(placed.items(), found, strict=True):
         k, moved[axis] = axes[axis].k, voted[axis].astype(np.int64)
@@ -134,7 +138,7 @@ def _moved(
 
 
 def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
-    """Align the runs to `labels`; return each item's commonest label, and the share of its own."""
+    """Align the runs to `labels`. Return each item's commonest label, and its support."""
     (count, n), k, each = runs.codes.shape, runs.k, np.arange(len(labels))
     used = np.unique(labels[labels != k])
     if not len(used):
@@ -148,7 +152,8 @@ def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray,
         alignment = Alignment(
             target, as_places(ArrayStack("runs", codes), k), len(used), k, backend, runs.drop
         )
-        # A spare cluster's items count as voters, and their votes go to the last column.
+        # An item in a cluster with no match counts as a voter, and its vote goes to the last
+        # column.
         aligned = alignment.relabelled(np.minimum(np.arange(alignment.largest + 1), len(used)))
         aligned[codes == k] = len(used)
         votes += np.bincount(

@@ -143,7 +143,8 @@ def _blockwise(
             operands += [array, (*leading[len(leading) + 1 - array.ndim :], items)]
             arrays.append(array)
     meta = _meta(arrays, len(output))
-    with warnings.catch_warnings():  # that all pairs are more blocks than either side is no news
+    # All pairs always have more blocks than either side, so Dask's warning about it is noise.
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Increasing number of chunks")
         return da.blockwise(task, tuple(output), *operands, concatenate=True, meta=meta, **options)
 

@@ -23,7 +23,7 @@ _BLOCKS, _FEWEST_TABLES, _MOST_TABLES, _MOST_CELLS = 4, 256, 2**13, 2**22
 
 
 class _Axis:
-    """The resamples of one couple of gapless partitions, each given as one row."""
+    """The resamples of one axis. Both partitions are a single row of codes without gaps."""
 
     def __init__(self, a: np.ndarray, b: np.ndarray, key: int, needs: Needs) -> None:
         self._a, self._key, self._needs = a, key, needs
@@ -73,7 +73,8 @@ def fill_null(
         size = min(
             max(-(-len(null) // _BLOCKS), _FEWEST_TABLES), _MOST_TABLES, _MOST_CELLS // cells
         )
-    else:  # a shuffle depends only on its number
+    # A shuffle depends only on its number, so the blocks may have any size.
+    else:
         labels = sum(axis.n + 128 for axis in axes.values())
         size = min(backend.chunk_labels(True) // labels, -(-len(null) // threads))
 
@@ -102,7 +103,7 @@ def _sample_tables(
     k, l = len(rows), len(columns)
     tables = np.empty((k, l, count), np.int64)
     in_row, in_column = (np.repeat(sizes[:, None], count, axis=1) for sizes in (rows, columns))
-    # For each row, the items that the rows above it leave in the columns it has yet to visit.
+    # For each row, `pool` counts the items that are left in the columns that it has yet to visit.
     pool = np.repeat((rows[::-1].cumsum()[::-1])[:, None], count, axis=1)
     for diagonal in range(k + l - 3 if min(k, l) > 1 else 0):
         i = np.arange(max(diagonal - l + 2, 0), min(diagonal + 1, k - 1))

@@ -36,7 +36,7 @@ def _equal(r: Record) -> Array:
 
 
 def _pair_classes(r: Record) -> tuple[Array, Array, Array, Array]:
-    """Count the ordered pairs of distinct items together in both, only in a, only in b, in none."""
+    """Count the ordered pairs of items that are together in both, a alone, b alone, or neither."""
     squares, in_a = r.fields[field.SQUARES], r.fields[field.SQUARES_A]
     only_b = r.fields[field.SQUARES_B] - squares
     exact = squares - r.n, in_a - squares, only_b, r.n * r.n - in_a - only_b
@@ -78,8 +78,8 @@ def fmi(r: Record) -> Array:
 
 
 def cari(z: Record, w: Record) -> Array:
-    # The classes of the I x J cells overflow int64. Built from sums of products alone, they lose
-    # nothing to cancellation in float64.
+    # The pair counts of the I x J cells overflow int64, so they are float64. They are built from
+    # sums and products alone, so nothing is lost to cancellation.
     both_z, a_z, b_z, neither_z = _pair_classes(z)
     both_w, a_w, b_w, neither_w = _pair_classes(w)
     same_z, same_w = both_z + z.n, both_w + w.n

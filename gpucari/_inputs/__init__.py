@@ -1,1 +1,1 @@
-"""User objects -> stacks of integer codes, and the checks of the other arguments."""
+"""Turning users' objects into stacks of integer codes, and checking the other arguments."""

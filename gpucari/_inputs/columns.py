@@ -71,7 +71,10 @@ class Column:
         return encode(codes[None], locate, backend, dropping)
 
     def _factors(self) -> tuple[Array, Callable[[], dict[Any, int]]] | None:
-        """Return codes, -1 where null, and a way to get each label's code; or None for oddities."""
+        """Return the codes, with -1 for null, and a function that maps each label to its code.
+
+        Return None if the library cannot factorise the column, or if its labels need checking.
+        """
         native = self._series.to_native()
         if self._library.is_pandas_like():
             return _pandas_factors(native, self.device is not None)

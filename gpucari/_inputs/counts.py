@@ -41,7 +41,8 @@ def as_sparse(table: Any, name: str, layout: str, signed: bool = False) -> Any:
 
     if table.ndim != 2:
         raise ValueError(f"{name} must have rows and columns, not shape {table.shape}")
-    # Widened before repeated cells are summed, which would wrap in a narrow integer type.
+    # The values are widened first, because summing repeated cells could overflow a small integer
+    # type.
     cells = table.tocoo()
     values = cells.data.astype(np.result_type(cells.data, float))
     copy = sparse.coo_array((values, cells.coords), cells.shape).asformat(layout)

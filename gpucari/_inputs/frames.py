@@ -29,7 +29,8 @@ def as_table(value: Any) -> Any:
         is_instance(value, "pandas", "Index") and value.nlevels == 1
     ):
         value = sys.modules["pandas"].Series(value, copy=False)
-    elif is_instance(value, "pandas", "DataFrame"):  # whose names may repeat, and are not needed
+    # A pandas frame may repeat its column names, which Narwhals refuses. They are not needed.
+    elif is_instance(value, "pandas", "DataFrame"):
         value = value.copy(deep=False)
         value.columns = range(value.shape[1])
     table = narwhals.from_native(value, allow_series=True, pass_through=True)
@@ -39,7 +40,7 @@ def as_table(value: Any) -> Any:
 
 
 def indexes_of(value: Any) -> list[Any]:
-    """Return the index of a frame or series that has one, as pandas's."""
+    """Return a list with the index of a frame or series as a pandas Index, or an empty list."""
     index: Any = getattr(value, "index", None)
     if not hasattr(index, "get_indexer"):
         return []

@@ -31,7 +31,8 @@ class ListStack(Stack):
         if len({type(row) for row in rows}) > 1:
             rows = [to_host(row) for row in rows]
         if np.result_type(*{row.dtype for row in rows}).kind == "f":
-            # Wrapping keeps them distinct.
+            # NumPy would join int64 and uint64 as floats. Casting to int64 may wrap, but keeps
+            # labels distinct.
             rows = [row.astype(np.int64, copy=False) for row in rows]
         return np.concatenate(rows)
 
@@ -70,7 +71,8 @@ class RowStack(Stack):
         return self._rows[which] if isinstance(which, slice) else [self._rows[i] for i in which]
 
     def labels(self, which: Rows, backend: Backend) -> Array:
-        # NumPy would give up the GIL for each row, and then wait for it.
+        # Joining the bytes holds the GIL once. NumPy would release it for each row, and then wait
+        # for it.
         return np.frombuffer(b"".join(self._chosen(which)), self.dtype).reshape(-1, self.n)  # type: ignore[arg-type]
 
 

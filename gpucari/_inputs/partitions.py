@@ -46,7 +46,8 @@ def as_stack(value: Any, name: str) -> Stack:
         if (table := as_table(value)) is not None:
             stack = stack_of_table(table, name)
             stack.indexes = indexes_of(value)
-            if stack.dtype is not None and stack.batch and stack.size <= _FEW_COLUMNS:  # as dummies
+            # A frame of a few columns may be the result of `get_dummies`.
+            if stack.dtype is not None and stack.batch and stack.size <= _FEW_COLUMNS:
                 warn_of_other_forms(table.to_numpy().T, f"{name}.T")
             return stack
     array = as_array(value, name)
@@ -57,7 +58,10 @@ def as_stack(value: Any, name: str) -> Stack:
 
 
 def _warn_of_small_list(value: Any, stack: Stack, name: str) -> None:
-    """Look at a list of lists of labels as at an array, unless its first list rules other forms out."""
+    """Warn if a list of lists looks like one partition in another form.
+
+    Its first rows usually rule that out, and the whole list is then never converted.
+    """
     if (
         len(stack.batch) == 1
         and stack.device is None
@@ -113,7 +117,7 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
 
 
 def _are_rows(partitions: Sequence[Any]) -> bool:
-    """Tell contiguous arrays of numbers that are all alike, as a loop collects them."""
+    """Tell whether the partitions are contiguous numeric arrays with one length and dtype."""
     count = len(partitions)
     if not count or operator.countOf(map(type, partitions), np.ndarray) < count:
         return False
@@ -136,7 +140,7 @@ def is_nested(value: Any) -> bool:
 
 def _unwrapped(value: Any, name: str) -> Any:
     """Return the labels of a fitted clustering, and anything else as it is."""
-    # A frame's columns are attributes.
+    # A frame is left alone, because a column named "membership" would pass for that attribute.
     if isinstance(value, list | tuple) or hasattr(value, "shape"):
         return value
     for attribute in _LABEL_ATTRIBUTES:

@@ -30,5 +30,6 @@ class PlacesStack(Stack):
         block, names = self._stack.labels(which, backend), self._names
         if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
             return np.searchsorted(namespace(block).asarray(names), block)
-        # Wraps in the labels' width, and is exact when read as unsigned.
+        # The subtraction may wrap around in the labels' dtype, but is exact when it is read as
+        # unsigned.
         return (block - names[0]).view(f"u{names.itemsize}") if names[0] else block

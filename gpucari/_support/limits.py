@@ -29,7 +29,8 @@ class _MemoryStatus(ctypes.Structure):
 
 
 def _windows_memory() -> _MemoryStatus:
-    status = _MemoryStatus(ctypes.sizeof(_MemoryStatus), 0, *[sys.maxsize] * 4)  # if the call fails
+    # If the call fails, these values stay, and mean that there is no limit.
+    status = _MemoryStatus(ctypes.sizeof(_MemoryStatus), 0, *[sys.maxsize] * 4)
     vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(ctypes.byref(status))
     return status
 
@@ -57,7 +58,8 @@ def host_memory() -> int:
         )
         held = resident - shared  # the pages of a memory map can be given back
     room = _installed_memory() - held
-    if sys.platform == "win32":  # which refuses memory beyond what it can still page out
+    # Windows refuses any allocation beyond what its memory and page file can still hold.
+    if sys.platform == "win32":
         return min(room, _windows_memory().free_commit)
     with contextlib.suppress(ImportError):
         import resource

@@ -1,4 +1,4 @@
-"""Giving public objects a public address."""
+"""Making public objects name their public module, and not the private one that defines them."""
 
 import sys
 

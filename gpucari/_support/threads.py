@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 
-_share = contextvars.ContextVar("share", default=0)  # of the threads, inside a task that has fewer
+# Inside a task that runs beside others, this holds the number of threads that it may use.
+_share = contextvars.ContextVar("share", default=0)
 
 
 def thread_count() -> int:
@@ -34,7 +35,7 @@ def thread_count() -> int:
 
 @contextlib.contextmanager
 def limited_threads(count: int) -> Iterator[None]:
-    """Give the calls inside so many threads, because others are at work beside them."""
+    """Limit the calls inside to `count` threads, because other tasks are running beside them."""
     token = _share.set(count)
     try:
         yield

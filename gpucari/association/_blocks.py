@@ -107,8 +107,8 @@ def loss(x: TableLike, copartition: CoPartitionLike, measure: str = "mutual_info
     Returns
     -------
     float for one co-partition, otherwise float64 array of the batch shape
-        From 0, if the lines of each cluster are proportional, to the measure of `x`, for a single
-        cluster on either axis.
+        From 0, if each cluster's rows or columns are proportional, to the measure of `x`, for a
+        single cluster on either axis.
 
     Examples
     --------

@@ -23,7 +23,10 @@ def members_question(path: Path) -> ValueError:
 
 
 def table_of_members(path: Path, clusters: Sequence[Sequence[str]], named: bool | None) -> Table:
-    """Return the members as ids, with their cluster's number. A `named` cluster starts with a name."""
+    """Return a table with the members as ids, and their clusters' numbers as labels.
+
+    If the clusters are `named`, each list begins with a name, which is not a member.
+    """
     if named is None:
         firsts, others = [x[0] for x in clusters], [y for x in clusters for y in x[1:]]
         numbered = others and all(map(str.isdigit, firsts)) and not any(map(str.isdigit, others))

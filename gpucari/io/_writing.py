@@ -40,7 +40,8 @@ def check_target(target: Path, others: Iterable[Path]) -> None:
     if target.exists():
         try:
             target.open("r+b").close()
-            if sys.platform == "win32":  # which renames no file that is open
+            # Windows cannot rename a file that is open, so this finds out whether it is.
+            if sys.platform == "win32":
                 target.rename(target)
         except PermissionError:
             raise ValueError(f"cannot write {target}: it is open in another program") from None

@@ -129,7 +129,7 @@ def _from_text(path: Path, hints: Hints) -> CountFile:
 
 
 def _from_cells(content: Grid | Table, hints: Hints) -> CountFile:
-    # A matrix is what it is, but a text, a sheet or a data frame may list cells.
+    # A typed matrix is always a table, but a text, a sheet or a data frame may hold triplets.
     matrix = isinstance(content, Table) and (content.flipped or (content.names is None))
     possible = hints.triplets or not (matrix or hints.select or hints.triplets is False)
     if possible and (listed := as_triplets(content, hints)) is not None:
@@ -144,7 +144,8 @@ def _from_cells(content: Grid | Table, hints: Hints) -> CountFile:
 def _from_archive(path: Path, hints: Hints) -> Any:
     from scipy import sparse
 
-    arrays, names = read_npz(path, _SPARSE_KEYS)  # which vouches for their sizes
+    # This also checks that the arrays are as large as their headers claim.
+    arrays, names = read_npz(path, _SPARSE_KEYS)
     if "format" not in arrays:
         return only_array(path, arrays, names, hints)
     with reading(path, "a sparse array"):

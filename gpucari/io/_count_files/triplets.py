@@ -153,7 +153,8 @@ def _are_triplets(
     # In triplets no (row, column) occurs twice, though each row and each column occurs often.
     if repeats > n // 100 or (max(len(rows), len(others)) == n and not sized):
         return False
-    by_chance = (rows @ rows - n) / n * (others @ others - n) / n / 2  # the repeats of real counts
+    # This many repeated (row, column) pairs are expected if the two columns are independent counts.
+    by_chance = (rows @ rows - n) / n * (others @ others - n) / n / 2
     ordered = (np.diff(cells) > 0).all() or (np.diff(j * len(rows) + i) > 0).all()
     counted = all(text[x] or numbers[x].min() <= 1 for x in (0, 1))
     if sized or (ordered and counted and n >= 10) or by_chance > 20 + 10 * repeats:

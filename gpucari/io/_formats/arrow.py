@@ -25,7 +25,8 @@ def read_arrow(path: Path, parquet: bool) -> Table:
 
     with reading(path, "a Parquet file" if parquet else "a Feather file"), opened() as fragment:
         schema, rows = fragment.physical_schema, fragment.count_rows()
-        # pandas stores a level as a column, or a range as its ends. A later filter outdates those.
+        # pandas stores each level of an index as a column, or as the ends of a range. If another
+        # tool has since filtered the file, the range or the column no longer fits, and is ignored.
         levels = [
             x if isinstance(x, str) else range(x["start"], x["stop"], x["step"])
             for x in (schema.pandas_metadata or {}).get("index_columns", [])

@@ -73,7 +73,10 @@ def _matrices(path: Path, data: memoryview, order: str) -> Iterator[memoryview]:
 
 
 def _is_plain(matrix: memoryview, order: str) -> bool:
-    """Tell numbers, text and cells of those from the rest. SciPy can crash on parts that lie."""
+    """Tell whether a variable holds only numbers, text or cells of those.
+
+    Its parts are checked against its header here, because SciPy can crash if they disagree.
+    """
     if not len(matrix):
         return True
     parts = list(_elements(matrix, order))

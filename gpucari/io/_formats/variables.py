@@ -14,7 +14,7 @@ from gpucari.io._table import Table, table_of
 
 
 class Variable(NamedTuple):
-    """A table, or a sparse array with the names of its rows and columns; `value` is None for anything else."""
+    """A named table or sparse array from a file. `value` is None for any other kind of object."""
 
     name: str
     value: Any
@@ -44,7 +44,7 @@ def choose(
         own, hints = hints.patterns or (), dataclasses.replace(hints, reference=None)
     found = {pattern: matches(pattern, names) if any(names) else [] for pattern in own}
     picked = [fitting[i] for i in dict.fromkeys(itertools.chain(*found.values()))]
-    # A pattern may fit a lone table's name by chance, and mean its columns.
+    # A pattern may match the name of the file's only table by chance, and be meant for its columns.
     lone = len(fitting) == 1 and len(getattr(fitting[0].value, "names", None) or ()) > 1
     rest = tuple(x for x in own if not found[x] or (lone and x not in names))
     if not picked and len(fitting) == 1:

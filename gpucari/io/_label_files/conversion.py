@@ -11,20 +11,21 @@ from gpucari._support.arrays import range_dtype
 from gpucari.io._hints import Hints
 from gpucari.io._table import Table, Vocabulary, text_array
 
-# No program writes a number so, but codes such as 007 or the plate 10E1 are written so.
+# Programs do not write numbers in these ways, but people write codes so: 007, or the well 10E1.
 _CODE = re.compile(r"[-+]?(0\d.*|\d\d+[eE].*|\d+E\d)")
 
-# Some columns' codes, one column a row; the distinct codes; and their labels, or None if missing.
+# A part is three things: the codes of some columns, with a row for each; their distinct codes; and
+# the label of each of those, or None if it is missing.
 _Part = tuple[np.ndarray, np.ndarray, list[Any]]
 
 
 def labels_of(
     table: Table, columns: list[int], hints: Hints
 ) -> tuple[np.ndarray, dict[str, int], bool]:
-    """Return narrow integers or text, with a row for each column.
+    """Return the labels of some columns, with a row for each, as small integers or as text.
 
-    If the hints allow it, text is replaced by numbers, which come second. Last comes whether some
-    partition has both numbers and text.
+    If the hints allow it, text is replaced by numbers, and the second result maps each text to its
+    number. The third tells whether some partition has both numbers and text.
     """
     hint = "; if this is no partition, --select those that are" * (len(columns) > 1)
     groups = itertools.groupby(columns, lambda j: id(table.column(j).vocabulary))
@@ -43,7 +44,7 @@ def labels_of(
         filler, rows = next(x for x in own if x is not None), slice(top, top := top + len(codes))
         places = np.zeros(int(used[-1]) + 1, range_dtype(0, len(used)))
         places[used] = range(len(used))
-        values = [code_of.get(x, x) for x in (filler if x is None else x for x in own)]  # type: ignore[arg-type]
+        values = [code_of.get(x, x) for x in (filler if x is None else x for x in own)]
         labels[rows] = np.array(values, dtype)[codes := places[codes]]
         if gaps is not None:
             gaps[rows] = np.array([x is None for x in own])[codes]
@@ -52,7 +53,7 @@ def labels_of(
 
 
 def _parts(table: Table, columns: list[int], hints: Hints, hint: str) -> Iterator[_Part]:
-    """Convert columns that share a vocabulary: all at once, unless one needs a decision of its own."""
+    """Convert columns that share a vocabulary together, unless one needs its own decision."""
     vocabulary = table.column(columns[0]).vocabulary
     codes = np.array([table.column(j).codes for j in columns])
     used = vocabulary.used(codes)
@@ -88,7 +89,7 @@ def _parts(table: Table, columns: list[int], hints: Hints, hint: str) -> Iterato
 def _must_stay_text(
     vocabulary: Vocabulary, used: np.ndarray, fractions: np.ndarray, n: int
 ) -> bool:
-    """Tell whether cells that read as numbers are really names, such as "01" beside "1", or "0,1"."""
+    """Tell whether cells that read as numbers are really names, as "01" beside "1" is."""
     numbers = vocabulary.numbers[used]
     distinct, counts = np.unique(numbers, return_counts=True, equal_nan=False)
     merged = vocabulary.texts(used[np.isin(numbers, distinct[counts > 1])])

@@ -29,8 +29,8 @@ def in_one_order(titles: Sequence[str], files: Sequence[LabelFile], gaps: bool) 
             raise ValueError(f"{title} repeats the id {quoted(list(place_of)[counts.argmax()])}")
         if places and not counts[: len(first)].any():
             raise ValueError(
-                f"{titles[0]} and {title} share no id: the first has {quoted(str(first[0]))}, and the "
-                f"second {quoted(ids[0])}. Ids are compared as they are written"
+                f"{titles[0]} and {title} share no id: the first has {quoted(str(first[0]))}, and "
+                f"the second {quoted(ids[0])}. Ids are compared as they are written"
             )
         for owner, other, lacking in (
             (titles[0], title, first[counts[: len(first)] == 0]),

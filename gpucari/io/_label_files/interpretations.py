@@ -91,7 +91,8 @@ def interpretations(content: Grid | Table, hints: Hints, layout: str) -> list[In
         own = None if hints.ids is None else bool(hints.ids)
         grid, header, hints = grid.flipped(), own, dataclasses.replace(hints, ids=header)
     tops = headings(grid, header)
-    named = hints.patterns and not hints.select_is_shared  # which settles a doubt about the header
+    # Selecting columns by name shows that the file has a header.
+    named = hints.patterns and not hints.select_is_shared
     first_row = " ".join(grid.vocabulary.texts(grid.codes[0, :9]))
     return [
         Interpretation(grid.table(top, commented=header is None), hints, first_row)

@@ -13,7 +13,8 @@ from gpucari.io._table import Column, Table
 from gpucari.io._text.layout import ID, LABEL_LIKE, UNNAMED, names_ids
 
 _CLUSTER_WORD = re.compile("cluster|label|class|group|module|community|type", re.I)
-_FEW_ITEMS = 4  # so few may each have a cluster of their own
+# With so few items, a real partition may give each one a cluster of its own.
+_FEW_ITEMS = 4
 
 
 class Roles(NamedTuple):
@@ -51,7 +52,7 @@ def roles_of(table: Table, hints: Hints) -> Roles:
 def _index_and_ids(
     table: Table, names: list[str], by_name: set[int], hints: Hints
 ) -> tuple[int | None, int | None]:
-    """Return a first column that pandas or R added and that is not the ids, and the ids."""
+    """Return the column of an index that pandas or R added, and that of the ids, or None."""
     # A plain yes or no may be meant for another file, so it does not overrule a typed format.
     stated = table.ids is not None or (table.locate is None and (table.flipped or table.transposed))
     if isinstance(hints.ids, str) or (hints.ids or 0) > 1:
@@ -93,7 +94,8 @@ def _search_for_ids(table: Table, names: list[str], free: list[int]) -> int | No
     for j in named:
         if table.column(j).is_distinct():
             return j
-    # Ids that repeat by mistake must not pass for a partition. They are refused when files are paired.
+    # Ids that repeat by mistake must not pass for a partition. They are refused later, when the
+    # files are paired.
     share = first.distinct_share()
     if share > 0.85 and first.words().all() and not LABEL_LIKE.fullmatch(names[free[0]]):
         return free[0]

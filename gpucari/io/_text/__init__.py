@@ -1,1 +1,1 @@
-"""Delimited text -> a grid of cells, and what its first rows and columns mean."""
+"""Splitting delimited text into cells, and finding its header and names."""

@@ -1,6 +1,6 @@
 """Giving each distinct cell of a text a code, without making a Python object of each.
 
-Cells are kept as UTF-8, padded with zeros to a number of 64-bit words, which NumPy compares quickly.
+Cells are kept as UTF-8, padded with zeros to whole 64-bit words, which NumPy compares quickly.
 Cells of very different lengths lie in separate arrays, so one long remark does not pad all labels.
 """
 
@@ -49,7 +49,7 @@ class Spellings(Texts):
         return self.arrays[part][int(code) - self._starts[part]].decode()
 
     def beginning_like(self, texts: Iterable[str]) -> np.ndarray:
-        """Return the codes of the cells whose first four bytes may be those of a text, in any case."""
+        """Return the codes of the cells that begin like one of the texts, in any case."""
         lower = np.uint32(0x20202020)
         wanted = np.array([text.encode()[:4] for text in texts], "S4").view(np.uint32) | lower
         heads = np.concatenate([x.view(np.uint32)[:: x.itemsize // 4] for x in self.arrays])
@@ -164,7 +164,7 @@ def _consumed(items: list[Any]) -> Iterator[Any]:
 
 
 def _without_most_repeats(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return fewer short cells, and each one's place among those. A small hash table finds repeats."""
+    """Drop most repeats of short cells by hashing. Return the rest, and each cell's position."""
     if words.shape[1] > 1:
         return words, np.arange(len(words))
     keys, table = words[:, 0], np.zeros(2**_SLOT_BITS, np.uint64)

@@ -1,4 +1,4 @@
-"""A file's bytes -> text with plain line ends."""
+"""Decoding a file's bytes into text with plain line ends."""
 
 import codecs
 import importlib

@@ -40,7 +40,7 @@ def first_lines(text: str, count: int) -> list[tuple[int, int]]:
 
 
 def split_rows(path: Path, text: str, delimiter: str) -> Rows:
-    """Split text into cells, which are stripped of blanks and otherwise stay as they are written."""
+    """Split text into cells, which are stripped of blanks and otherwise stay as written."""
     rows, number = Rows(), 1
     text = _COMMENT_LINE.sub("", text) if "#" in text else text
     start = 0
@@ -67,7 +67,7 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _split_evenly(rows: Rows, piece: str, delimiter: str, first: int) -> int:
-    """Split the lines in NumPy if each separator simply ends a cell. Return their number, or else 0.
+    """Split lines in NumPy if each separator simply ends a cell. Return their number, or else 0.
 
     Anything that the csv module would treat specially is left to it.
     """
@@ -172,7 +172,8 @@ def find_delimiter(path: Path, text: str, hints: Hints) -> str:
         present = [mark for mark in shares if sum(mark in line for line in lines) > len(lines) / 2]
         if not present:
             return _blanks_or_one_column(path, lines)
-        best = present[0]  # long lines were cut, or some are ragged
+        # No mark is regular, because the sample cut long lines or some lines are ragged.
+        best = present[0]
     rows = [line.split() for line in lines]
     if best == "\t" and any(
         " " in line and all(map(NUMBER.fullmatch, line.split())) for line in lines
