@@ -144,8 +144,8 @@ def study(
                 f"scores are NaN; the first was {causes[0]}",
                 RuntimeWarning,
             )
-    design, method, number = np.indices(shape).reshape(3, -1)
-    labels = {"design": _column(designs)[design], "method": _column(methods)[method]}
+    of_design, of_method, number = np.indices(shape).reshape(3, -1)
+    labels = {"design": _column(designs)[of_design], "method": _column(methods)[of_method]}
     columns = zip(["seconds", *names], values.reshape(len(values), -1), strict=True)
     return {**labels, "replicate": number, **dict(columns)}
 

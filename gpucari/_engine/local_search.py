@@ -1,7 +1,7 @@
 """Improving a consensus by moving single items, for the indices that count pairs.
 
 Such an index depends on a table only through three sums of squares. When an item moves to another
-cluster, each run's sums change by amounts that follow from two of its cells and two margins. All the
+cluster, each run's sums change by amounts that follow from two of its cells and two margins. All
 items of a cell have the same effect, so the formula is evaluated once for each cell and target.
 """
 
@@ -41,7 +41,7 @@ class _Axis:
         self.tables = np.empty(shape, np.int64)
         for part in slices(len(runs), max(_HELD // len(labels), 1)):
             own = self.tables[part]
-            own.flat = np.bincount(self._cells(part).ravel(), minlength=own.size)  # type: ignore[misc]
+            own[:] = np.bincount(self._cells(part).ravel(), minlength=own.size).reshape(own.shape)
         self.tables[:, :, 0] = 0
         self.sizes = self.tables.sum(axis=2)
         self.sums = _sums(self.tables)
@@ -94,7 +94,7 @@ def best_partition(
 
     It starts from `first`, and from the runs at the head of `ranking`. In the runs, 0 is dropped.
     """
-    usable = functools.reduce(np.logical_and, (axis.any(axis=1) for axis in runs))
+    usable = np.logical_and.reduce([axis.any(axis=1) for axis in runs])
     order = (usable.cumsum() - 1)[ranking[usable[ranking]]]
     runs = [compact_codes(axis[usable], True)[0] for axis in runs]
     sizes = [len(x) for x in first]

@@ -76,7 +76,10 @@ def _sides(table: Table, highest_power: int) -> tuple[Any, ...]:
                     if highest_power == 1
                     else np.array([table.cells, table.squares])
                 )
-                stacks = (np.require(x, None, "CAWE") for x in (values.transpose(0, 2, 1), values))
+                stacks = (
+                    np.require(x, None, ["C", "A", "W"])
+                    for x in (values.transpose(0, 2, 1), values)
+                )
                 sides = [(x.reshape(len(x), -1), _UNUSED, _UNUSED) for x in stacks]
             else:
                 sides = [
@@ -140,7 +143,7 @@ def _sum_over(side: Any, other: np.ndarray, out: np.ndarray) -> None:
 def _add_up(
     memberships: np.ndarray, statistics: np.ndarray, start: int, stop: int, totals: np.ndarray
 ) -> None:
-    """Add the statistics of a run of items to their clusters' totals, which the first run resets."""
+    """Add the statistics of a run of items to their clusters' totals. The first resets them."""
     for k in range(len(memberships)):
         for s in range(len(statistics)):
             part = _dot(memberships[k][start:stop], statistics[s][start:stop])

@@ -34,7 +34,7 @@ _AXES = ("row", "column")
 
 @dataclasses.dataclass(frozen=True)
 class BatchFit:
-    """What ``fit_batch`` returns: a batch of co-partitions, which goes straight into `gpucari.score`.
+    """What ``fit_batch`` returns: a batch of co-partitions, which `gpucari.score` takes.
 
     Attributes
     ----------
@@ -226,9 +226,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                     keep(member, found, table)
                     unsettled.append(int((~found.converged).sum()))
                     best = (x[found.criteria.argmax()] for x in found.labels)
-                    if (
-                        left := tuple(np.count_nonzero(np.bincount(x)) for x in best)
-                    ) != plan.clusters:
+                    left = tuple(len(np.unique(x)) for x in best)
+                    if left != plan.clusters:
                         shrunk.append(left)
 
         threads = 1 if backend == "cuda" else thread_count()
@@ -247,7 +246,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         _warn_of_trouble(plan, count, sum(unsettled), shrunk)
 
     def _validated(self, X: Any, reset: bool) -> Any:
-        """Apply scikit-learn's checks, except where ours say more, such as which entry is missing."""
+        """Apply scikit-learn's checks, except to the inputs of which our errors say more."""
         ours = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
         ours = ours or hasattr(X, "row_ids") or on_device(X)
         options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
@@ -287,9 +286,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
             size, used = len(table.kept[axis]), table.cells.shape[axis]
             if plan.clusters[axis] > used:
+                which = " that are not all zero" * self._removes_margins()
                 raise ValueError(
                     f"n_{kind}_clusters is {plan.clusters[axis]}, but the table has only {used} "
-                    f"{kind}(s){' that are not all zero' * self._removes_margins()} ({name} = {size})"
+                    f"{kind}(s){which} ({name} = {size})"
                 )
             if plan.given and len(plan.given[axis]) != size:
                 raise ValueError(f"init labels {len(plan.given[axis])} {kind}s, and X has {size}")

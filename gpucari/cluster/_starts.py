@@ -1,7 +1,7 @@
 """The labels that fits start from: random ones, and k-means on the leading singular vectors.
 
-Random labels give clusters of equal sizes, and miss small true ones, which k-means finds. Each start
-has a key from which its random numbers follow, so it does not depend on the starts beside it.
+Random labels give clusters of equal sizes, and miss small true ones, which k-means finds. A
+start's random numbers follow from its own key, so it does not depend on the starts beside it.
 """
 
 import numpy as np
@@ -74,7 +74,7 @@ def k_means_labels(
 
 
 def _closeness(centres: np.ndarray) -> np.ndarray:
-    """Return the weights of a point and a 1 that give its squared norm less its squared distance."""
+    """Return the weights of (point, 1) that give its squared norm minus its squared distance."""
     return np.concatenate([2 * centres, -(centres**2).sum(axis=2, keepdims=True)], axis=2)
 
 
@@ -84,7 +84,8 @@ def _spread_centres(
     """Draw centres as greedy k-means++ does: each far from the others, and the best of a few."""
     points, starts = extended[:, :-1], np.arange(len(keys))
     numbers = np.arange(count * _CANDIDATES, dtype=np.uint64).reshape(count, 1, -1)
-    norms, distances, centres = (points**2).sum(axis=1, keepdims=True), np.ones_like(weights), []
+    norms, distances = (points**2).sum(axis=1, keepdims=True), np.ones_like(weights)
+    centres: list[np.ndarray] = []
     for uniforms in word(keys[:, None], numbers) / 2.0**64:
         odds = (weights * distances).cumsum(axis=2)
         thresholds = odds[..., -1:] * uniforms[:, : _CANDIDATES if centres else 1, None]
@@ -98,7 +99,7 @@ def _spread_centres(
 
 
 def _merged_by_ward(sums: np.ndarray, clusters: int) -> np.ndarray:
-    """Merge clusters, given by their sums and weights, until so many are left. Return their labels."""
+    """Merge clusters, given by their sums and weights, and return the new label of each."""
     starts, count = np.arange(len(sums)), sums.shape[1]
     merged, alive = np.tile(np.arange(count), (len(sums), 1)), np.ones(sums.shape[:2], bool)
     for _ in range(count - clusters):

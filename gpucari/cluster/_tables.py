@@ -91,7 +91,9 @@ def _in_best_form(cells: Any) -> Any:
     return csr_array(cells)
 
 
-def _all_kept(shape: tuple[int, int], row_exposure: float = 1, column_exposure: float = 1) -> Any:
+def _all_kept(
+    shape: tuple[int, int], row_exposure: float = 1, column_exposure: float = 1
+) -> tuple[Any, Any]:
     exposures = np.full(shape[0], float(row_exposure)), np.full(shape[1], float(column_exposure))
     return exposures, (np.ones(shape[0], bool), np.ones(shape[1], bool))
 

@@ -11,7 +11,7 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 
 @dataclasses.dataclass(frozen=True)
 class Hints:
-    """Each is detected from the file if it is None."""
+    """What the user said about how to read a file. Whatever is None is detected."""
 
     header: bool | None = None
     ids: bool | int | str | None = None  # or the column that holds them, counted from 1
@@ -24,7 +24,8 @@ class Hints:
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
     # These are never detected.
-    select_is_shared: bool = False  # with other files, so that one with no choice need not match
+    # True if `select` was given for several files. One with a single partition then need not match.
+    select_is_shared: bool = False
     reference: str | None = None  # a partition that is selected too, and comes first
     alone: bool = False  # whether only that one is wanted
     gaps: bool = False  # whether missing labels are masked, and no error
@@ -41,7 +42,7 @@ class Hints:
     @property
     def leave_layout_open(self) -> bool:
         """Whether nothing was said that would make the file a table of labels."""
-        return self.layout is self.header is self.ids is self.reference is None
+        return all(x is None for x in (self.layout, self.header, self.ids, self.reference))
 
     def __post_init__(self) -> None:
         for name, allowed in (

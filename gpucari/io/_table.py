@@ -223,7 +223,7 @@ class Table:
 
 
 def table_of(
-    path: Path, names: Iterable[Any] | None, columns: Sequence[Any], ids: Any = None
+    path: Path, names: Iterable[Any] | None, columns: Sequence[Any] | np.ndarray, ids: Any = None
 ) -> Table:
     """Return a table of typed columns that are all at hand."""
     first = columns[0] if len(columns) else []
@@ -235,12 +235,12 @@ def table_of(
 
 def table_of_matrix(path: Path, matrix: np.ndarray, names: Any = None, ids: Any = None) -> Table:
     """Return the columns of a matrix, which may have names for them and ids for its rows."""
-    table = table_of(path, names, matrix.T, ids)  # type: ignore[arg-type]
+    table = table_of(path, names, matrix.T, ids)
     if table.width > 1:
         table.flipped = lambda: dataclasses.replace(
             table_of(path, ids, matrix, names),
             transposed=True,
             notes=table.notes,
-            missing=table.missing,  # type: ignore[arg-type]
+            missing=table.missing,
         )
     return table

@@ -1,6 +1,6 @@
 """Scaling a design of a simulation study to a given difficulty."""
 
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -34,9 +34,9 @@ def calibrate(
 ) -> FloatArray:
     """Scale the differences between block means, so that a design has a given error rate.
 
-    That rate is the expected share of cells in the wrong block, when each row is classified from the
-    true parameters and the true column labels, and each column likewise. It is estimated by Monte
-    Carlo, to about 0.003. Gaussian cells have variance 1, and Poisson cells no row or column effects.
+    That rate is the expected share of cells in the wrong block, when each row is classified from
+    the true parameters and the true column labels, and each column likewise. It is estimated by
+    Monte Carlo. Gaussian cells have variance 1, and Poisson cells have no row or column effects.
 
     Parameters
     ----------
@@ -112,15 +112,16 @@ def calibrate(
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if error_at(middle) > error else (low, middle)
-    return scaled((low + high) / 2)
+    return cast(FloatArray, scaled((low + high) / 2))
 
 
 def _share_right(
     family: int, means: np.ndarray, shares: Any, other_shares: Any, n: int, rng: np.random.Generator
 ) -> float:
-    """Estimate how often a row of `n` cells is classified rightly, from its sums by column cluster."""
+    """Estimate how often a row of `n` cells is classified rightly from its sums by cluster."""
     sizes = rng.multinomial(n, other_shares, _SAMPLES)
     own = means[np.searchsorted(shares.cumsum(), (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
+    sums: np.ndarray
     if family == _families.GAUSSIAN:
         middle = means.mean()  # which would otherwise cancel in the scores
         means, sums = means - middle, rng.normal(sizes * (own - middle), np.sqrt(sizes))

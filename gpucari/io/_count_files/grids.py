@@ -78,14 +78,14 @@ def checked_counts(table: Table, position: int, signed: bool) -> np.ndarray:
 
 
 def _stand_out(first: np.ndarray, others: np.ndarray) -> bool:
-    """Tell whether the first row or column is distinct whole numbers, unlike the `others`."""
+    """Tell whether the first row or column looks like years or ids, beside the `others`."""
     if len(first) < 2 or not others.size or (first % 1 != 0).any() or np.isnan(others).all():
         return False
     if len(np.unique(first)) < len(first):
         return False
     years = len(first) > 2 and (np.diff(first) > 0).all() and 1800 <= first[0] < first[-1] <= 2100
     repeating = len(first) >= 30 and all(len(np.unique(x)) < 0.7 * len(x) for x in others)
-    large = np.median(first) > 10 * max(np.nanquantile(abs(others), 0.95), 1)
+    large = np.median(first) > 10 * max(float(np.nanquantile(abs(others), 0.95)), 1)
     return bool(years or repeating or large)
 
 
@@ -94,7 +94,7 @@ def _header_rows(grid: Grid, hints: Hints) -> int:
         return 0
     first, below = grid.row(0), grid.column(0, 1)
     numbers, is_word = first.numbers(), first.words()[0]
-    # A corner above no names is rather a count that was lost.
+    # If the first column holds no names, text in its corner is more likely a damaged count.
     corner = np.isnan(numbers[0]) and len(numbers) > 1 and not np.isnan(numbers[1:]).any()
     if corner and not (hints.header or hints.ids or below.words().any() or below.is_distinct()):
         question = "is the first line names, or counts with a bad first cell?"

@@ -71,8 +71,8 @@ def open_text(path: Path, text: str, encoding: str, hints: Hints, counts: bool) 
     """Read decoded text, whether it is delimited or has a structure of its own."""
     if fenced := re.fullmatch(r"(?s)```\w*(\n.*\n)```\s*", text):  # as copied from Markdown
         text = fenced[1]
-    content = read_structured(path, text, hints, not counts)
-    content = content or grid_of_text(path, text, encoding, hints, not counts)
+    structured = read_structured(path, text, hints, not counts)
+    content = structured or grid_of_text(path, text, encoding, hints, not counts)
     return _checked(content, hints) if isinstance(content, Table) else content
 
 

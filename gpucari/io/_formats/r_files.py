@@ -93,11 +93,15 @@ def _variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
     elif kind == "S4" and "dgCMatrix" in classes:
         from scipy.sparse import csc_array
 
-        x, i, p, shape = (np.asarray(_values(attributes[key])) for key in ("x", "i", "p", "Dim"))
+        cells, rows, starts, shape = (
+            np.asarray(_values(attributes[key])) for key in ("x", "i", "p", "Dim")
+        )
         down, along = (_values(own) for own in attributes["Dimnames"].value)
         texts = [None if own is None else own.astype(str) for own in (down, along)]
         yield Variable(
-            name, checked_sparse(csc_array((x, i, p), tuple(shape))), (texts[0], texts[1])
+            name,
+            checked_sparse(csc_array((cells, rows, starts), tuple(shape))),
+            (texts[0], texts[1]),
         )
     else:
         yield Variable(name, _array(path, name, _values(node), names, attributes))
@@ -120,7 +124,8 @@ def _array(
 
 
 def _frame(path: Path, columns: list[Any], names: Any, ids: Any) -> Table:
-    counted = np.ma.is_masked(ids)  # as c(NA, -n)
+    # R stores the row names 1 to n compactly, as c(NA, -n).
+    counted = np.ma.is_masked(ids)
     rows = abs(int(ids[1])) if counted else len(ids)
 
     def read(position: int) -> Any:

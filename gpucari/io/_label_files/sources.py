@@ -28,7 +28,7 @@ class Source:
     _options: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
 
     def options(self, layout: str) -> list[Any]:
-        """Return its interpretations in this layout. NumPy's files have one, in the usual."""
+        """Return the ways to read the source in this layout. NumPy's files have only one."""
         if isinstance(self.content, LabelFile):
             return [self.content] * (layout == "columns")
         if layout not in self._options:  # a reference is compared with many files, and read once
@@ -44,10 +44,11 @@ def open_sources(path: Path, hints: Hints) -> list[Source]:
     else:
         content, hints = open_table(path, kind, hints, counts=False)
         files = [content]
-        if (own := own_tables(content)) and (len(own) == 2 or hints.patterns is hints.ids is None):
+        unguided = hints.patterns is None and hints.ids is None
+        if (own := own_tables(content)) and (len(own) == 2 or unguided):
             files, hints = own, Hints(gaps=hints.gaps, coded=hints.coded)
     titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
-    return [Source(path, title, file, hints) for title, file in zip(titles, files, strict=True)]
+    return [Source(path, title, files[i], hints) for i, title in enumerate(titles)]
 
 
 def understand(sources: Sequence[Source]) -> list[Reading]:
@@ -81,12 +82,12 @@ def _fitting(combinations: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
 
 
 def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
-    couples = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Interpretation)]
-    for x, y in couples:
+    both = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Interpretation)]
+    for x, y in both:
         if x.table.transposed != y.table.transposed:
             question = "is each partition a column, or a line?"
             return ambiguity(x.table.path, question, "layout", "columns", "lines")
-    doubtful = next(x for x, y in couples if x is not y)
+    doubtful = next(x for x, y in both if x is not y)
     part, flag = ("column", "ids") if doubtful.table.transposed else ("line", "header")
     question = f"is the first {part}, {quoted(doubtful.first_row)}, names or labels?"
     return ambiguity(doubtful.table.path, question, flag, "yes", "no")

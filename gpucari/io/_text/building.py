@@ -86,7 +86,9 @@ def _as_members(path: Path, rows: Rows, hints: Hints) -> Table | None:
             for row in block.codes.tolist()
         )
         return table_of_members(
-            path, [*filter(None, lines)][bool(hints.header) :], hints.ids and True
+            path,
+            [*filter(None, lines)][bool(hints.header) :],
+            None if hints.ids is None else bool(hints.ids),
         )
     if hints.leave_layout_open and _lists_members(rows):
         raise members_question(path)
@@ -150,7 +152,9 @@ def _head_apart(blocks: list[Block]) -> list[Block]:
 
 def _without_blanks(blocks: list[Block], delimiter: str, spellings: Spellings) -> list[Block]:
     if delimiter:
-        blocks = [x if x.codes[:, 0].all() else x.take(x.codes.any(axis=1)) for x in blocks]
+        blocks = [
+            x if x.codes[:, 0].all() else x.take(np.asarray(x.codes.any(axis=1))) for x in blocks
+        ]
     # Alone on its line, "" is how pandas writes a missing label, so that is kept.
     blocks = _head_apart([block for block in blocks if len(block.codes)])
     while blocks and not blocks[0].codes.any():
@@ -236,7 +240,8 @@ def _rectangle(
         short = delimiter == " " and block.codes.shape[1] != width
         for row in np.flatnonzero((sizes > width) | (short & (sizes < width)))[:1]:
             raise ValueError(
-                f"{path}, line {block.numbers[row]}: {sizes[row]} cells, where other lines have {width}"
+                f"{path}, line {block.numbers[row]}: {sizes[row]} cells, "
+                f"where other lines have {width}"
             )
         own = block.codes[:, :width]
         codes[top : top + len(own), : own.shape[1]] = own

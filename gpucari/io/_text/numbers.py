@@ -71,7 +71,7 @@ def decimal_marks(path: Path, tokens: Collection[str], delimiter: str, hint: str
         return "."
     if len(unsure) == len(numbers) and all(token.endswith("000") for token in unsure):
         return unsure[0][-4]  # whole numbers, all written with three decimals
-    question = f"does {unsure[0]} have decimals or thousands?"
+    question = f"does {min(unsure)} have decimals or thousands?"
     raise ambiguity(path, question, "decimal", "point", "comma")
 
 
