@@ -81,7 +81,7 @@ def score(
         return scores
     request = as_request(metrics, average_method)
     sides = comparable_axes(
-        a, b, request.copartition, request.asker, as_droppings(drop_missing, ignore)
+        a, b, request.copartition, request.caller, as_droppings(drop_missing, ignore)
     )
     if key is not None:
         remember(key, *sides, request)
@@ -147,10 +147,12 @@ def pairwise(
     request = one_metric(default_metrics(a, b)[0] if metric is None else metric, average_method)
     droppings = as_droppings(drop_missing, ignore)
     if b is None and droppings[0] == droppings[1]:
-        first = second = self_comparable_axes(a, "a", request.copartition, request.asker, droppings)
+        first = second = self_comparable_axes(
+            a, "a", request.copartition, request.caller, droppings
+        )
     else:
         other = a if b is None else b
-        first, second = comparable_axes(a, other, request.copartition, request.asker, droppings)
+        first, second = comparable_axes(a, other, request.copartition, request.caller, droppings)
     if not has_dask(first + second):
         return pairwise_stacks(
             first,

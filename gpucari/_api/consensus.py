@@ -99,7 +99,7 @@ def consensus(
     if isinstance(ignore, Mapping):
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
     droppings = as_droppings(drop_missing, ignore)
-    stacks = self_comparable_axes(runs, "runs", request.copartition, request.asker, droppings)
+    stacks = self_comparable_axes(runs, "runs", request.copartition, request.caller, droppings)
     return consensus_of(
         stacks, request, backend_for(backend, stacks, stacks, request, True), progress
     )
@@ -108,7 +108,7 @@ def consensus(
 def consensus_of(
     stacks: Axes, request: Request, backend: Backend, progress: bool
 ) -> ConsensusResult:
-    """Return the consensus of runs that have already been checked."""
+    """Return the consensus of runs whose arguments have already been checked."""
     batch = batch_shape(stacks)
     if len(batch) != 1 or not batch[0]:
         raise ValueError(f"a consensus needs a batch of runs on one axis, not one of shape {batch}")
@@ -124,7 +124,11 @@ def consensus_of(
 
 
 def _named(codes: np.ndarray, names: np.ndarray) -> np.ndarray:
-    """Return the labels of codes. The code just past the names is masked, and later ones are new."""
+    """Turn codes into labels.
+
+    The code `len(names)` marks an item that was not placed, and is masked. Higher codes are
+    clusters that no run has, and get new names.
+    """
     count, new = len(names), int(codes.max()) - len(names)
     if new > 0 and names.dtype.kind in "biuf" and abs(int(names[-1])) < 2**52 > abs(int(names[0])):
         names = np.append(

@@ -11,11 +11,11 @@ from gpucari.typing import BackendName, Ignored, PartitionLike, Scores
 
 
 def _with_itself(
-    a: Any, metric: str, asker: str, droppings: Droppings, backend: str | None
+    a: Any, metric: str, caller: str, droppings: Droppings, backend: str | None
 ) -> Scores:
     if is_copartition(a):
-        raise TypeError(f"{asker} takes plain partitions; pass the rows or the columns of a")
-    side = self_comparable_axes(a, "a", False, asker, (droppings[0], droppings[0]))
+        raise TypeError(f"{caller} takes plain partitions; pass the rows or the columns of a")
+    side = self_comparable_axes(a, "a", False, caller, (droppings[0], droppings[0]))
     return score_axes(side, side, as_request(metric), backend)[metric]
 
 
@@ -58,7 +58,7 @@ def adjusted_entropy(
     ignore: Ignored = None,
     backend: BackendName | None = None,
 ) -> Scores:
-    """Compute the entropy less the part that chance explains, in nats.
+    """Compute the entropy minus the part that chance explains, in nats.
 
     This is `delta_mi` of a partition with itself.
 

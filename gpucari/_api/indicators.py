@@ -82,5 +82,5 @@ def from_members(
     labels = np.array([cluster_of.get(item, -1) for item in items], np.intp)
     if not (labels >= 0).any():
         raise ValueError("no item is a member of any cluster")
-    narrow = labels.astype(label_dtype(len(groups)))
-    return np.ma.array(narrow, mask=labels < 0) if labels.min() < 0 else narrow
+    compact = labels.astype(label_dtype(len(groups)))
+    return np.ma.array(compact, mask=labels < 0) if labels.min() < 0 else compact

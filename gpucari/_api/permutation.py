@@ -106,7 +106,7 @@ def permutation_test(
     metric = default_metrics(a, b)[0] if metric is None else metric
     request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
-    first, second = comparable_axes(a, b, request.copartition, request.asker, droppings)
+    first, second = comparable_axes(a, b, request.copartition, request.caller, droppings)
     batch, device = batch_shape(first + second), device_of(first + second)
     require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
     null = np.empty((math.prod(batch), resamples))
@@ -123,7 +123,8 @@ def permutation_test(
                 fill_null(null[pair], codes, request, backend, device is not None, key, advance)
             else:
                 null[pair] = np.nan
-        # Only pami is no difference of numbers near 1: its terms shrink as 1 / n.
+        # A resample that equals the statistic up to rounding counts as a hit. Most indices round
+        # like numbers near 1, but the terms of pami shrink as 1 / n, and so must its allowance.
         slack = _ROUNDING / (items if Needs.SWAPS in index.needs else 1)
         observed = np.reshape(to_host(statistic), (-1, 1))
         hits = null >= observed - slack if index.higher_is_better else null <= observed + slack

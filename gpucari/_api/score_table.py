@@ -34,7 +34,7 @@ def score_table(
     ----------
     table : array_like, shape (..., k, l), or SciPy sparse array, shape (k, l)
         Whole, non-negative counts, with a total from 1 to 2**31 - 1. Rows are the clusters of
-        ``a`` and columns those of ``b``. Empty lines change nothing.
+        ``a`` and columns those of ``b``. Empty rows and columns change nothing.
     metrics : str or iterable of str, default ("ari", "nmi")
         Names of indices of plain partitions.
     {average_method}
@@ -56,7 +56,7 @@ def score_table(
         require(backend)
     if request.copartition:
         raise ValueError(
-            f"score_table takes metrics of plain partitions, not {request.asker}; "
+            f"score_table takes metrics of plain partitions, not {request.caller}; "
             "'ari' of a block table is its CARI"
         )
     device = as_cupy(table).device.id if on_device(table) else None

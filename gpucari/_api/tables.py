@@ -68,12 +68,12 @@ def _table(
     a: Any,
     b: Any,
     copartition: bool,
-    asker: str,
+    caller: str,
     sparse: bool,
     droppings: Droppings,
     name: str | None,
 ) -> Any:
-    first, second = comparable_axes(a, b, copartition, asker, droppings)
+    first, second = comparable_axes(a, b, copartition, caller, droppings)
     batch, device = batch_shape(first + second), device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
@@ -88,7 +88,8 @@ def _table(
         return kron(*tables, format="csr") if copartition else tables[0]
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
     working = 16 * max(axis.k * axis.l for axis in axes) * min(math.prod(batch), thread_count())
-    each = 24 if any(axis.drops for axis in axes) else 8  # cutting a table copies it
+    # Cutting off the row and the column of the dropped items makes two more copies.
+    each = 24 if any(axis.drops for axis in axes) else 8
     require_room(
         "the table", shape, each, "pass sparse=True; no index needs it built", None, working
     )
@@ -125,8 +126,8 @@ def contingency_table(
     -------
     int64 array, shape (..., k, l)
         Rows follow the sorted labels of `a`, and columns those of `b`. In a batch these are the
-        labels of all its partitions, so a table may have empty lines. Each table sums to n, less
-        the dropped items; a label that only they have gets no line.
+        labels of all its partitions, so a table may have empty rows and columns. Each table sums
+        to n minus the dropped items; a label that only they have gets no row or column.
 
     Examples
     --------

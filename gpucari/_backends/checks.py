@@ -28,7 +28,7 @@ class _Batch(NamedTuple):
     clusters: int
     spacing: int = 1
     all_pairs: bool = False
-    drawn: bool = False  # by the backend, in each way that it knows
+    drawn: bool = False  # whether the backend also draws labels, by every kind of recipe
     floats: bool = False
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +49,7 @@ class _Batch(NamedTuple):
             ]
             return np.concatenate([to_host(backend.summarize(a, x, needs)) for x in sides], axis=1)
         if self.floats:
-            b = backend.narrow(placed(b.astype(float), None if backend.ON_HOST else 0), None)
+            b = backend.small_codes(placed(b.astype(float), None if backend.ON_HOST else 0), None)
         if not self.all_pairs:
             return backend.summarize(a, b, needs)
         return backend.summarize_all_pairs(

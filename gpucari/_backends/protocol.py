@@ -12,15 +12,15 @@ from gpucari._support.arrays import Array
 from gpucari.typing import BackendName
 
 
-class Marks(NamedTuple):
-    """What narrowing turns into the code 0, which nothing else then gets."""
+class DroppedLabels(NamedTuple):
+    """The numeric labels whose items are dropped. They get the code 0, and no other label does."""
 
     nan: bool
     labels: tuple[int, ...]  # each within the range of the labels' dtype
 
 
 class Backend(Protocol):
-    """The names in a backend's package."""
+    """The attributes and functions that every backend's package has."""
 
     NAME: BackendName
     ON_HOST: bool  # if so, it takes NumPy arrays only, and several threads may share a call
@@ -32,23 +32,27 @@ class Backend(Protocol):
     def chunk_labels(self, resident: bool) -> int:
         """Return the labels, over both axes, to hand over at a time, from a GPU or the host."""
 
-    def narrow(self, labels: Array, marks: Marks | None) -> Array | None:
-        """Return whole numbers of a narrow range as C-ordered unsigned codes, and else None."""
+    def small_codes(self, labels: Array, dropped_labels: DroppedLabels | None) -> Array | None:
+        """Return whole numbers of a small range as C-ordered unsigned codes, and otherwise None."""
 
     def draw(self, draws: Draws) -> Array:
         """Return the codes of some members of a recipe."""
 
     def tabulate(self, a: Array, b: Array, k: int, l: int) -> Array:
-        """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+        """Return the (pairs, k, l) contingency tables of codes below `k` and `l`.
+
+        If one side is a single row, it is paired with every row of the other.
+        """
 
     def summarize(self, a: Array, b: Array, needs: Needs) -> Array:
-        """Return the record of two 2-D integer arrays, row by row. One row stands for all.
+        """Return the record of two 2-D integer arrays, row by row.
 
-        A backend that is not ON_HOST also takes `Draws`, and may count them as it draws them.
+        If one side is a single row, it is paired with every row of the other. A backend that is not
+        ON_HOST also takes `Draws`, and may count them as it draws them.
         """
 
     def prepare(self, labels: Array, needs: Needs) -> Any:
-        """Do, once, the work on a block of partitions that all its pairs share."""
+        """Do the work that all the pairs of a block of partitions share, such as renumbering."""
 
     def summarize_all_pairs(self, a: Any, b: Any, needs: Needs, memo: dict[int, Any]) -> Array:
         """Return the record of all pairs of two prepared blocks, in row-major order.

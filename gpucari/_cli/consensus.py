@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     metric, request, backend = all_pairs_plan(arguments, side, side)
     result = consensus_of(side.stacks, request, backend, arguments.progress)
     options.remark(
-        f"the medoid is {side.line_names()[result.medoid]}; "
+        f"the medoid is {side.partition_names()[result.medoid]}; "
         f"the consensus has a mean {metric} of {result.score:.4f} with the runs"
     )
     labels, support = (x if both else (x,) for x in (result.labels, result.support))

@@ -123,7 +123,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _best_by_icl(make: Callable[..., Any], counts: Any, rows: range, columns: range) -> Any:
     """Fit every size, and show how far each one's ICL lies below the best."""
     best, warned, icl = None, list[warnings.WarningMessage](), dict[tuple[int, int], float]()
-    for size in ((k, l) for k in rows[::-1] for l in columns[::-1]):  # too many is refused first
+    # The largest size comes first, so that too many clusters are refused before any work.
+    for size in ((k, l) for k in rows[::-1] for l in columns[::-1]):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit = make(*size).fit(counts)
@@ -131,7 +132,9 @@ def _best_by_icl(make: Callable[..., Any], counts: Any, rows: range, columns: ra
         if best is None or fit.icl_ >= best.icl_:
             best, warned = fit, caught
     assert best is not None
-    options.remark(f"ICL less the best, {best.icl_:.1f}; row clusters down, column clusters across")
+    options.remark(
+        f"ICL minus the best, {best.icl_:.1f}; row clusters down, column clusters across"
+    )
     options.remark(" " * 4 + "".join(f"{l:>12}" for l in columns))
     for k in rows:
         options.remark(f"{k:>4}" + "".join(f"{icl[k, l] - best.icl_:>12.1f}" for l in columns))

@@ -18,7 +18,10 @@ from gpucari.io._text.grid import Grid
 
 
 def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
-    """Read files of the same items, and put those in one order. With `gaps`, some may lack ids."""
+    """Read files that label the same items, and put the items in one order.
+
+    With `gaps`, a file may lack some of the ids.
+    """
     readings = _by_their_ids(sources) if gaps and len(sources) > 1 else None
     if readings is None:
         readings = understand(sources[:2])
@@ -44,7 +47,7 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
         for source, file, own in zip(sources, files, readings, strict=True):
             if not own.ordered:
                 raise ValueError(
-                    f"{source.title} lists members by name, and another file has no ids to match them"
+                    f"{source.title} lists members by name, but another file has no ids"
                 )
             if file.ids is None and own.row_numbers is not None:
                 other = sources[named[0]].path
@@ -53,7 +56,8 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
         remark(f"only {having} has ids, so items are paired by position")
     for source, file in zip(sources, files, strict=True):
         if file.shape[-1] != files[0].shape[-1]:
-            as_stack(file.labels, source.title)  # a column vector has its own message
+            # If either file is a column vector, these two calls raise a more helpful error.
+            as_stack(file.labels, source.title)
             as_stack(files[0].labels, sources[0].title)
             texts = any(isinstance(x.content, Grid) for x in (sources[0], source))
             hint = " (--header, --ids and --layout correct how a file is read)" * texts
@@ -81,10 +85,14 @@ def _first_of(files: Sequence[object]) -> str:
 
 
 def _by_their_ids(sources: Sequence[Source]) -> list[Reading] | None:
-    """Read each file alone, if all then have ids: their lengths say nothing of how to read them."""
+    """Read each file on its own, and return the readings if all of them have ids.
+
+    Files that may lack some ids can differ in length, so their lengths are no help in reading them.
+    """
     try:
         readings = [understand([source])[0] for source in sources]
-    except ValueError:  # a doubt about one of them, which equal lengths may yet settle
+    # One file is ambiguous on its own. Reading the files together may still settle it.
+    except ValueError:
         if len({x.file.shape[-1] for x in understand(sources[:2])}) > 1:
             raise
         return None
@@ -92,7 +100,10 @@ def _by_their_ids(sources: Sequence[Source]) -> list[Reading] | None:
 
 
 def _check_row_numbers(path: Path, numbers: np.ndarray, other: Path, ids: Any) -> None:
-    """Stop if they are the other file's ids: a sorted or shuffled DataFrame keeps its index."""
+    """Stop if a file's row numbers are the other file's ids in another order.
+
+    A DataFrame that was sorted or shuffled keeps its index, so they are then probably ids too.
+    """
     texts = numbers.astype(str)
     if set(ids) == set(texts) and not np.array_equal(ids, texts):
         question = f"{other} has its row numbers in another order; are they ids?"

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     sides = load_sides([paths] if len(paths) > 2 else [[path] for path in paths], arguments)
     a, b = sides[0], sides[-1]
     metric, request, backend = all_pairs_plan(arguments, a, b)
-    down, along = a.line_names(), b.line_names()
+    down, along = a.partition_names(), b.partition_names()
     square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
     square = square.reshape(len(down), len(along))
     kept = {

@@ -1,4 +1,4 @@
-"""The files named on the command line -> stacks to score, and names for the pairs."""
+"""Turning the files on the command line into stacks to score, with names for the pairs."""
 
 import argparse
 import dataclasses
@@ -34,9 +34,10 @@ class Side(NamedTuple):
     stacks: Axes
     names: list[str] | None
     ids: tuple[np.ndarray | None, ...]
-    prefix: str = ""  # of the metrics, if one axis of co-partitions is compared with partitions
+    # "row_" or "column_", if one axis of co-partitions is compared with plain partitions.
+    prefix: str = ""
 
-    def line_names(self) -> Sequence[Any]:
+    def partition_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
         count = math.prod(batch_shape(self.stacks))
         return self.names if self.names and len(self.names) == count else range(count)
@@ -127,7 +128,7 @@ _Member = Sequence[tuple[str, LabelFile]]  # a title and the labels, for each ax
 
 
 def _split(member: _Member, reference: str) -> list[list[_Member]]:
-    """Part a file's first partition, which was selected as the reference, from the others."""
+    """Separate the reference, which is a file's first selected partition, from the others."""
     title, names = member[0][0], max((file.names or [] for _, file in member), key=len)
     if len(matches(reference, names)) != 1:
         raise ValueError(f"--reference {reference} must name exactly one partition of {title}")
@@ -152,7 +153,7 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
     names: list[str] = []
     axes: list[list[np.ndarray]] = [[] for _ in members[0]]
     for short, side, member in zip(short_names(paths), each, members, strict=True):
-        own, batch = side.line_names(), batch_shape(side.stacks)
+        own, batch = side.partition_names(), batch_shape(side.stacks)
         names += [short] if len(own) == 1 else [f"{short}:{name}" for name in own]
         for rows, (_, file) in zip(axes, member, strict=True):
             rows += [
@@ -164,7 +165,7 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
 
 
 def _side_of_file(member: _Member) -> Side:
-    """Join the axes of a file. Its names are those of an axis that varies."""
+    """Make a side of one file's axes. The partitions' names come from an axis that is a batch."""
     stacks = tuple(as_stack(file.labels, title) for title, file in member)
     rows, columns = member[0][1].names, member[-1][1].names
     if rows and columns and rows != columns and sorted(rows) == sorted(columns):

@@ -16,10 +16,11 @@ _RUN_LABELS = 2**15
 
 
 class Alignment:
-    """The new code of every cluster of `sources`, whose codes lie below `l`.
+    """The renaming of each partition's clusters after those of its reference.
 
-    It is that of its match in `targets`, below `k`. Spare clusters count on from `k`. With `drops`,
-    the codes `k` and `l` mark the items that take no part.
+    The codes of `sources` lie below `l`, and those of `targets` below `k`. A cluster gets the code
+    of its match, and clusters without one are numbered from `k` on. With `drops`, the codes `k` and
+    `l` mark the items that take no part.
     """
 
     def __init__(
@@ -38,14 +39,14 @@ class Alignment:
                 tables = to_host(backend.tabulate(a, b, k + drops, l + drops))
                 self._codes[chunk] = (_renamings_of_kept if drops else _renamings)(tables)
             else:
-                couples = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
-                self._codes[chunk] = [renamed_pair(x, y, k, l) for x, y in couples]
+                both = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
+                self._codes[chunk] = [renamed_pair(x, y, k, l) for x, y in both]
 
         for_each_chunk(match, self._pairs, self._n + 4 * k * l * dense, backend, self._device)
         self.largest = int(self._codes.max(initial=-1))
 
     def relabelled(self, labels: np.ndarray) -> Array:
-        """Return the sources, one a row, with the numbers `labels` for their new codes."""
+        """Return the renamed sources, one in each row. `labels` names each new code."""
         backend, device = self._backend, self._device
         if not self._dense:
             return placed(labels[self._codes], device)
@@ -61,7 +62,7 @@ class Alignment:
 
 
 def _rename(codes: Array, labels: Array, out: Array) -> None:
-    """Write ``labels[row, codes[row, item]]`` to `out`. One row of codes stands for all."""
+    """Write ``labels[row, codes[row, item]]`` to `out`. A single row of codes serves every row."""
     xp, (rows, clusters) = namespace(labels), labels.shape
     firsts = xp.arange(0, rows * clusters, clusters)[:, None]
     # On the host, a few rows at a time keep their positions in the cache.
@@ -77,7 +78,8 @@ def _rename(codes: Array, labels: Array, out: Array) -> None:
 def _renamings(tables: np.ndarray) -> np.ndarray:
     """Return, for each table and column, its matched row, or else the next number past the rows."""
     k = tables.shape[1]
-    cells = np.ascontiguousarray(tables.transpose(1, 2, 0))  # pairs last, so that loops are long
+    # The pairs go on the last axis, so that NumPy's inner loops are long.
+    cells = np.ascontiguousarray(tables.transpose(1, 2, 0))
     largest = cells.max(axis=0)
     best = (cells == largest) & (largest > 0)
     renamings = np.einsum("ijp,i->pj", best, np.arange(k))
@@ -91,7 +93,10 @@ def _renamings(tables: np.ndarray) -> np.ndarray:
 
 
 def _renamings_of_kept(tables: np.ndarray) -> np.ndarray:
-    """Do the same without the last row and column. A column with no other item is spare."""
+    """Match tables whose last row and column hold the dropped items, and so take no part.
+
+    A cluster whose items were all dropped has no match, and gets a new number.
+    """
     kept, k = tables[:, :-1, :-1], tables.shape[1] - 1
     renamings = _renamings(kept)
     spare = (tables[:, -1, :-1] > 0) & ~kept.any(axis=1)
@@ -100,13 +105,15 @@ def _renamings_of_kept(tables: np.ndarray) -> np.ndarray:
 
 
 def _solved(tables: np.ndarray) -> np.ndarray:
-    from scipy.optimize import linear_sum_assignment  # takes longer than importing all of gpucari
+    # This import takes longer than all of gpucari's, so it waits until it is needed.
+    from scipy.optimize import linear_sum_assignment
 
     pairs, k, _ = tables.shape
-    # Empty lines go last and are cut off: they would change which of several optima is found.
+    # Empty rows and columns are cut off, because they would change which of several optima is
+    # found.
     used = tables.any(axis=2), tables.any(axis=1)
-    rows, columns = (np.argsort(~lines, axis=1, kind="stable") for lines in used)
-    heights, widths = (lines.sum(axis=1) for lines in used)
+    rows, columns = (np.argsort(~mask, axis=1, kind="stable") for mask in used)
+    heights, widths = (mask.sum(axis=1) for mask in used)
     each = np.arange(pairs)[:, None]
     costs = -tables[each[:, None], rows[:, :, None], columns[:, None]].astype(float)
     shapes = zip(costs, heights.tolist(), widths.tolist(), strict=True)
@@ -120,7 +127,7 @@ def _solved(tables: np.ndarray) -> np.ndarray:
 
 
 def renamed_pair(target: np.ndarray, source: np.ndarray, k: int, l: int) -> np.ndarray:
-    """Return the codes of `source` after matching. Spare clusters count on from `k`."""
+    """Return the codes of `source` after matching. Clusters with no match are numbered from `k`."""
     kept = (target != k) & (source != l)
     offered, x = np.unique(target[kept].astype(np.int64), return_inverse=True)
     clusters, y = np.unique(source, return_inverse=True)

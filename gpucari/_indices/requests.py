@@ -1,4 +1,4 @@
-"""Metric names -> what to summarise on each axis, and which formulas to apply."""
+"""Turning the names of metrics into the fields to count and the formulas to apply."""
 
 import difflib
 import functools
@@ -15,22 +15,22 @@ from gpucari._support.arrays import Array
 
 
 class Request(NamedTuple):
-    """Checked metrics of one kind."""
+    """Some metrics whose names have been checked, all for partitions or all for co-partitions."""
 
     indices: dict[str, Index]
     needs: dict[int, Needs]  # by axis; an axis that no metric reads is absent
     copartition: bool
     average_method: str
-    asker: str  # names the request in error messages
+    caller: str  # names the request in error messages
     program: Program
 
     @property
     def searches(self) -> int:
-        """The axes whose tables need more than sums: a matching, or the expected information."""
+        """The number of axes whose tables need a matching, or the expected information."""
         return sum(bool(x & (Needs.MATCHING | Needs.EXPECTATION)) for x in self.needs.values())
 
     def dropping_on(self, axes: Iterable[int]) -> "Request":
-        """Return the same request, for codes in which 0 marks a dropped item on these axes."""
+        """Return a copy of the request in which the code 0 marks a dropped item on these axes."""
         return _request(tuple(self.indices), self.average_method, tuple(axes))
 
     def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:

@@ -56,12 +56,12 @@ def default_metrics(*sides: Any) -> tuple[str, str]:
     return ("cari", "enmi") if empty or any(map(is_copartition, sides)) else ("ari", "nmi")
 
 
-def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
+def as_axes(value: Any, name: str, copartition: bool, caller: str) -> Axes:
     """Return the stack of a plain partition, or the row and column stacks of a co-partition."""
     if not copartition:
         if not isinstance(value, np.ndarray) and is_copartition(value):
             raise TypeError(
-                f"{asker} takes plain partitions, but {name} is a co-partition; pass its rows or "
+                f"{caller} takes plain partitions, but {name} is a co-partition; pass its rows or "
                 "its columns, or use a co-clustering metric such as 'cari' or 'row_ari' "
                 "(write a batch of plain partitions as a list of lists or an array, not a tuple)"
             )
@@ -69,32 +69,32 @@ def as_axes(value: Any, name: str, copartition: bool, asker: str) -> Axes:
     if (axes := split_copartition(value)) is not None:
         return as_stack(axes[0], f"{name}.rows"), as_stack(axes[1], f"{name}.columns")
     if not isinstance(value, list):
-        raise _not_a_copartition(value, name, asker)
+        raise _not_a_copartition(value, name, caller)
     if set(map(type, value)) <= {tuple, CoPartition} and set(map(len, value)) == {2}:
         firsts, seconds = (list(map(operator.itemgetter(axis), value)) for axis in (0, 1))
-        # As a loop collects them.
+        # The usual case is a list of (rows, columns) tuples of arrays, one from each run.
         if operator.countOf(map(type, firsts + seconds), np.ndarray) == 2 * len(value):
             return stack_of(firsts, f"{name}.rows"), stack_of(seconds, f"{name}.columns")
     rows, columns = [], []
     for i, member in enumerate(value):
         if (axes := split_copartition(member)) is None:
             if is_nested(member) or hasattr(member, "fit"):
-                raise _not_a_copartition(member, f"{name}[{i}]", asker)
-            raise _not_a_copartition(value, name, asker)
+                raise _not_a_copartition(member, f"{name}[{i}]", caller)
+            raise _not_a_copartition(value, name, caller)
         rows.append(axes[0])
         columns.append(axes[1])
     return stack_of(rows, f"{name}.rows"), stack_of(columns, f"{name}.columns")
 
 
-def _not_a_copartition(value: Any, name: str, asker: str) -> TypeError:
+def _not_a_copartition(value: Any, name: str, caller: str) -> TypeError:
     if hasattr(value, "fit"):
         return TypeError(f"{name} ({type(value).__name__}) has no row_labels_; has it been fitted?")
     if isinstance(value, Iterator):
         return TypeError(f"{name} is a {type(value).__name__}; write list({name})")
-    # A metric's name comes in quotes; other askers have no form for plain partitions.
-    other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * asker.startswith("'")
+    # Only a metric, whose name comes in quotes, has a counterpart for plain partitions.
+    other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * caller.startswith("'")
     return TypeError(
-        f"{asker} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
+        f"{caller} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
         f"tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those{other}"
     )
 
@@ -123,7 +123,8 @@ def check_same_items(a: Stack, b: Stack) -> None:
                 "orders; align them with reindex, or pass to_numpy() to compare by position"
             )
         named = first.dtype.kind not in "iu" or index.dtype.kind not in "iu"
-        named |= not (first.is_unique and index.is_unique)  # as after a bootstrap
+        # Repeated keys, as after a bootstrap, show that even integers are names and not positions.
+        named |= not (first.is_unique and index.is_unique)
         if named and (first.to_numpy(object)[shared] != index.to_numpy(object)[shared]).any():
             warn(
                 f"the indexes in {a.name} and {b.name} share keys at different positions, and "
@@ -141,21 +142,21 @@ def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:
 
 
 def comparable_axes(
-    a: Any, b: Any, copartition: bool, asker: str, droppings: Droppings = KEEP_ALL
+    a: Any, b: Any, copartition: bool, caller: str, droppings: Droppings = KEEP_ALL
 ) -> tuple[Axes, Axes]:
     """Return the stacks of the two arguments of a comparison, checked against each other."""
-    first, second = as_axes(a, "a", copartition, asker), as_axes(b, "b", copartition, asker)
-    for couple in zip(first, second, strict=True):
-        check_same_items(*couple)
+    first, second = as_axes(a, "a", copartition, caller), as_axes(b, "b", copartition, caller)
+    for both in zip(first, second, strict=True):
+        check_same_items(*both)
     start_dropping(first, second, droppings)
     return first, second
 
 
 def self_comparable_axes(
-    value: Any, name: str, copartition: bool, asker: str, droppings: Droppings
+    value: Any, name: str, copartition: bool, caller: str, droppings: Droppings
 ) -> Axes:
     """Return the stacks of one argument whose members are compared with each other."""
-    stacks = as_axes(value, name, copartition, asker)
+    stacks = as_axes(value, name, copartition, caller)
     for stack in stacks:
         check_same_items(stack, stack)
     start_dropping(stacks, stacks, droppings)

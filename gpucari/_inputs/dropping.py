@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.protocol import Marks
+from gpucari._backends.protocol import DroppedLabels
 
 _WHOLE = re.compile("0|-?[1-9][0-9]{0,19}")
 
@@ -21,15 +21,15 @@ class Dropping(NamedTuple):
     ignored: tuple[Any, ...] = ()
 
     def labels(self) -> list[Any]:
-        """Return the ignored labels. A whole number and its text, as files have it, are one."""
+        """Return the ignored labels, with each whole number both as a number and as text."""
         whole = (
             x for x in self.ignored if isinstance(x, numbers.Integral) and not isinstance(x, bool)
         )
         written = (x for x in self.ignored if isinstance(x, str) and _WHOLE.fullmatch(x))
         return [*self.ignored, *map(str, whole), *map(int, written)]
 
-    def marks(self, dtype: np.dtype) -> Marks:
-        """Return the same for numbers of this dtype, which many labels cannot be."""
+    def for_dtype(self, dtype: np.dtype) -> DroppedLabels:
+        """Return those of the ignored labels that an array of this numeric dtype can hold."""
         numeric: list[Any] = [x for x in self.labels() if isinstance(x, numbers.Real | np.bool_)]
         whole = [int(x) for x in numeric if abs(x) != math.inf and x == int(x)]
         if dtype.kind == "f":
@@ -38,7 +38,7 @@ class Dropping(NamedTuple):
             ]
         else:
             whole = [x for x in whole if np.iinfo(dtype).min <= x <= np.iinfo(dtype).max]
-        return Marks(self.missing, tuple(whole))
+        return DroppedLabels(self.missing, tuple(whole))
 
 
 Droppings = tuple[Dropping, Dropping]  # of the two sides
@@ -46,7 +46,7 @@ KEEP_ALL: Droppings = (Dropping(), Dropping())
 
 
 def as_droppings(drop_missing: Any, ignore: Any, first: str = "a") -> Droppings:
-    """Check the two keywords. The `first` side may have another name than a."""
+    """Check `drop_missing` and `ignore`. `first` is the caller's name for side a."""
     if drop_missing is False and ignore is None:
         return KEEP_ALL
     if not isinstance(drop_missing, bool | np.bool_):
@@ -73,7 +73,7 @@ def _dropping(missing: bool, ignore: Any) -> Dropping:
 
 
 def _plain(label: Any) -> Any:
-    """Return a scalar of NumPy or Arrow, or a whole float or Decimal, as the value that it holds."""
+    """Return a NumPy or Arrow scalar, or a whole float or Decimal, as a plain Python value."""
     label = label.item() if isinstance(label, np.ndarray) and not label.ndim else label
     label = label.as_py() if hasattr(label, "as_py") else label
     real = isinstance(label, Decimal | float | np.floating) and math.isfinite(label)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends.protocol import Backend, Marks
+from gpucari._backends.protocol import Backend, DroppedLabels
 from gpucari._inputs.dropping import Dropping, is_missing
 from gpucari._support.arrays import Array, is_instance, label_dtype, on_device, range_dtype, to_host
-from gpucari._support.codes import less
+from gpucari._support.codes import subtract_origin
 
 # Turns a row and an item of the block into words such as "b[3, 17]".
 Locate = Callable[[int, int], str]
@@ -17,7 +17,8 @@ Locate = Callable[[int, int], str]
 MISSING_HINT = "give the item a label, or pass drop_missing=True to leave it out"
 SETS_HINT = "for the sets of each cluster's members, use gpucari.from_members"
 _FRACTION_HINT = "for membership probabilities, pass their argmax"
-_WORTH_NARROWING = 4096  # labels
+# Fewer labels than this are not worth converting to small codes.
+_WORTH_CONVERTING = 4096
 
 
 def encode(
@@ -36,24 +37,24 @@ def encode(
         block = block.astype(np.uint8 if kind == "b" else block.dtype.newbyteorder("="))
     if kind != "f" and dropping is None and block.flags.c_contiguous:
         return block
-    marks = dropping and dropping.marks(block.dtype)
-    worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= _WORTH_NARROWING
+    dropped_labels = dropping and dropping.for_dtype(block.dtype)
+    worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= _WORTH_CONVERTING
     usual = kind != "f" or block.itemsize in (4, 8)
     if (
         worth
         and usual
         and not (backend.ON_HOST and on_device(block))
-        and (codes := backend.narrow(block, marks)) is not None
+        and (codes := backend.small_codes(block, dropped_labels)) is not None
     ):
         return codes
-    return _from_numbers(block, locate, marks)
+    return _from_numbers(block, locate, dropped_labels)
 
 
-def _from_numbers(block: Array, locate: Locate, marks: Marks | None) -> Array:
+def _from_numbers(block: Array, locate: Locate, dropped_labels: DroppedLabels | None) -> Array:
     dropped: Any = None
-    if marks:
-        dropped = (block != block) & marks.nan
-        for label in marks.labels:
+    if dropped_labels:
+        dropped = (block != block) & dropped_labels.nan
+        for label in dropped_labels.labels:
             dropped = dropped | (block == block.dtype.type(label))
         block = np.where(dropped, block.dtype.type(0), block)
     if block.dtype.kind == "f":
@@ -67,7 +68,7 @@ def _from_numbers(block: Array, locate: Locate, marks: Marks | None) -> Array:
     low, high = int(block.min()), int(block.max())
     if high - low >= 2**62:
         block, low, high = np.searchsorted(np.unique(block), block), 0, math.prod(block.shape)
-    return less(block, low - 1, range_dtype(0, high - low + 1)) * ~dropped
+    return subtract_origin(block, low - 1, range_dtype(0, high - low + 1)) * ~dropped
 
 
 def _from_masked(block: Any, locate: Locate, backend: Backend, dropping: Dropping | None) -> Array:
@@ -75,7 +76,8 @@ def _from_masked(block: Any, locate: Locate, backend: Backend, dropping: Droppin
     if not (dropping and dropping.missing) and mask.any():
         row, item = np.argwhere(mask)[0].tolist()
         raise ValueError(f"{locate(row, item)} is missing (masked); {MISSING_HINT}")
-    # What lies under the mask need be no label, unless it is an integer.
+    # Any value may lie under the mask. Unless the labels are integers, it is replaced by a valid
+    # one.
     filled = (
         block.data
         if block.dtype.kind in "biu"
@@ -96,7 +98,8 @@ def _from_names(block: np.ndarray, locate: Locate, dropping: Dropping | None) ->
         labels = block.astype(object, copy=False).ravel().tolist()
         try:
             place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
-        except TypeError:  # the masked constant, or no label at all
+        # Some value cannot be hashed. It is NumPy's masked constant, or else no label at all.
+        except TypeError:
             labels = [None if label is np.ma.masked else label for label in labels]
             unhashable = [not isinstance(label, Hashable) for label in labels]
             _refuse(np.reshape(unhashable, block.shape), block, locate)
@@ -120,7 +123,7 @@ def _from_names(block: np.ndarray, locate: Locate, dropping: Dropping | None) ->
 
 
 def _are_member_sets(names: list[Any]) -> bool:
-    """Tell disjoint frozen sets, as NetworkX lists communities, from labels that are sets."""
+    """Tell whether frozen sets are disjoint lists of members, as NetworkX's are, and not labels."""
     if not all(isinstance(name, frozenset) for name in names):
         return False
     return len(names) < sum(map(len, names)) == len(frozenset().union(*names))

@@ -10,7 +10,8 @@ from gpucari._inputs.counts import as_dense, is_sparse, refuse_entries
 from gpucari._support.arrays import Array, label_dtype, to_host
 from gpucari._support.warning import warn
 
-_FIRST_LOOK = 64  # items
+# The items and rows that are looked at first, which rules out nearly every real batch.
+_FIRST_LOOK = 64
 
 
 def warn_of_other_forms(array: Array, name: str) -> bool:
@@ -22,7 +23,7 @@ def warn_of_other_forms(array: Array, name: str) -> bool:
     if all(isinstance(x, str | int) for x in first) and _lists_members(corner, array):
         warn(
             f"no value in {name} repeats, so it looks like lists of members, and is scored as a "
-            f"batch of {len(array)} partitions into single items; write gpucari.from_members({name})"
+            f"batch of {len(array)} trivial partitions; write gpucari.from_members({name})"
         )
         return True
     if array.dtype.kind in "biuf" and ((corner == 0) | (corner == 1)).all():

@@ -28,9 +28,9 @@ _RUN_LABELS = 2**19
 
 
 def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct labels of a whole stack in order, and each label's place among them.
+    """Return a stack's sorted distinct labels, and each item's position among them.
 
-    An item that the stack drops has the place past the last.
+    A dropped item gets the position after the last.
     """
     if stack.size == 0:
         return np.empty(0, np.int64), np.empty((0, stack.n), np.intp)
@@ -42,7 +42,10 @@ def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sorted_members(stack: ListStack) -> tuple[np.ndarray, np.ndarray]:
-    """Do the same from one item of each cluster, so that no column's codes are turned into text."""
+    """Sort the labels of a list of partitions by looking at one item of each cluster.
+
+    That spares turning a whole categorical column into text.
+    """
     rows, samples, kept = [], [], []
     for member in range(stack.size):
         read = to_host(stack.read_member(member, NUMPY))
@@ -72,7 +75,8 @@ def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np
         and values.min() >= 0
         and values.max() < values.size
     ):
-        used = np.zeros(int(values.max()) + 1, bool)  # a look-up in place of a sort
+        # Small integers can be ranked with a look-up table, which is quicker than a sort.
+        used = np.zeros(int(values.max()) + 1, bool)
         used[values] = True
         return np.flatnonzero(used).astype(values.dtype), (used.cumsum() - 1)[values]
     if values.dtype != object:
@@ -92,20 +96,20 @@ def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np
 
 
 def one_copartition(
-    value: Any, name: str, asker: str, plain: bool = False
+    value: Any, name: str, caller: str, plain: bool = False
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return the sorted labels and codes of each axis of one co-partition, or `plain` partition."""
-    stacks = as_axes(value, name, not plain, asker)
+    stacks = as_axes(value, name, not plain, caller)
     for stack in stacks:
         if stack.batch:
             kind = "partition" if plain else "co-partition"
             raise ValueError(
-                f"{asker} takes one {kind}, but {stack.name} is a batch of {stack.batch}"
+                f"{caller} takes one {kind}, but {stack.name} is a batch of {stack.batch}"
             )
     return [(names, codes[0]) for names, codes in map(sorted_codes, stacks)]
 
 
-def narrowed(names: np.ndarray) -> np.ndarray:
+def in_smallest_dtype(names: np.ndarray) -> np.ndarray:
     """Return sorted integer labels in the smallest dtype that holds them, and others unchanged."""
     if names.dtype.kind not in "iu":
         return names
@@ -113,7 +117,7 @@ def narrowed(names: np.ndarray) -> np.ndarray:
 
 
 def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarray, Stack]:
-    """Return the distinct labels of a stack in order, and the stack of their places among them."""
+    """Return a stack's sorted distinct labels, and a stack of each item's position among them."""
     if stack.size == 0 or stack.dtype is None or stack.dtype.kind not in "iuf" or stack.dropping:
         names, codes = sorted_codes(stack)
         return names, as_places(
@@ -136,6 +140,6 @@ def _distinct(block: Array, locate: Locate) -> np.ndarray:
     if block.dtype.kind == "f" or is_instance(block, "numpy.ma", "MaskedArray"):
         encode(block, locate, NUMPY)  # refuses what is no label
     low, high = int(block.min()), int(block.max())
-    # The first labels mostly hold the whole range, and then no other need be looked at.
+    # The first labels usually include every value in the range, and then the rest need not be read.
     first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))
     return first if len(first) > high - low else to_host(np.unique(block))

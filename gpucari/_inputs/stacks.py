@@ -48,7 +48,7 @@ class Stack:
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # those of the pandas objects among the partitions
         self.dropping: Dropping | None = None  # if set, `read` gives 0 for the items to drop
-        self.doubted = False  # whether the user was warned that it may be no batch
+        self.doubted = False  # whether a warning said that it may be one partition in another form
         self._lone: Array = None
         if self.n == 0 and (self.size or len(shape) == 1):
             raise ValueError(f"{name} has no items")
@@ -60,7 +60,10 @@ class Stack:
         raise NotImplementedError
 
     def read(self, which: Rows, backend: Backend) -> Array:
-        """Return the same as native integers, in which each row may have renamed its clusters."""
+        """Return the partitions at these positions as native integers.
+
+        Each row may have its clusters renumbered in its own way.
+        """
         return encode(
             self.labels(which, backend),
             functools.partial(self.locate, which),
@@ -74,9 +77,9 @@ class Stack:
             return to_host(self.labels(slice(0, self.size), NUMPY))
 
     def read_broadcast(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
-        """Read a flat range of the stack broadcast to `batch`, to where the backend can take it.
+        """Read a chunk of the stack, broadcast to `batch`, into memory that suits the backend.
 
-        A lone partition stays one row.
+        A single partition stays one row.
         """
         which: Rows = chunk
         if self.size not in (1, math.prod(batch)):
@@ -86,13 +89,15 @@ class Stack:
         return to_host(codes) if backend.ON_HOST else codes
 
     def to_count(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
-        """Return what `backend.summarize` takes: those codes, or the recipe for drawing them."""
+        """Return a chunk for `backend.summarize`: its codes, or the recipe that draws them."""
         return self.read_broadcast(batch, chunk, backend)
 
     def _read_lone(self, batch: tuple[int, ...], backend: Backend) -> Array:
-        if self._lone is None:  # every chunk would convert it again
+        # A single partition is converted once, and not again for every chunk.
+        if self._lone is None:
             codes = self.read(slice(0, 1), backend)
-            narrowed = None  # and every pair would fetch a long one from memory
+            # A long one is also made smaller, because every pair reads it from memory.
+            smaller = None
             if (
                 self.RENAMES
                 and self.n > _CACHED_ITEMS
@@ -100,8 +105,8 @@ class Stack:
                 and codes.itemsize > 2
                 and not self.dropping
             ):
-                narrowed = backend.narrow(codes, None)
-            self._lone = codes if narrowed is None else narrowed
+                smaller = backend.small_codes(codes, None)
+            self._lone = codes if smaller is None else smaller
         return self._lone
 
     def may_drop(self, dropping: Dropping) -> bool:
@@ -110,7 +115,7 @@ class Stack:
         return bool(dropping.ignored) or (dropping.missing and not whole)
 
     def read_compact(self, batch: tuple[int, ...], chunk: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Do the same, to the host and as gapless codes, with each row's cluster count."""
+        """Read a chunk as host codes without gaps, and return each row's number of clusters too."""
         return compact_codes(self.read_broadcast(batch, chunk, NUMPY), bool(self.dropping))
 
     def locate(self, which: Rows, row: int, item: int) -> str:
@@ -178,7 +183,8 @@ def as_array(value: Any, name: str) -> Array:
         if array.ndim and is_instance(
             inner := getattr(value, "labels", None), "numpy.ma", "MaskedArray"
         ):
-            array = inner  # a file that was read with its gaps
+            # This is a LabelFile with missing labels, whose mask `asarray` would lose.
+            array = inner
     if array.ndim == 0:
         raise TypeError(
             f"{name} must be an array or list of labels, not {type(value).__name__}"

@@ -20,7 +20,8 @@ def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, 
 def _ranks(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows, n = labels.shape
     low = labels.min(axis=1, keepdims=True)
-    # Wraps in the labels' width, and is exact when read as unsigned.
+    # The subtraction may wrap around in the labels' dtype, but is exact when it is read as
+    # unsigned.
     offsets = (labels - low).view(f"u{labels.itemsize}")
     span = int(offsets.max()) + 1
     if span <= 2 * n:
@@ -42,12 +43,12 @@ def _ranks(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def as_signed(label: int) -> int:
-    """Return the int64 with the same low 64 bits, as which a kernel takes any label."""
+    """Return the int64 with the same low 64 bits, because kernels take every label as int64."""
     return (label + 2**63) % 2**64 - 2**63
 
 
-def less(labels: Array, origin: int, dtype: np.dtype) -> Array:
-    """Return integers less `origin` in an unsigned `dtype`, exactly wherever that holds them."""
+def subtract_origin(labels: Array, origin: int, dtype: np.dtype) -> Array:
+    """Subtract `origin` from integers. The result is exact if the unsigned `dtype` holds it."""
     codes = labels.astype(dtype)
     codes -= dtype.type(origin % 256**dtype.itemsize)
     return codes

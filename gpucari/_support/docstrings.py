@@ -22,14 +22,15 @@ _PARTS = {
 ignore : label, list of labels, or dict, optional
     Also leave out the items with these labels. ``{"a": 0}`` applies to one side.""",
     "metric": """metric : str, optional
-    Any one name that `score` takes; by default "cari" for co-partitions, and "ari" for partitions.""",
+    Any one name that `score` takes; by default "cari" for co-partitions, and else "ari".""",
     "backend": """backend : "cuda", "numba" or "numpy", optional
     By default, the best for the job; see `get_backend`.""",
     "result": "float for one pair, otherwise float64 array of the broadcast batch shape",
     "table": """x : array_like, DataFrame or SciPy sparse array, shape (I, J)
-    Counts, or other non-negative weights. All-zero lines are ignored.""",
+    Counts, or other non-negative weights. All-zero rows and columns are ignored.""",
     "tables": """x : array_like, DataFrame or SciPy sparse array, shape (I, J), or array (..., I, J)
-    Counts, or other non-negative weights; or a stack of tables. All-zero lines are ignored.""",
+    Counts, or other non-negative weights; or a stack of tables.
+    All-zero rows and columns are ignored.""",
     "copartition": """copartition : tuple (rows, columns) of shapes (..., I) and (..., J)
     One co-partition of the table, a fitted estimator, or a batch. Clusters are in the sorted order
     of the labels of the whole batch.""",
@@ -44,7 +45,7 @@ encoding, sheet : str, optional""",
     The partitions or variables to read, by name or by a pattern such as ``"run_*"``.""",
     "one_copartition": """copartition : tuple (rows, columns) of shapes (I,) and (J,)
     Or a fitted estimator. Clusters are in the sorted order of their labels.""",
-    "line_names": """row_names, column_names : sequence, lengths I and J, optional
+    "axis_names": """row_names, column_names : sequence, lengths I and J, optional
     Shown as far as there is room; by default those of a DataFrame.""",
     "rng": """rng : int or numpy.random.Generator, optional
     The source of randomness.""",
@@ -91,7 +92,7 @@ row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
     With ``"vem"`` a cluster may be nobody's likeliest.
 icl_ : float
     The integrated completed likelihood, for choosing H and L; higher is better. It is the complete
-    log-likelihood of the hard labels, less (H - 1)/2 log I, (L - 1)/2 log J, and 1/2 log IJ for
+    log-likelihood of the hard labels, minus (H - 1)/2 log I, (L - 1)/2 log J, and 1/2 log IJ for
     each parameter of the blocks.""",
     "planted": """shape : (I, J)
     The numbers of rows and columns.""",

@@ -23,9 +23,9 @@ _CHUNK_ENTRIES = 2**18
 class Blocks:
     """A table, and a batch of co-partitions that fit it."""
 
-    def __init__(self, x: Any, copartition: Any, asker: str) -> None:
+    def __init__(self, x: Any, copartition: Any, caller: str) -> None:
         self.table = CountTable.of(x, "x")
-        self._stacks = as_axes(copartition, "copartition", True, asker)
+        self._stacks = as_axes(copartition, "copartition", True, caller)
         self.batch = batch_shape(self._stacks)
         for stack, n, axis in zip(
             self._stacks, self.table.cells.shape, ("rows", "columns"), strict=True

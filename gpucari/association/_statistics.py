@@ -32,8 +32,8 @@ def _measured(x: Any, measure: Measure) -> _Measured:
     totals = stack.sum(axis=(-2, -1))
     for position in np.argwhere(~((totals > 0) & (totals < np.inf)))[:1].tolist():
         raise ValueError(f"x{position} must have a positive, finite total, not {totals[*position]}")
-    lines = (stack.any(axis=axis).sum(axis=-1) for axis in (-1, -2))
-    return _Measured(block_association(stack, measure), totals, *lines)
+    used = (stack.any(axis=axis).sum(axis=-1) for axis in (-1, -2))
+    return _Measured(block_association(stack, measure), totals, *used)
 
 
 def _root(value: Any) -> Any:
@@ -160,7 +160,7 @@ def tschuprow(x: TableLike) -> Scores:
     Returns
     -------
     float, or array of the stack's leading shape
-        In [0, 1]: 0 for independence or a single line, and 1 only for a square table.
+        In [0, 1]: 0 for independence or a single row or column, and 1 only for a square table.
 
     Examples
     --------
@@ -183,7 +183,7 @@ def cramer(x: TableLike) -> Scores:
     Returns
     -------
     float, or array of the stack's leading shape
-        In [0, 1]: 0 for independence or a single line.
+        In [0, 1]: 0 for independence or a single row or column.
 
     Examples
     --------

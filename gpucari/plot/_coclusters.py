@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _one(x: Any, copartition: Any, asker: str) -> Blocks:
-    fitted = Blocks(x, copartition, asker)
+def _one(x: Any, copartition: Any, caller: str) -> Blocks:
+    fitted = Blocks(x, copartition, caller)
     if fitted.batch:
-        raise ValueError(f"{asker} takes one co-partition, not a batch of {fitted.batch}")
+        raise ValueError(f"{caller} takes one co-partition, not a batch of {fitted.batch}")
     return fitted
 
 
-def _line_names(x: Any, row_names: Any, column_names: Any) -> list[Any]:
+def _axis_names(x: Any, row_names: Any, column_names: Any) -> list[Any]:
     own = (x.index, x.columns) if is_instance(x, "pandas", "DataFrame") else (None, None)
     return [d if g is None else g for g, d in zip((row_names, column_names), own, strict=True)]
 
@@ -40,7 +40,7 @@ def reordered(
     column_names: Iterable[Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw a table with the rows and columns of each cluster together, and the borders of its blocks.
+    """Draw a table with its rows and columns sorted by cluster, and the borders of its blocks.
 
     In a large table, a pixel is the mean of several cells, so a sparse one is never made dense.
     The clusters' labels stand at the top and on the right.
@@ -50,7 +50,7 @@ def reordered(
     x : array_like, DataFrame or SciPy sparse array, shape (I, J)
         Finite numbers. If some are negative, those are red, and the positive ones blue.
     {one_copartition}
-    {line_names}
+    {axis_names}
     {ax}
 
     Returns
@@ -86,7 +86,7 @@ def reordered(
         ("rows", "columns"),
         orders,
         codes,
-        _line_names(x, row_names, column_names),
+        _axis_names(x, row_names, column_names),
         strict=True,
     ):
         for end in np.bincount(own).cumsum()[:-1]:
@@ -158,7 +158,7 @@ def correspondence_map(
     {table}
     copartition : co-partition, shapes (I,) and (J,), optional
         Gives each row cluster its own colour and marker, and each column cluster its own marker.
-    {line_names}
+    {axis_names}
     {ax}
 
     Returns
@@ -177,7 +177,7 @@ def correspondence_map(
         fitted = _one(x, copartition, "correspondence_map")
         groups = list(zip(fitted.names, fitted.codes, strict=True))
     ax, handles, labels = _style.axes(ax), [], []
-    names = _line_names(x, row_names, column_names)
+    names = _axis_names(x, row_names, column_names)
     for kind, points, (clusters, codes) in zip(("rows", "columns"), places, groups, strict=True):
         for code in range(len(clusters)):
             colour = code if kind == "rows" else None

@@ -71,7 +71,7 @@ def image(ax: Any, values: np.ndarray, label: str, **options: Any) -> None:
 
 def _checked(names: Sequence[Any], count: int) -> list[str]:
     if len(names) != count:
-        raise ValueError(f"there are {len(names)} names for {count} lines")
+        raise ValueError(f"there are {len(names)} names for {count} rows or columns")
     return _short_if_distinct(names)
 
 
@@ -87,12 +87,12 @@ def shortened(name: Any) -> str:
 
 
 def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
-    """Write the names of an image's lines along an axis, if they are few enough to read."""
+    """Write the names of an image's rows or columns, if they are few enough to read."""
     texts = _checked(names, len(order))
     if len(order) <= _MOST_NAMES:
         upright = axis.axis_name == "x" and sum(map(len, texts)) > 30
         size = "x-small" if len(order) > 15 else "medium"
-        labels = [texts[line] for line in order]
+        labels = [texts[i] for i in order]
         axis.set_ticks(range(len(order)), labels, rotation=90 * upright, size=size, **LITERAL)
 
 
@@ -105,10 +105,10 @@ def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> 
     pixels = ax.transData.transform(np.concatenate(groups)[:2000])
     for places, own in zip(groups, names, strict=True):
         texts = [] if own is None else _checked(own, len(places))
-        for line in np.argsort(-np.hypot(*places.T))[: _MOST_NAMES * bool(texts)]:
+        for i in np.argsort(-np.hypot(*places.T))[: _MOST_NAMES * bool(texts)]:
             label = ax.annotate(
-                texts[line],
-                places[line],
+                texts[i],
+                places[i],
                 (0, 0),
                 textcoords="offset points",
                 size="small",

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucari._inputs.copartitions import CoPartition, is_copartition
 from gpucari._inputs.counts import as_dense
-from gpucari._inputs.names import narrowed, one_copartition
+from gpucari._inputs.names import in_smallest_dtype, one_copartition
 from gpucari._inputs.scalars import as_count
 from gpucari._record import MAX_ITEMS
 from gpucari._support.arrays import label_dtype
@@ -15,11 +15,13 @@ from gpucari._support.arrays import label_dtype
 _MOST_MEMBERS = 10**18  # the numbers of their random words fit 63 bits
 
 
-def as_starts(start: Any, asker: str) -> list[tuple[np.ndarray, np.ndarray]]:
+def as_starts(start: Any, caller: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return the sorted labels and the codes of each axis of one partition or co-partition."""
     plain = not (is_copartition(start) or (hasattr(start, "fit") and not hasattr(start, "labels_")))
-    coded = one_copartition(start, "start", asker, plain)
-    return [(narrowed(names), codes.astype(label_dtype(len(names)))) for names, codes in coded]
+    coded = one_copartition(start, "start", caller, plain)
+    return [
+        (in_smallest_dtype(names), codes.astype(label_dtype(len(names)))) for names, codes in coded
+    ]
 
 
 def like_start(axes: list[Any]) -> Any:

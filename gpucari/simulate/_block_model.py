@@ -234,11 +234,11 @@ def _draw_cells(
     blocks = np.divmod(np.arange(gamma.size).repeat(rng.poisson(means).ravel()), gamma.shape[1])
     places = []
     for own, weights, mass, clusters in zip(labels, effects, masses, blocks, strict=True):
-        lines, order = np.empty(len(clusters), np.intp), clusters.argsort(kind="stable")
+        items, order = np.empty(len(clusters), np.intp), clusters.argsort(kind="stable")
         counts = np.bincount(clusters)
         for cluster, end in zip(np.flatnonzero(counts), counts.cumsum()[counts > 0], strict=True):
             members = np.flatnonzero(own == cluster)
             drawn = rng.choice(members, counts[cluster], p=weights[members] / mass[cluster])
-            lines[order[end - counts[cluster] : end]] = drawn
-        places.append(lines)
+            items[order[end - counts[cluster] : end]] = drawn
+        places.append(items)
     return csr_array((np.ones(len(places[0]), np.int64), places), (len(labels[0]), len(labels[1])))

@@ -8,7 +8,7 @@ from gpucari._backends.cuda.counting import (
     tabulate,
 )
 from gpucari._backends.cuda.draws import draw
-from gpucari._backends.cuda.sides import narrow
+from gpucari._backends.cuda.sides import small_codes
 from gpucari._support.arrays import cupy
 
 __all__ = [
@@ -16,8 +16,8 @@ __all__ = [
     "confirm",
     "draw",
     "evaluate",
-    "narrow",
     "prepare",
+    "small_codes",
     "summarize",
     "summarize_all_pairs",
     "tabulate",
@@ -25,10 +25,11 @@ __all__ = [
 
 NAME = "cuda"
 ON_HOST = False
-PREPARED_BYTES = 0  # they lie on the device
+PREPARED_BYTES = 0  # prepared labels lie on the GPU, and take no host memory
 
-# Host labels are uploaded, at worst as int64 on both sides. Of those that lie on the device or are
-# drawn there, only bytes are made. The most of either is a few tenths of a second of work.
+# The keys say whether the labels are already on the GPU or drawn there. Host labels are uploaded,
+# at worst as int64 on both sides, while the others need room only for bytes. A chunk of either kind
+# is at most a few tenths of a second of work.
 _MOST_LABELS = {False: 2**25, True: 2**31}
 _BYTES_PER_LABEL = {False: 32, True: 4}
 

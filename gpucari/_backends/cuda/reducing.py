@@ -9,7 +9,8 @@ from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, WARP, current_gpu
 from gpucari._record import Needs, record_shape
 from gpucari._support.arrays import Array, cupy
 
-FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION | Needs.MAJORITIES  # kernels of their own
+# Each of these fields has a kernel of its own, which reads the tables from global memory.
+FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION | Needs.MAJORITIES
 _WARP_CELLS = 12_000  # the matching of a larger table is quicker on the host
 
 
@@ -33,7 +34,7 @@ class Output(NamedTuple):
     def of(
         cls, pairs: int, n: int, needs: Needs, k: int, l: int, in_parts: bool, *places: Array
     ) -> "Output":
-        """Allocate it. Tables that are counted `in_parts` are added up in global memory."""
+        """Allocate an output. Tables that are counted `in_parts` are added up in global memory."""
         shape, tables = (pairs, (n if places else k * l) + k + l), None
         if in_parts or needs & FROM_TABLES:
             tables = (cupy().zeros if in_parts else cupy().empty)(shape, np.int32)
@@ -69,7 +70,7 @@ class Output(NamedTuple):
         gpu.launch(name, pairs, team, *tables, self.n, self._known_terms(), self.record)
 
     def search_tables(self) -> None:
-        """Fill in those of the fields that have kernels of their own and are needed."""
+        """Fill in the majorities, the expected information and the matching, if needed."""
         if not self.needs & FROM_TABLES:
             return
         gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
@@ -79,11 +80,11 @@ class Output(NamedTuple):
             own: tuple[Any, ...] = cupy().zeros((pairs, self.l), np.int32), self.record
             gpu.launch(kernel_name("sum_majorities"), pairs, team, *tables, *own)
         if Needs.EXPECTATION in self.needs:
-            # Distinct sizes add up to n at most, so there are fewer than the root of 2n of them.
+            # Distinct cluster sizes add up to n at most, so there are fewer than sqrt(2 n) of them.
             down, along = (min(x, math.isqrt(2 * self.n)) for x in (self.k, self.l))
             slots = pairs * down * along
             if slots >= 2**31:
-                raise MemoryError("too many couples of cluster sizes for one launch")
+                raise MemoryError("too many combinations of cluster sizes for one launch")
             lists, values = cupy().zeros(4 * slots + 1, np.int32), cupy().empty(slots, np.float64)
             longest = max(self.k, self.l)
             team = 1 if longest <= WARP else gpu.team_size(pairs, longest)

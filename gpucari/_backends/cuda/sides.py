@@ -13,7 +13,7 @@ from gpucari._backends.cuda.device import (
     kernel_name,
     sample_of,
 )
-from gpucari._backends.protocol import Marks
+from gpucari._backends.protocol import DroppedLabels
 from gpucari._support.arrays import Array, cupy, to_host
 from gpucari._support.codes import as_signed
 
@@ -21,7 +21,7 @@ _SAMPLED_ROWS, _SAMPLED_LABELS = 64, 2**18
 
 
 class Side(NamedTuple):
-    """Rows of contiguous integers, most or all of which lie among the `k` from `low` on."""
+    """Rows of integer labels, most or all of which lie between `low` and `low + k - 1`."""
 
     labels: Array
     low: int
@@ -31,7 +31,7 @@ class Side(NamedTuple):
     def of(cls, labels: Array, drops: bool) -> "Side":
         """Upload labels if need be, and guess their range from a sample."""
         if isinstance(labels, np.ndarray):
-            codes = narrow(labels, None) if labels.itemsize > 1 and not drops else None
+            codes = small_codes(labels, None) if labels.itemsize > 1 and not drops else None
             labels = codes if codes is not None and codes.itemsize < labels.itemsize else labels
             sample = _sample(labels)
             low, high = int(sample.min()), int(sample.max())
@@ -54,7 +54,7 @@ class Side(NamedTuple):
         return Side(self.labels, min(self.low, np.iinfo(self.labels.dtype).max - k + 1), k)
 
     def take(self, rows: np.ndarray) -> "Side":
-        """Return these rows alone, as a view where possible. A lone row stands for all."""
+        """Return these rows alone, as a view where possible. A single row is returned as it is."""
         steps, first = np.diff(rows), int(rows[0])
         if len(self.labels) == 1:
             return self
@@ -88,53 +88,53 @@ def _first_items(labels: np.ndarray, drops: bool) -> np.ndarray:
 
 
 def _sample(labels: Array) -> Array:
-    # Odd steps do not fall in with labels that repeat in a pattern of an even length.
+    # The steps are odd, so that they do not skip some labels of a pattern such as 0, 1, 0, 1.
     rows = labels[:: len(labels) // _SAMPLED_ROWS | 1]
     return rows[:, :: len(rows) * labels.shape[1] // _SAMPLED_LABELS | 1]
 
 
-def _raw(labels: Array, marks: Marks | None) -> tuple[Any, ...]:
+def _raw(labels: Array, dropped_labels: DroppedLabels | None) -> tuple[Any, ...]:
     """Return what a kernel's RAW_PARAMETERS stand for."""
-    nan, ignored = marks or (False, ())
+    nan, ignored = dropped_labels or (False, ())
     listed = cupy().asarray(np.array(ignored, labels.dtype)) if ignored else None
     return labels, *labels.strides, int(nan), listed, len(ignored)
 
 
-def _bounds(labels: Array, marks: Marks | None) -> tuple[int, int]:
+def _bounds(labels: Array, dropped_labels: DroppedLabels | None) -> tuple[int, int]:
     """Return the least and the greatest label that is kept.
 
     The answer needs no check. Every kernel that uses it tests each label against it.
     """
     gpu, (rows, n), bounds = current_gpu(), labels.shape, cupy().zeros(2, np.uint64)
     name, team = kernel_name("find_bounds", labels), THREADS * -(-n // (8 * THREADS))
-    gpu.launch(name, rows, team, *_raw(labels, marks), n, bounds, needs_proof=False)
+    gpu.launch(name, rows, team, *_raw(labels, dropped_labels), n, bounds, needs_proof=False)
     low, high_complement = (2**63 - 1 - word for word in to_host(bounds).tolist())
     return (low, ~high_complement) if low <= ~high_complement else (0, 0)
 
 
-def narrow(labels: Array, marks: Marks | None) -> Array | None:
-    """Return whole numbers as C-ordered codes, or None if they are best left as they are."""
+def small_codes(labels: Array, dropped_labels: DroppedLabels | None) -> Array | None:
+    """Return whole numbers as small C-ordered codes, or None if they are best left as they are."""
     if isinstance(labels, np.ndarray):
-        return choose_on_host(None, Work(labels=labels.size)).narrow(labels, marks)
-    if not (labels.dtype.kind == "f" or marks or labels.strides[1] != labels.itemsize):
+        return choose_on_host(None, Work(labels=labels.size)).small_codes(labels, dropped_labels)
+    if not (labels.dtype.kind == "f" or dropped_labels or labels.strides[1] != labels.itemsize):
         return None
     for measured in (_sample(labels), labels):
-        low, high = _bounds(measured, marks)
+        low, high = _bounds(measured, dropped_labels)
         if high - low >= 255:
             break
-        if (codes := _to_bytes(labels, marks, low)) is not None:
+        if (codes := _to_bytes(labels, dropped_labels, low)) is not None:
             return codes
     return None
 
 
-def _to_bytes(labels: Array, marks: Marks | None, low: int) -> Array | None:
-    (rows, n), (nan, ignored) = labels.shape, marks or (False, ())
+def _to_bytes(labels: Array, dropped_labels: DroppedLabels | None, low: int) -> Array | None:
+    (rows, n), (nan, ignored) = labels.shape, dropped_labels or (False, ())
     turned = rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1])
     tiles = -(-rows // WARP) * -(-n // WARP) if turned else rows * -(-n // WARP**2)
 
     def run() -> Array | None:
         codes, failed = cupy().empty((rows, n), np.uint8), cupy().zeros(1, np.uint32)
-        arguments = *_raw(labels, marks), rows, n, int(turned), low, codes, failed
+        arguments = *_raw(labels, dropped_labels), rows, n, int(turned), low, codes, failed
         name = kernel_name("to_bytes", labels)
         current_gpu().launch(name, tiles, THREADS, *arguments, words=turned * WARP * (WARP + 1))
         return None if to_host(failed)[0] else codes

@@ -3,10 +3,10 @@
 from numba.core import config
 
 from gpucari._backends.numba.all_pairs import prepare, summarize_all_pairs
+from gpucari._backends.numba.codes import small_codes
 from gpucari._backends.numba.counting import summarize, tabulate
 from gpucari._backends.numba.draws import draw
 from gpucari._backends.numba.evaluation import evaluate
-from gpucari._backends.numba.narrowing import narrow
 from gpucari._backends.numba.tables import summarize_tables
 
 __all__ = [
@@ -14,8 +14,8 @@ __all__ = [
     "confirm",
     "draw",
     "evaluate",
-    "narrow",
     "prepare",
+    "small_codes",
     "summarize",
     "summarize_all_pairs",
     "summarize_tables",
@@ -24,7 +24,7 @@ __all__ = [
 
 NAME = "numba"
 ON_HOST = True
-PREPARED_BYTES = 8  # with a handful of clusters
+PREPARED_BYTES = 8  # the memory of a prepared label, for a handful of clusters
 
 
 def chunk_labels(resident: bool) -> int:

@@ -1,8 +1,12 @@
-"""All pairs: with few clusters, one partition meets all its partners in a single pass.
+"""All pairs on Numba. With few clusters, one partition meets all its partners in one pass.
 
-Each item has a line of 4-bit counters, one for every cluster of every partner, that is 1 where the
-item belongs. The sum of a cluster's lines is a row of all the tables at once. Cluster 0
-has no counter and is not summed: either the margins give its cells, or its items are dropped.
+Each item has a vector of 4-bit counters, one for every cluster of every partner, which is 1 where
+the item belongs to that cluster. The vectors are stored in cache lines. Adding up the vectors of
+one cluster's items gives that cluster's row of all the contingency tables at once, with one
+instruction for dozens of partners.
+
+Cluster 0 has no counter and is not summed. Either its cells follow from the margins, or its items
+are dropped.
 """
 
 from typing import Any, NamedTuple
@@ -39,20 +43,24 @@ from gpucari._record import (
     Needs,
     record_shape,
 )
-from gpucari._support.codes import compact_codes, less
+from gpucari._support.codes import compact_codes, subtract_origin
 
 _MOST_CLUSTERS = 16  # the counters of more would take over eight times the room of the codes
 _FEWEST_PARTNERS = 8
-_ROUNDS = 17  # whose sums fit a byte
+# This many rounds of at most 15 each still fit in a byte.
+_ROUNDS = 17
 
 
 class _Packed(NamedTuple):
     """A block of partitions, ready to be either side."""
 
-    lines: np.ndarray  # uint8, (groups of NIBBLES counters, items and one of zeros, CACHE_LINE)
-    # Each partition's items by cluster, filled up to whole rounds with the item of zeros.
+    # The counters, as uint8 of shape (groups of NIBBLES counters, items + 1, CACHE_LINE). The extra
+    # item is all zeros, and serves as padding.
+    lines: np.ndarray
+    # Each partition's items, sorted by cluster. Every cluster is padded to whole rounds.
     members: np.ndarray
-    starts: np.ndarray  # (partitions, k + 1): where each cluster's begin
+    # (partitions, k + 1): where each cluster's items begin
+    starts: np.ndarray
 
 
 class Prepared(NamedTuple):
@@ -64,13 +72,14 @@ class Prepared(NamedTuple):
 
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
-    """Do, once, the work on a block of partitions that all its pairs share."""
+    """Renumber and pack a block of partitions, once for all its pairs."""
     (rows, n), drops = labels.shape, needs.drops
     low = 0 if drops else int(labels.min())
     sizes, k = None, int(labels.max()) - low + 1
     if k <= 256:
-        sizes = _cluster_sizes(codes := less(labels, low, np.dtype("u1")), k)
-    if sizes is None or np.count_nonzero(sizes[:, 1:], axis=1).max() < k - 1:  # there are gaps
+        sizes = _cluster_sizes(codes := subtract_origin(labels, low, np.dtype("u1")), k)
+    # The labels have gaps or a wide range, so they are renumbered first.
+    if sizes is None or np.count_nonzero(sizes[:, 1:], axis=1).max() < k - 1:
         codes, clusters = compact_codes(labels, drops)
         sizes = _cluster_sizes(codes, k := int(clusters.max()))
     margins = margins_of(sizes, needs)
@@ -102,7 +111,8 @@ def _count_clusters(codes: np.ndarray, sizes: np.ndarray) -> None:
 @kernel
 def _pack(codes: np.ndarray, lines: np.ndarray, members: np.ndarray, ends: np.ndarray) -> None:
     rows, n = codes.shape
-    for first in range(0, n, 64):  # whose lines stay in the nearest cache
+    # The cache lines of 64 items stay in the nearest cache while all partitions write to them.
+    for first in range(0, n, 64):
         for row in range(uint64(rows)):
             for item in range(uint64(first), uint64(min(first + 64, n))):
                 code = codes[row, item]
@@ -134,7 +144,8 @@ def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
     )
     sizes = a.margins.sizes.astype(np.int32), np.ascontiguousarray(b.margins.sizes.T, np.int32)
     sides = a.packed, b.packed, *sizes, drops
-    spare = -(-NIBBLES // columns)  # lines of cells, to which the last group adds its unused zeros
+    # The last group of counters may be incomplete. Its zeros are added to these spare rows.
+    spare = -(-NIBBLES // columns)
     if needs & OPTIONAL & ~Needs.ENTROPIES:
         tables = np.empty((rows, k * l + spare, columns), np.int32)
         _count_tables(*sides, tables)
@@ -159,7 +170,10 @@ def _count_row(
     x: int,
     cells: np.ndarray,
 ) -> None:
-    """Write, a cell to a line, the tables of partition `x` of `a` with every partition of `b`."""
+    """Write the contingency tables of partition `x` of `a` with every partition of `b`.
+
+    `cells` has a row for each cell of a table, and a column for each partition of `b`.
+    """
     k, (l, columns), lines = sizes_a.shape[1], sizes_b.shape, b.lines
     members, starts = a.members, a.starts
     for cell in range(uint64(k * l)):
@@ -213,7 +227,7 @@ def _sum_lines(
     squares: int,
     entropy: int,
 ) -> None:
-    """Write each lane's sum of squares and, given a `memo`, its entropy."""
+    """Write the sum of squares of each column of counts and, given a `memo`, its entropy."""
     first, columns, row = uint64(pairs[0]), uint64(pairs[1]), uint64(squares)
     for y in range(columns):
         record[row, first + y] = 0
@@ -265,7 +279,7 @@ def _sum_margins(
     record: np.ndarray,
     pairs: tuple[int, int],
 ) -> None:
-    """Write each lane's k + l margins, its items and its clusters."""
+    """Write the k + l margins of each table, with its numbers of items and of clusters."""
     first, columns = uint64(pairs[0]), uint64(pairs[1])
     for line in range(uint64(k + l)):
         for y in range(columns):

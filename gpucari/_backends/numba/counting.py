@@ -1,4 +1,8 @@
-"""Labels -> records and tables. The driver takes most pairs, and a counting sort the rest."""
+"""Turning labels into records and contingency tables on Numba.
+
+The kernel in ``driver.py`` counts nearly all pairs. Those with far more cells than items go to the
+counting sort in ``sparse.py``.
+"""
 
 import functools
 import threading
@@ -6,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._backends.numba.codes import sample_of
 from gpucari._backends.numba.driver import PIECE, SHORT, count_pairs
 from gpucari._backends.numba.masks import MASK_CLUSTERS, mask_cells, mask_words
-from gpucari._backends.numba.narrowing import sample_of
 from gpucari._backends.numba.sparse import count_sparse
 from gpucari._backends.numba.tables import (
     NO_ROOM,
@@ -25,21 +29,22 @@ from gpucari._support.codes import as_signed, compact_codes
 from gpucari._support.threads import run_tasks, thread_count
 
 _BYTE, _WIDEST = 2**8, 2**16  # the labels that a window can span, with codes of one and two bytes
-_MOST_CELLS = 2**22  # of a dense table
+_MOST_CELLS = 2**22  # the largest dense table
 _GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
-_THREAD_WORTH = 2**18  # labels
+# Fewer labels than this are counted before a second thread would have started.
+_THREAD_WORTH = 2**18
 _RAW = np.dtype(np.uint8)
 
 
 class _Window(NamedTuple):
-    """The `size` labels from `low` on."""
+    """A range of labels: `size` consecutive integers, from `low` on."""
 
     low: int
     size: int
 
 
 def _scratch(widest: int, cells: int) -> tuple[np.ndarray, ...]:
-    """Return the driver's codes, cell numbers, masks, sizes and table, and no given windows."""
+    """Return the scratch arrays of `count_pairs`, and an empty array for its argument `given`."""
     width = 1 if widest == _BYTE else 2
     return (
         np.empty((2, SHORT), f"u{width}"),
@@ -62,8 +67,8 @@ _own = _OwnScratch()
 
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
-    """Return the record of two 2-D integer arrays, row by row. One row stands for all."""
-    # Short pairs go straight to the driver, because for them every call in Python shows.
+    """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
+    # Short pairs go straight to the kernel, because each further Python call would be measurable.
     short = a.shape[1] <= SHORT
     record, passed_over = (
         _drive(a, b, needs, _own.arrays) if short else _summarize_dense(a, b, needs)
@@ -83,7 +88,8 @@ def _summarize_gapless(
 ) -> np.ndarray:
     """Return the record of codes from 0, of which the rows have `k` and `l` clusters."""
     pairs, n = max(len(a), len(b)), a.shape[1]
-    if _is_dense(int(k.max()), int(l.max()), n):  # closing the gaps was enough
+    # Without the gaps between the labels, a dense table may be small enough after all.
+    if _is_dense(int(k.max()), int(l.max()), n):
         record, passed_over = _summarize_dense(a, b, needs)
         if not passed_over:
             return record
@@ -119,14 +125,16 @@ def _drive(
     a: np.ndarray, b: np.ndarray, needs: Needs, scratch: tuple[np.ndarray, ...]
 ) -> tuple[np.ndarray, int]:
     arguments, pairs = _sides(a, b, needs.drops, scratch[0]) + scratch, len(b if len(a) == 1 else a)
-    cells = len(scratch[4])  # of the table, which no kept one can exceed
+    # No table that is kept can have more cells than the scratch table.
+    cells = len(scratch[4])
     return count_and_reduce(count_pairs, arguments, pairs, cells, needs)
 
 
 def _sides(a: np.ndarray, b: np.ndarray, drops: bool, codes: np.ndarray) -> tuple[Any, ...]:
     """Return the driver's first arguments. It takes raw bytes, and so serves every dtype."""
     x, y, n = np.ascontiguousarray(a).view(_RAW), np.ascontiguousarray(b).view(_RAW), a.shape[1]
-    # Numba would compile again for read-only input. A keyword would double the time of this call.
+    # Numba would compile a second time for read-only input, so all input is made read-only. The
+    # flag is positional, because a keyword would double the time of this call.
     x.setflags(False)  # type: ignore[call-arg]
     y.setflags(False)  # type: ignore[call-arg]
     masked = mask_cells(n if n <= SHORT else PIECE) if codes.itemsize == 1 else 0
@@ -140,7 +148,7 @@ def _window(sample: np.ndarray, drops: bool) -> _Window:
 
 
 def tabulate(a: np.ndarray, b: np.ndarray, k: int, l: int) -> np.ndarray:
-    """Return the (pairs, k, l) tables of codes below `k` and `l`. One row stands for all."""
+    """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
     if max(k, l) > _WIDEST or k * l >= 2**32:
         return count_by_numbering(a, b, k, l)
     return _count_on_threads(a, b, _Window(0, k), _Window(0, l))[0]

@@ -4,7 +4,7 @@ It reads each label from memory once. A piece of a partition, small enough for t
 turned into codes of one or two bytes while the next piece is being fetched. If the piece has few
 clusters, it is counted by intersecting a bit mask for each; otherwise each item adds 1 to its cell.
 
-A code is a label less the lowest label of a *window*. The window is carried from pair to pair, and
+A code is a label minus the lowest label of a *window*. The window is carried from pair to pair, and
 is measured again only when some label falls outside it.
 """
 
@@ -22,7 +22,8 @@ from gpucari._record import ITEMS, PASSED_OVER
 SHORT = 2**14  # a partition with no more items is a single piece
 PIECE = 2**12  # the items in each piece of a longer one
 _SAMPLE = 256  # the labels from which a window is guessed
-_GROUP = 16  # items counted per prefetch: half of so many int64 labels are a cache line
+# The items that are counted between two prefetches. Eight int64 labels fill a cache line.
+_GROUP = 16
 
 _dense_cells = helper(dense_cells)
 
@@ -69,11 +70,12 @@ def count_pairs(
     piece, whole = n if n <= SHORT else PIECE, n <= SHORT
     words = (piece + LABEL_LANES * WORD_LANES - 1) // (LABEL_LANES * WORD_LANES) * WORD_LANES
     start, stop, low_a, low_b = int64(0), n, int64(0), int64(0)
-    span_a = span_b = widest * whole  # a long pair needs its window before it is counted
+    # A short pair can try the widest window. A long one needs its real window before it is counted.
+    span_a = span_b = widest * whole
     if fixed:
         start, stop = given[0], given[1]
         low_a, span_a, low_b, span_b = given[2], given[3], given[4], given[5]
-    # The table of a pair in one piece need only span the labels that occur, not the windows.
+    # For a pair that is a single piece, the table need only span the labels that occur in it.
     tight = whole and not fixed
     codes_a, codes_b = codes[0], codes[1]
     bounds_a = bounds_b = top = left = masked_items = passed_over = attempt = int64(0)
@@ -83,7 +85,8 @@ def count_pairs(
     pair = first
     while pair < record.shape[1]:
         k, l, counted = span_a, span_b, True
-        pitch = l if fixed else (l + COUNT_LANES - 1) & -COUNT_LANES  # rows of whole vectors
+        # Each row of the table is padded to whole vectors.
+        pitch = l if fixed else (l + COUNT_LANES - 1) & -COUNT_LANES
         base, top, left = pair * k * l * fixed, int64(0), int64(0)
         for item in range(start, stop, piece):
             length = min(piece, stop - item)
@@ -96,10 +99,10 @@ def count_pairs(
             next_b = int64(b.ctypes.data) + at_b + 2 * half_b
             ahead = next_a + half_a, half_a, next_b + half_b, half_b
             if not coded_a:
-                bounds_a = vectors.narrow(a, at_a, a_width, length, low_a, next_a, codes_a)
+                bounds_a = vectors.store_codes(a, at_a, a_width, length, low_a, next_a, codes_a)
                 coded_a, packed_a = whole and not a_step, False
             if not coded_b:
-                bounds_b = vectors.narrow(b, at_b, b_width, length, low_b, next_b, codes_b)
+                bounds_b = vectors.store_codes(b, at_b, b_width, length, low_b, next_b, codes_b)
                 coded_b, packed_b = whole and not b_step, False
             # A piece of sorted labels has few clusters, however many its partition has.
             i, j = bounds_a & 0xFFFF, bounds_b & 0xFFFF
@@ -123,7 +126,8 @@ def count_pairs(
                 for word in range(uint64(MASK_CLUSTERS * words)):
                     masks[0, word] = masks[1, word] = 0
                 masked_items = length
-            if not packed_a:  # each literal row would have its own compilation
+            # The row is cast because Numba would compile the helper again for each literal number.
+            if not packed_a:
                 pack_masks(codes, length, i, down, words, masks, sizes, int64(0))
             if not packed_b:
                 pack_masks(codes, length, j, along, words, masks, sizes, int64(1))

@@ -1,4 +1,7 @@
-"""Tables -> records. Each optional field has its own kernel, compiled only if it is asked for."""
+"""Reducing contingency tables to records on Numba.
+
+Each optional field has its own kernel, which is compiled only if a metric needs it.
+"""
 
 import functools
 import threading
@@ -29,8 +32,8 @@ def summarize_cells(tables: Tables, needs: Needs) -> np.ndarray:
     """Return the record of tables that are given by their non-empty cells."""
     if needs.drops:
         tables = without_dropped(tables)
-    narrowed = (array.astype(np.int32, copy=False) for array in tables[1:6])
-    tables = Tables._make((tables.n, *narrowed, *tables[6:]))
+    smaller = (array.astype(np.int32, copy=False) for array in tables[1:6])
+    tables = Tables._make((tables.n, *smaller, *tables[6:]))
     record = requested_fields(tables, needs)
     record[field.ITEMS] = tables.n
     _sum_squares(tables.counts, tables.cell_starts, record[field.SQUARES], record[field.CLUSTERS_A])
@@ -92,9 +95,13 @@ def _sum_majorities(
 
 
 def entropy_memo() -> np.ndarray:
-    """Return this thread's lines of ``n << 32 | count`` and the two parts of that entropy term."""
+    """Return this thread's cache of entropy terms.
+
+    Each row holds the key ``n << 32 | count`` and the two fixed-point parts of that term.
+    """
     if not hasattr(_own, "memo"):
-        _own.memo = np.zeros((_MEMO_LINES, 4), np.int64)  # padded, so that none spans cache lines
+        # The fourth column is padding, so that no row spans two cache lines.
+        _own.memo = np.zeros((_MEMO_LINES, 4), np.int64)
     return _own.memo
 
 

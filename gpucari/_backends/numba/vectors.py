@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LABEL_LANES = 64  # labels narrowed or compared at once: the bits of a mask word
+LABEL_LANES = 64  # the labels that are handled at once, one for each bit of a mask word
 WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
 TILE = 16  # the side of a square of codes that is transposed in registers
@@ -69,7 +69,8 @@ class Emitter:
         pointer = self.ir.inttoptr(address, _I8.as_pointer())
         signature = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(self.ir.module, signature, "llvm.prefetch.p0")
-        self.ir.call(function, [pointer, _I32(0), _I32(2), _I32(1)])  # read, second level, data
+        # the arguments mean: for reading, into the second-level cache, as data
+        self.ir.call(function, [pointer, _I32(0), _I32(2), _I32(1)])
 
     @contextlib.contextmanager
     def steps(self, stop: Any, step: int) -> Iterator[Any]:
@@ -107,13 +108,13 @@ def instruction(emit: Callable[..., Any]) -> Any:
 
 
 @instruction
-def narrow(
+def store_codes(
     e: Emitter, source: Any, start: Any, width: Any, n: Any, origin: Any, ahead: Any, codes: Any
 ) -> Any:
-    """Store `n` labels of `width` bytes, each less `origin`, in the uint8 or uint16 `codes`.
+    """Subtract `origin` from `n` labels of `width` bytes, and store uint8 or uint16 `codes`.
 
-    Return ``lowest | highest << 16`` of those, or -1 if some label does not fit. Half as many bytes
-    are fetched meanwhile, from the address `ahead` on.
+    Return ``lowest | highest << 16`` of the codes, or -1 if some label does not fit. Half as many
+    bytes are prefetched meanwhile, from the address `ahead` on.
     """
     bounds = cgutils.alloca_once(e.ir, _I64)
     long_enough = e.ir.icmp_signed(">=", n, _I64(LABEL_LANES))
@@ -134,7 +135,8 @@ def _narrow_loop(
 ) -> Any:
     element, code = ir.IntType(8 * size), codes.type.pointee
     short = ir.VectorType(code, lanes)
-    # Wide labels go a register at a time, so that the accumulator needs only one.
+    # Wide labels are taken one vector register at a time, so that the running checks also fit in
+    # one.
     group = max(lanes // size, 1)
     seen, low, high = (
         e.variable(element, group, 0),
@@ -143,7 +145,8 @@ def _narrow_loop(
     )
     last = e.ir.sub(n, _I64(lanes))
     with e.steps(n, lanes) as step:
-        item = e.ir.select(e.ir.icmp_signed("<", step, last), step, last)  # the last one overlaps
+        # The last vector overlaps the one before, so that it does not reach past the end.
+        item = e.ir.select(e.ir.icmp_signed("<", step, last), step, last)
         done = e.ir.mul(item, _I64(size))
         labels = e.load(source, done, element, lanes)
         for offset in range(0, lanes * size // 2, CACHE_LINE):
@@ -152,10 +155,10 @@ def _narrow_loop(
         for first in range(0, lanes, group):
             part = e.pick(labels, labels, list(range(first, first + group)))
             e.ir.store(e.ir.or_(e.ir.load(seen), part), seen)
-        narrowed = (e.ir.trunc if element.width > code.width else e.ir.zext)(labels, short)
-        e.store(narrowed, codes, item)
-        e.fold(low, lambda old: e.call("umin", short, old, narrowed))
-        e.fold(high, lambda old: e.call("umax", short, old, narrowed))
+        stored = (e.ir.trunc if element.width > code.width else e.ir.zext)(labels, short)
+        e.store(stored, codes, item)
+        e.fold(low, lambda old: e.call("umin", short, old, stored))
+        e.fold(high, lambda old: e.call("umax", short, old, stored))
     highest = e.ir.shl(e.reduce("umax", e.ir.load(high)), _I64(16))
     fits = e.ir.icmp_unsigned("<", e.reduce("or", e.ir.load(seen)), _I64(2**code.width))
     return e.ir.select(fits, e.ir.or_(e.reduce("umin", e.ir.load(low)), highest), _I64(-1))
@@ -273,9 +276,9 @@ def sum_columns(e: Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums:
     with e.steps(rows, 1) as row:
         counts = e.load(table, e.ir.add(start, e.ir.mul(row, pitch)), _I32, COUNT_LANES)
         e.fold(total, lambda old: e.ir.add(old, counts))
-        couples = e.ir.bitcast(counts, ir.VectorType(_I64, COUNT_LANES // 2))
-        even = e.ir.and_(couples, e.splat(_I64(2**32 - 1), _I64, COUNT_LANES // 2))
-        odd = e.ir.lshr(couples, e.splat(_I64(32), _I64, COUNT_LANES // 2))
+        wide = e.ir.bitcast(counts, ir.VectorType(_I64, COUNT_LANES // 2))
+        even = e.ir.and_(wide, e.splat(_I64(2**32 - 1), _I64, COUNT_LANES // 2))
+        odd = e.ir.lshr(wide, e.splat(_I64(32), _I64, COUNT_LANES // 2))
         both = e.ir.add(e.ir.mul(even, even), e.ir.mul(odd, odd))
         e.fold(squares, lambda old: e.ir.add(old, both))
     e.store(e.ir.load(total), sums, start)

@@ -1,10 +1,10 @@
 """The fallback backend: NumPy alone, vectorised over the batch."""
 
 from gpucari._backends.numpy.all_pairs import prepare, summarize_all_pairs
+from gpucari._backends.numpy.codes import small_codes
 from gpucari._backends.numpy.counting import summarize
 from gpucari._backends.numpy.draws import draw
 from gpucari._backends.numpy.evaluation import evaluate
-from gpucari._backends.numpy.narrowing import narrow
 from gpucari._backends.numpy.reducing import summarize_tables
 from gpucari._backends.tables import count_by_numbering as tabulate
 
@@ -13,8 +13,8 @@ __all__ = [
     "confirm",
     "draw",
     "evaluate",
-    "narrow",
     "prepare",
+    "small_codes",
     "summarize",
     "summarize_all_pairs",
     "summarize_tables",

@@ -29,17 +29,17 @@ def matched_items(tables: Tables) -> np.ndarray:
 
 def _sum_of_maxima(
     counts: np.ndarray,
-    lines: np.ndarray,
-    line_starts: np.ndarray,
+    owners: np.ndarray,
+    owner_starts: np.ndarray,
     partners: np.ndarray,
     partner_starts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sum each table's line maxima, and tell where their partners differ, making it optimal."""
-    best = np.zeros(line_starts[-1], np.int64)
-    np.maximum.at(best, lines, counts << 32 | partners)
+    """Sum the largest cell of each row or column, and tell in which tables those are a matching."""
+    best = np.zeros(owner_starts[-1], np.int64)
+    np.maximum.at(best, owners, counts << 32 | partners)
     claims = np.bincount(best[best > 0] & 0xFFFFFFFF, minlength=partner_starts[-1])
     agree = np.maximum.reduceat(claims, partner_starts[:-1]) <= 1
-    return np.add.reduceat(best >> 32, line_starts[:-1]), agree
+    return np.add.reduceat(best >> 32, owner_starts[:-1]), agree
 
 
 def best_matching(
@@ -53,7 +53,8 @@ def best_matching(
         total = search_matching(*lists, (0, 0), k, l, scratch)
         cells = [cell for cell in scratch[0][:k] if cell >= 0]
         return rows[cells], columns[cells], total
-    from scipy.optimize import linear_sum_assignment  # takes longer than importing all of gpucari
+    # This import takes longer than all of gpucari's, so it waits until it is needed.
+    from scipy.optimize import linear_sum_assignment
 
     table = np.zeros((k, l), np.int64)
     table[rows, columns] = counts

@@ -129,7 +129,7 @@ def main():
     pending.record.set(np.full(pending.record.shape, gpucari._record.PASSED_OVER))
     assert pending.get().shape[1] == 4
     assert backend.device.columns_on_host(pending.record, slice(1, 3)).shape[1] == 2
-    backend.narrow = lambda *_: None
+    backend.small_codes = lambda *_: None
     assert gpucari.ari(batch[0], batch.astype("f4"), ignore=0, drop_missing=True).shape == (4,)
     print(calls["launches"], flush=True)
     os._exit(0)  # CuPy would free its memory after the answers are gone
