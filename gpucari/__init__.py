@@ -30,7 +30,7 @@ from gpucari._api.permutation import PermutationTestResult, permutation_test
 from gpucari._api.score_table import score_table
 from gpucari._api.tables import block_table, contingency_table
 from gpucari._backends.loading import available_backends, get_backend
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._study import study
 from gpucari._support.public import publish as _publish
 

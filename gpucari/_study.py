@@ -17,7 +17,7 @@ from gpucari._backends.choice import Work, choose, estimate
 from gpucari._backends.loading import check_backend_name
 from gpucari._backends.recipes import new_keys
 from gpucari._indices.requests import as_request
-from gpucari._inputs.copartitions import split_copartition
+from gpucari._inputs.arguments import split_copartition
 from gpucari._inputs.counts import is_sparse
 from gpucari._inputs.scalars import as_count
 from gpucari._support.arrays import is_instance

@@ -12,8 +12,8 @@ from gpucari._backends.protocol import Backend
 from gpucari._engine.consensus import Runs, improve, rank_runs
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, one_metric
-from gpucari._inputs.copartitions import CoPartition, default_metrics, self_comparable_axes
-from gpucari._inputs.dropping import as_droppings
+from gpucari._inputs.arguments import CoPartition, default_metrics, self_comparable_axes
+from gpucari._inputs.encoding import as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
 from gpucari._support.arrays import label_dtype, to_host, using

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.indicators import labels_of_indicators
 from gpucari._support.arrays import label_dtype
 from gpucari.typing import TableLike

@@ -13,7 +13,7 @@ from gpucari._backends.choice import Estimates, choose
 from gpucari._engine.batches import is_one_chunk
 from gpucari._engine.placement import estimate_for
 from gpucari._indices.requests import Request
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.stacks import Axes, batch_shape
 
 _MOST_PLANS = 1024

@@ -9,8 +9,8 @@ from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import for_each_chunk
 from gpucari._engine.placement import backend_for
-from gpucari._inputs.copartitions import comparable_axes
-from gpucari._inputs.dropping import Droppings, as_droppings
+from gpucari._inputs.arguments import comparable_axes
+from gpucari._inputs.encoding import Droppings, as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._support.arrays import Array, cupy, placed, to_host, using

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._cli.options import remark
-from gpucari._inputs.partitions import as_stack
+from gpucari._inputs.arguments import as_stack
 from gpucari.io._faults import ambiguity
 from gpucari.io._label_files.ids import in_one_order
 from gpucari.io._label_files.interpretations import Reading

@@ -14,7 +14,7 @@ from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, is_archive, write_results
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import as_request
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar

@@ -16,9 +16,8 @@ from gpucari._engine.local_search import LEAST_GAIN, best_partition
 from gpucari._indices.catalogue import Index
 from gpucari._indices.formulas import items
 from gpucari._indices.requests import Request
-from gpucari._inputs.dropping import Dropping
-from gpucari._inputs.places import as_places
-from gpucari._inputs.stacks import ArrayStack, Stack
+from gpucari._inputs.encoding import Dropping
+from gpucari._inputs.stacks import ArrayStack, Stack, as_places
 from gpucari._record import Needs
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room

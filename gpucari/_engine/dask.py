@@ -12,7 +12,7 @@ from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request
-from gpucari._inputs.dropping import Dropping
+from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import ArrayStack, Axes, DaskStack, Stack, as_array, batch_shape
 from gpucari._support.arrays import on_device

@@ -12,8 +12,7 @@ from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
 from gpucari._backends.recipes import Draws, Recipe
-from gpucari._inputs.dropping import Dropping
-from gpucari._inputs.encoding import encode
+from gpucari._inputs.encoding import Dropping, encode
 from gpucari._inputs.stacks import Rows, Stack, positions
 from gpucari._support.arrays import Array, label_dtype, namespace, to_host
 from gpucari._support.chunks import slices

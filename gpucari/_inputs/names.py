@@ -7,11 +7,10 @@ import numpy as np
 
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
-from gpucari._inputs.copartitions import as_axes
+from gpucari._inputs.arguments import as_axes
 from gpucari._inputs.encoding import Locate, encode
-from gpucari._inputs.lists import ListStack, joined
-from gpucari._inputs.places import PlacesStack, as_places
-from gpucari._inputs.stacks import ArrayStack, Stack
+from gpucari._inputs.separate import ListStack, joined
+from gpucari._inputs.stacks import ArrayStack, PlacesStack, Stack, as_places
 from gpucari._support.arrays import (
     Array,
     is_instance,

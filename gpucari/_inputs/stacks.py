@@ -9,10 +9,17 @@ import numpy as np
 
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
-from gpucari._inputs.dropping import Dropping
-from gpucari._inputs.encoding import encode
+from gpucari._inputs.encoding import Dropping, encode
 from gpucari._record import MAX_ITEMS
-from gpucari._support.arrays import Array, as_cupy, is_instance, on_device, to_host, using
+from gpucari._support.arrays import (
+    Array,
+    as_cupy,
+    is_instance,
+    namespace,
+    on_device,
+    to_host,
+    using,
+)
 from gpucari._support.codes import compact_codes
 
 Rows = slice | np.ndarray  # flat positions in a batch
@@ -259,3 +266,31 @@ class DaskStack(Stack):
 def _check_dtype(array: Array, name: str) -> None:
     if array.dtype.kind in "cV":
         raise TypeError(f"{name} has dtype {array.dtype}; labels are integers, strings or the like")
+
+
+def as_places(codes: Stack, k: int) -> Stack:
+    """Return a stack of codes from 0 to `k` as one that is read without renaming them."""
+    return PlacesStack(codes, np.arange(k + 1))
+
+
+class PlacesStack(Stack):
+    """The places of a stack's numeric labels among their sorted `names`."""
+
+    __slots__ = ("_names", "_stack")
+    RENAMES = False
+
+    def __init__(self, stack: Stack, names: np.ndarray) -> None:
+        super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
+        self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
+
+    def read(self, which: Rows, backend: Backend) -> Array:
+        places = self.labels(which, backend)
+        return places if places.dtype.isnative else places.astype(places.dtype.newbyteorder("="))
+
+    def labels(self, which: Rows, backend: Backend) -> Array:
+        block, names = self._stack.labels(which, backend), self._names
+        if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
+            return np.searchsorted(namespace(block).asarray(names), block)
+        # The subtraction may wrap around in the labels' dtype, but is exact when it is read as
+        # unsigned.
+        return (block - names[0]).view(f"u{names.itemsize}") if names[0] else block

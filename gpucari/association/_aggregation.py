@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.tables import count_by_numbering
-from gpucari._inputs.copartitions import as_axes
+from gpucari._inputs.arguments import as_axes
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape
 from gpucari._support.chunks import slices

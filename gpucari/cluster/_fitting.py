@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_random_state, validate_data
 
 from gpucari._backends.choice import Work, choose, choose_on_host, estimate
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import is_sparse
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count

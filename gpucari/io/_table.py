@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._inputs.dropping import is_missing
+from gpucari._inputs.encoding import is_missing
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room

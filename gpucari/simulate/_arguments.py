@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.copartitions import CoPartition, is_copartition
+from gpucari._inputs.arguments import CoPartition, is_copartition
 from gpucari._inputs.counts import as_dense
 from gpucari._inputs.names import in_smallest_dtype, one_copartition
 from gpucari._inputs.scalars import as_count

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import as_dense, refuse_entries
 from gpucari._inputs.scalars import as_count, per_axis
 from gpucari._support.docstrings import shares_parameters

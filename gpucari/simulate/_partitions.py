@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpucari._backends.recipes import INDEPENDENT, PERTURB, Recipe, new_keys
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import as_dense
 from gpucari._inputs.lazy import LazyLabels, Selection
 from gpucari._inputs.scalars import as_count, per_axis

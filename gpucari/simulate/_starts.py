@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.scalars import as_count, per_axis
 from gpucari._support.arrays import label_dtype
 from gpucari._support.limits import require_room

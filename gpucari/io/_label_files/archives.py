@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.copartitions import split_copartition
+from gpucari._inputs.arguments import split_copartition
 from gpucari._inputs.lazy import LazyLabels
 from gpucari.io._formats.numpy_files import (
     NPY_MAGIC,

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from gpucari._inputs.copartitions import CoPartition
+from gpucari._inputs.arguments import CoPartition
 from gpucari._support.docstrings import shares_parameters
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.label_file import LabelFile
