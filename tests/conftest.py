@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpucari import _backends
+from gpucari._backends import choice
 from gpucari._backends.cuda import device
 from gpucari._cli import main
 from tests.backends.cuda.emulator import cupy as emulator
@@ -26,8 +27,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _default_backend(monkeypatch):
-    # Tests that name no backend must not depend on whether CuPy is installed.
-    monkeypatch.setenv("GPUCARI_BACKEND", "numba")
+    # A test that names no backend gets the choice of a new process on a machine without a GPU.
+    monkeypatch.delenv("GPUCARI_BACKEND", raising=False)
+    process = _backends.loading._process
+    monkeypatch.setattr(process, "installed", [x for x in process.installed if x != "cuda"])
+    monkeypatch.setattr(choice, "_credit", {})
+    monkeypatch.setattr(choice, "_started", {"numpy"})
 
 
 @pytest.fixture(params=["numpy", "numba"])
@@ -66,6 +71,7 @@ def _has_gpu():
 def real_gpu(monkeypatch):
     if not _has_gpu():
         pytest.skip("needs an NVIDIA GPU, and the cuda12 or cuda13 extra")
+    monkeypatch.setattr(_backends.loading._process, "installed", list(_backends.loading.NAMES))
     monkeypatch.setenv("GPUCARI_BACKEND", "cuda")
 
 

@@ -120,14 +120,18 @@ class _Alternation:
         self.noise = TABLE_NOISE * np.array([x.exposure for x in batch.tables])[self.owners]
         self.log: list[tuple[np.ndarray, np.ndarray]] = []  # some starts, and their new criteria
 
-    def run(self, stage: Stage, active: np.ndarray, max_iter: int) -> None:
-        """Improve the `active` starts, from their likeliest labels, until each has converged."""
+    def _harden(self, stage: Stage, active: np.ndarray) -> None:
+        """Give every item of the `active` starts its likeliest label."""
         for axis, memberships in enumerate(self.memberships):
             soft = memberships[active]
             _fill_empty_clusters(hard := best_clusters(soft), soft)
             memberships[active], sizes = hard, to_host(hard.sum(axis=2))
             odds = logarithm(sizes / sizes.mean(axis=1, keepdims=True)) * stage.proportions
             self.priors[axis, active] = (odds * sizes).sum(axis=1)
+
+    def run(self, stage: Stage, active: np.ndarray, max_iter: int) -> None:
+        """Improve the `active` starts, from their likeliest labels, until each has converged."""
+        self._harden(stage, active)
         self.log, self.converged[active] = [], False
         baselines = np.array([x.one_block_likelihood(stage.family) for x in self.batch.tables])
         for turn in range(2 * max_iter):
@@ -140,9 +144,9 @@ class _Alternation:
     def _turn(self, stage: Stage, turn: int, active: np.ndarray, baselines: np.ndarray) -> Array:
         """Take up to STEPS steps on one axis. Tell for which starts they gained next to nothing."""
         axis, starts, gained = turn % 2, active, np.zeros(len(baselines))
-        other, own = self.memberships[1 - axis][active], self.memberships[axis][active]
+        own = self.memberships[axis][active]
         statistics, across = statistics_of(
-            self.batch, axis, other, self.owners[active], stage.family
+            self.batch, axis, self.memberships[1 - axis][active], self.owners[active], stage.family
         )
         fitted = estimate(stage, sum_by_cluster(own, statistics), across)
         weights, association = fitted.weights, np.zeros(len(baselines))

@@ -44,7 +44,7 @@ def test_a_symmetric_metric_takes_half_the_tiles(rng, monkeypatch, capsys):
     backend, tiles = gpucari._backends.loading.require("numba"), []
     summarize = backend.summarize_all_pairs
     monkeypatch.setattr(backend, "summarize_all_pairs", lambda *x: tiles.append(x) or summarize(*x))
-    gpucari.pairwise(noisy(rng, 400, 1000, 5)[1], metric="ami", progress=True)
+    gpucari.pairwise(noisy(rng, 400, 1000, 5)[1], metric="ami", backend="numba", progress=True)
     assert len(tiles) == 10  # of 4 by 4
     assert "160k/160k" in capsys.readouterr().err
 

@@ -14,14 +14,14 @@ from tests.support import noisy
 
 
 @pytest.mark.parametrize("names", [np.arange(6), np.arange(6) * -(10**9), np.array(list("zyxcba"))])
-def test_contingency_table(rng, names):
+def test_contingency_table(host_backend, rng, names):
     a, b = names[rng.integers(6, size=(2, 200))]
     assert np.array_equal(gpucari.contingency_table(a, b), contingency_matrix(a, b))
     table = gpucari.contingency_table(a.tolist(), b, sparse=True)
     assert np.array_equal(table.toarray(), contingency_matrix(a, b))
 
 
-def test_a_batch_shares_its_lines():
+def test_a_batch_shares_its_rows_and_columns():
     tables = gpucari.contingency_table([[[0, 0, 1]], [[1, 1, 1]]], [[5, 5, 5], [5, 7, 9]])
     assert tables.tolist() == [
         [[[2, 0, 0], [1, 0, 0]], [[1, 1, 0], [0, 0, 1]]],
@@ -95,7 +95,7 @@ def test_score_table_refuses_metrics_of_copartitions():
 
 
 @pytest.mark.parametrize(("n", "k", "l"), [(12, 4, 4), (12, 3, 5), (12, 5, 2), (3000, 900, 1000)])
-def test_align_reaches_the_optimum_and_keeps_the_clusters(rng, n, k, l):
+def test_align_reaches_the_optimum_and_keeps_the_clusters(host_backend, rng, n, k, l):
     reference, batch = rng.integers(k, size=n) * 2 + 1, rng.integers(l, size=(20, n))
     aligned = gpucari.align(reference, batch)
     assert (gpucari.ari(aligned, batch) == 1).all()

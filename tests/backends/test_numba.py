@@ -11,10 +11,21 @@ import gpucari
 from tests.support import run_python
 
 
+@pytest.fixture(autouse=True)
+def _forced(monkeypatch):
+    monkeypatch.setenv("GPUCARI_BACKEND", "numba")
+
+
+def copy_package(target):
+    # The default function for copying uses CopyFile2, which Wine lacks.
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(gpucari.__file__).parent, target, ignore=ignore, copy_function=shutil.copy)
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="XDG_CACHE_HOME is for Linux")
 def test_compiled_code_is_cached_when_the_package_is_read_only(tmp_path):
     package = tmp_path / "gpucari"
-    shutil.copytree(Path(gpucari.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    copy_package(package)
     (package / "_backends/numba/__pycache__").touch()  # blocks the folder even for root
     code = """
         import gpucari
@@ -43,7 +54,7 @@ def test_generic_cpu(tmp_path):
 
 def test_a_change_to_a_helper_in_another_file_is_compiled(tmp_path):
     package = tmp_path / "gpucari"
-    shutil.copytree(Path(gpucari.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    copy_package(package)
     code = "import gpucari; print(gpucari.score_table([[2, 0], [0, 2]], 'mi')['mi'])"
     before = float(run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=None).stdout)
     terms = package / "_backends/terms.py"

@@ -15,6 +15,8 @@ from gpucari import association, simulate
 from gpucari.cluster import CroInfo, Croki2, PoissonLBM
 from tests.support import BUDGET_GROUPS, TABLE_4_1, assert_same_bits, peak_bytes
 
+pytestmark = pytest.mark.usefixtures("host_backend")
+
 ESTIMATORS = {
     "croki2": Croki2,
     "croinfo": CroInfo,
@@ -25,11 +27,6 @@ each_estimator = pytest.mark.parametrize("make", ESTIMATORS.values(), ids=ESTIMA
 GAMMA = np.array([[3, 1, 1], [1, 3, 1], [1, 1, 3], [2, 2, 0]])
 
 
-@pytest.fixture(params=["numpy", "compiled"])
-def loops(request, monkeypatch):
-    monkeypatch.setenv("GPUCARI_BACKEND", "numba" if request.param == "compiled" else "numpy")
-
-
 @pytest.mark.filterwarnings("ignore:PoissonLBM takes")
 @parametrize_with_checks([make(n_init=2) for make in ESTIMATORS.values()])
 def test_scikit_learns_checks(estimator, check):
@@ -37,7 +34,7 @@ def test_scikit_learns_checks(estimator, check):
 
 
 @pytest.mark.parametrize(("make", "published"), [(Croki2, 0.378), (CroInfo, 0.215)])
-def test_table_4_1(loops, make, published):
+def test_table_4_1(make, published):
     fit = make(3, 2, random_state=0).fit(TABLE_4_1)
     assert gpucari.cari(fit, ([1, 1, 2, 2, 3, 3], [1, 1, 1, 2, 2])) == 1
     assert round(fit.criterion_, 3) == published
@@ -53,7 +50,7 @@ def test_the_time_budgets_groups_are_found(seed):
 
 
 @each_estimator
-def test_planted_blocks_and_what_is_fitted(loops, make):
+def test_planted_blocks_and_what_is_fitted(make):
     x, truth = simulate.poisson_lbm((700, 90), GAMMA, rng=1)
     fit = make(4, 3, random_state=0).fit(x)
     assert gpucari.cari(fit, truth) > 0.99
@@ -84,7 +81,7 @@ def criterion_by_definition(fit, x):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore:PoissonLBM takes")
 @pytest.mark.parametrize("name", [*ESTIMATORS, "equal vem"])
-def test_no_criterion_ever_falls(loops, rng, name):
+def test_no_criterion_ever_falls(rng, name):
     """On small, sparse, real-valued tables with too many clusters, so that some empty."""
     make = ESTIMATORS.get(name, functools.partial(PoissonLBM, equal_proportions=True))
     for _ in range(60):
@@ -144,7 +141,7 @@ def test_cem_beats_croinfo_on_unequal_proportions():
 
 @each_estimator
 @pytest.mark.filterwarnings("ignore:PoissonLBM takes")
-def test_any_format_and_thread_count(loops, rng, make, monkeypatch):
+def test_any_format_and_thread_count(rng, make, monkeypatch):
     x = rng.poisson(1, (50, 40)) * rng.random((50, 40))
     fits = []
     formats = [
@@ -162,7 +159,7 @@ def test_any_format_and_thread_count(loops, rng, make, monkeypatch):
 
 
 @each_estimator
-def test_zero_lines_join_the_largest_cluster_and_zero_blocks_are_finite(make):
+def test_zero_rows_join_the_largest_cluster_and_zero_blocks_are_finite(make):
     x = np.pad(np.kron(np.eye(2), np.ones((3, 2)))[1:, :3] * 20, ((0, 2), (1, 0)))
     fit = make(2, 2, random_state=0).fit(x)
     assert gpucari.cari(fit, ([0, 0, 1, 1, 1, 1, 1], [0, 0, 0, 1])) == 1

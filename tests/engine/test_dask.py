@@ -54,7 +54,7 @@ def test_nothing_runs_early_and_tasks_keep_to_one_thread(labels, monkeypatch):
     monkeypatch.setattr(
         backend, "summarize", lambda *x: threads.append(thread_count()) or summarize(*x)
     )
-    result = gpucari.ari(labels[0], da.from_array(labels[2], (10, -1)))
+    result = gpucari.ari(labels[0], da.from_array(labels[2], (10, -1)), backend="numba")
     assert threads == []
     result.compute()
     assert threads == [1] * 4

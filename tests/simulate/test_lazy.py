@@ -117,7 +117,7 @@ def test_scores_are_those_of_the_drawn_labels(backend, make):
 
 
 @each_kind
-def test_a_member_depends_on_neither_chunks_nor_threads(make, monkeypatch):
+def test_a_member_depends_on_neither_chunks_nor_threads(host_backend, make, monkeypatch):
     results = []
     for threads, size in (("1", 9000), ("3", 20_000)):
         monkeypatch.setenv("GPUCARI_NUM_THREADS", threads)
