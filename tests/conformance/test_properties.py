@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
+from sklearn.metrics.cluster import contingency_matrix, expected_mutual_information
 
 import gpucari
 from tests.support import ASYMMETRIC, CO, PLAIN, assert_same_bits, noisy
@@ -43,7 +45,14 @@ def test_ranges(rows, columns):
     a, b = zip(rows, columns, strict=True)
     scores = gpucari.score(*rows, PLAIN) | gpucari.score(a, b, CO)
     ranges = {"ari": (-0.5, 1), "cari": (-0.5, 1), "enmi": (0, 2), "mi": (0, 6), "vi": (0, 6)}
-    ranges |= {"ami": (-99, 1), "coami": (-99, 1), "delta_mi": (-6, 6), "pami": (-1, 1)}
+    # Adjusting for chance can only lower an index, and by most where no information is shared.
+    table = contingency_matrix(*rows, sparse=True)
+    chance = expected_mutual_information(table, len(rows[0]))
+    entropy = np.mean([stats.entropy(np.bincount(labels)) for labels in rows])
+    lowest = -chance / (entropy - chance) if entropy - chance > 1e-9 else 0
+    ranges |= {"ami": (lowest - 1e-9, scores["nmi"] + 1e-12)}
+    assert scores.pop("coami") <= scores["conmi"] + 1e-12
+    ranges |= {"delta_mi": (-6, 6), "pami": (-1, 1)}
     for name, value in scores.items():
         low, high = ranges.get(name, (0, 1))
         assert low <= value <= high, name
