@@ -54,8 +54,10 @@ def write_results(
             counts = _counts(key, columns)
             for names, values in stretches:
                 for part in slices(len(values), max(_CSV_VALUES // max(len(columns), 1), 1)):
-                    cells = values[part].astype(object)
-                    cells[:, counts] = values[part][:, counts].astype(np.int64)
+                    cells = values[part]
+                    if counts:  # these are written without a decimal point
+                        cells = cells.astype(object)
+                        cells[:, counts] = values[part][:, counts].astype(np.int64)
                     lines = zip(names[part], cells.tolist(), strict=True)
                     writer.writerows([_cell(name), *line] for name, line in lines)
 
