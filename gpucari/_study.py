@@ -1,5 +1,7 @@
 """A simulation study: draw tables, fit each with every method, and score the fits."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import hashlib

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import re
 import shlex
+import typing
 
 import matplotlib as mpl
 import numpy as np
@@ -46,3 +47,12 @@ def test_manual_examples(cli, page):
             for command in re.findall(r"^gpucari (.*)", code, re.M):
                 outcome = cli(*shlex.split(command, comments=True))
                 assert outcome.status == 0, outcome.err
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_names_the_aliases_and_fields_resolve(name):
+    public = PUBLIC[name]
+    if inspect.isfunction(public):
+        assert "gpucari.typing._" not in str(inspect.signature(public))
+    else:
+        assert not any(isinstance(x, str) for x in typing.get_type_hints(public).values())

@@ -1,5 +1,7 @@
 """Renaming clusters after those of a reference."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The two general calls: check the arguments, and score them now or hand them to Dask."""
 
+from __future__ import annotations
+
 from gpucari._api.plans import key_of, plans, remember
 from gpucari._backends.loading import steps_down
 from gpucari._engine.all_pairs import pairwise_stacks

@@ -1,5 +1,7 @@
 """One partition that stands for many runs."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 from collections.abc import Mapping

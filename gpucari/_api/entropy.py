@@ -1,5 +1,7 @@
 """Indices of a single partition: its information about itself."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from gpucari._api.compare import score_axes

@@ -1,5 +1,7 @@
 """Partitions from indicator matrices, and from lists of members."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """One function for each index of plain partitions."""
 
+from __future__ import annotations
+
 from gpucari._api.compare import score
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import AverageMethod, BackendName, Ignored, PartitionLike, Scores

@@ -1,5 +1,7 @@
 """Whether two partitions agree more than chance would have them."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 

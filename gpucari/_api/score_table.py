@@ -1,5 +1,7 @@
 """Indices from tables that users have counted."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import Any

@@ -1,5 +1,7 @@
 """Contingency tables for users to look at."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -30,7 +32,7 @@ class _Coded(NamedTuple):
     drops: bool  # if so, the last row and column hold the dropped items
 
     @classmethod
-    def of(cls, a: Stack, b: Stack, backend: Backend) -> "_Coded":
+    def of(cls, a: Stack, b: Stack, backend: Backend) -> _Coded:
         (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
         drops = bool(a.dropping)
         return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops)

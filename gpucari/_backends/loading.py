@@ -1,5 +1,7 @@
 """Loading the backends. Nothing heavy is imported, and no driver touched, before the first use."""
 
+from __future__ import annotations
+
 import functools
 import importlib
 import importlib.util

@@ -1,5 +1,7 @@
 """What the blocks of a co-partition keep of a table."""
 
+from __future__ import annotations
+
 from typing import cast
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Correspondence analysis, from products with the sparse table alone."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Statistics of a whole table of counts."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

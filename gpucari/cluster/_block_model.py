@@ -1,5 +1,7 @@
 """What the latent block models add to the other estimators: memberships, ICL and a score."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The public estimators."""
 
+from __future__ import annotations
+
 import numbers
 from typing import Any, Literal
 

@@ -1,5 +1,7 @@
 """What the estimators share: checking the settings, and fitting one table or a batch of them."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import numbers

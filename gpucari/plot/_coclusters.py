@@ -1,5 +1,7 @@
 """Figures of co-clustered tables."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -38,8 +40,8 @@ def reordered(
     *,
     row_names: Iterable[Any] | None = None,
     column_names: Iterable[Any] | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a table with its rows and columns sorted by cluster, and the borders of its blocks.
 
     In a large table, a pixel is the mean of several cells, so a sparse one is never made dense.
@@ -107,7 +109,7 @@ def _pixel_weights(order: np.ndarray) -> Any:
 
 
 @shares_parameters
-def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: "Axes | None" = None) -> "Axes":
+def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None) -> Axes:
     """Draw each block's delta: its sum divided by the sum expected under independence.
 
     Parameters
@@ -149,8 +151,8 @@ def correspondence_map(
     *,
     row_names: Iterable[Any] | None = None,
     column_names: Iterable[Any] | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the rows and columns on the first two axes of correspondence analysis.
 
     Parameters

@@ -1,5 +1,7 @@
 """Figures of scores."""
 
+from __future__ import annotations
+
 import itertools
 import weakref
 from collections.abc import Mapping, Sequence
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_DRAWN: "weakref.WeakKeyDictionary[Any, tuple[str, str, str | None]]" = weakref.WeakKeyDictionary()
+_DRAWN: weakref.WeakKeyDictionary[Any, tuple[str, str, str | None]] = weakref.WeakKeyDictionary()
 
 
 def _names(scores: Mapping[str, Any]) -> list[str]:
@@ -43,8 +45,8 @@ def _series(scores: Mapping[str, Any], name: str) -> np.ndarray:
 
 @shares_parameters
 def trace(
-    scores: Mapping[str, Any], *, steps: ArrayLike | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    scores: Mapping[str, Any], *, steps: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw indices against the step of a walk.
 
     Parameters
@@ -81,8 +83,8 @@ def trace(
 
 @shares_parameters
 def scatter(
-    scores: Mapping[str, Any], x: str, y: str, *, label: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    scores: Mapping[str, Any], x: str, y: str, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw one index against another, with a point for each pair.
 
     Parameters
@@ -133,8 +135,8 @@ def heatmap(
     names: Sequence[Any] | None = None,
     label: str = "agreement",
     reorder: bool = False,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the scores of all pairs.
 
     Parameters

@@ -1,5 +1,7 @@
 """Tables with planted blocks."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Scaling a design of a simulation study to a given difficulty."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, cast
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Random partitions and co-partitions."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, TypeAlias, overload
 

@@ -1,5 +1,7 @@
 """Co-partitions into consecutive clusters."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

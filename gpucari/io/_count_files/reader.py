@@ -1,5 +1,7 @@
 """The public reader of counts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any

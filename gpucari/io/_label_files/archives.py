@@ -1,5 +1,7 @@
 """Labels in NumPy's files."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,7 @@
 """The public readers of labels."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
