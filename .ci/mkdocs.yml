@@ -8,6 +8,8 @@ theme:
 validation:
   omitted_files: warn
   anchors: warn
+  links:
+    not_found: info # the notebooks are not part of the site; the tests check every link
 markdown_extensions:
   - pymdownx.highlight:
       noclasses: true
@@ -18,6 +20,7 @@ nav:
   - Scoring: scoring.md
   - Indices: indices.md
   - Studies: studies.md
+  - Recipes: recipes.md
   - Co-clustering: coclustering.md
   - Command line: command-line.md
   - Files: files.md
@@ -25,7 +28,7 @@ nav:
   - Scale: scale.md
   - Performance: performance.md
   - Reference: reference.md
-  - Stability: stability.md
+  - Across releases: releases.md
   - Development: development.md
 plugins:
   - search
@@ -38,7 +41,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
-            inherited_members: [fit]
+            inherited_members: [fit, fit_batch, score]
             show_bases: false
             show_root_heading: true
             show_source: false

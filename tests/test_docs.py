@@ -56,3 +56,9 @@ def test_help_names_the_aliases_and_fields_resolve(name):
         assert "gpucari.typing._" not in str(inspect.signature(public))
     else:
         assert not any(isinstance(x, str) for x in typing.get_type_hints(public).values())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [x for x in targets if not (page.parent / x).exists()] == []
