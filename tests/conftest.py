@@ -1,5 +1,6 @@
 import functools
 import importlib
+import os
 import sys
 
 import numpy as np
@@ -23,6 +24,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"  # on a desktop, a figure would otherwise open a window
 
 
 @pytest.fixture(autouse=True)

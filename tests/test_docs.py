@@ -7,7 +7,6 @@ import re
 import shlex
 import typing
 
-import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -22,7 +21,6 @@ PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in 
 
 
 def run_examples(text, name, names):
-    mpl.use("Agg")
     test = doctest.DocTestParser().get_doctest(text, names, name, name, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     assert runner.run(test).failed == 0
