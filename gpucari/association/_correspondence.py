@@ -23,8 +23,8 @@ class CorrespondenceAnalysis:
     Attributes
     ----------
     row_coordinates, column_coordinates : ndarray, shapes (I, n_components) and (J, n_components)
-        Principal coordinates. An all-zero row or column lies at the origin. Each axis points towards
-        its farthest column.
+        Principal coordinates. An all-zero row or column lies at the origin. Each axis points
+        towards its farthest column.
     inertias : ndarray, shape (n_components,)
         The part of phi-squared on each axis, decreasing, each in [0, 1].
     explained : ndarray, shape (n_components,)
