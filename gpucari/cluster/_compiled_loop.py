@@ -5,6 +5,7 @@ or one statistic, which lie side by side, so that the compiler can use vector in
 """
 
 import functools
+import itertools
 import threading
 from typing import Any
 
@@ -12,7 +13,6 @@ import numpy as np
 from numba import uint64
 from numba.extending import register_jitable
 
-from gpucari import _families
 from gpucari._backends.numba.jit import helper, kernel
 from gpucari._families import POOLED, TINY, parameters, powers, scores
 from gpucari.cluster._stages import (
@@ -31,7 +31,7 @@ for _function in (parameters, powers, scores):
 
 # Sums may be added in any order, which vector instructions need. On one CPU that order is fixed.
 _REORDER = {"reassoc", "contract", "nsz"}
-_part = functools.partial(helper, fastmath=_REORDER, forceinline=False, _nrt=False)
+vectorised = functools.partial(helper, fastmath=_REORDER, forceinline=False, _nrt=False)
 _RUN = 1024  # items that go through a whole step together, while they are in the nearest cache
 _UNUSED = np.empty(0, np.int32)
 _lock = threading.Lock()
@@ -46,20 +46,26 @@ def improve(
     tol: float,
 ) -> Outcomes:
     """Take each start through the stages, from its first one on."""
-    memberships, results = list(map(one_hot, starts.labels, clusters)), []
-    plan, owner = np.array(stages, np.int64), -1
-    for table, first, *own in zip(starts.owners, starts.first_stages, *memberships, strict=True):
-        if table != owner:
-            owner, prepared = table, batch.tables[table]
-            sides = _sides(prepared, _families.powers(stages[-1].family))
-            baseline = prepared.one_block_likelihood(stages[-1].family)
-            limits = min(max_iter, 2**60), float(tol), baseline, TABLE_NOISE * prepared.exposure
-        results.append(_fit(sides, prepared.exposures, tuple(own), plan[first:], *limits))
-    histories, sweeps, converged = zip(*results, strict=True)
-    criteria = np.array([history[-1] for history in histories])
-    return Outcomes(
-        memberships, criteria, np.array(sweeps), np.array(converged), histories.__getitem__
-    )
+    memberships = list(map(one_hot, starts.labels, clusters))
+    ends, histories = np.empty((len(starts.owners), 4), np.int64), list[np.ndarray]()
+    criteria, family = np.empty(len(ends)), stages[-1].family
+    # One call takes all the starts on a table, because threads queue for the GIL after every call.
+    numbers, places = np.nonzero(np.arange(len(stages)) >= starts.first_stages[:, None])
+    tasks = np.column_stack([np.array(stages, np.int64)[places], numbers])
+    bounds = np.searchsorted(starts.owners[numbers], np.arange(len(batch.tables) + 1)).tolist()
+    for table, (first, last) in zip(batch.tables, itertools.pairwise(bounds), strict=True):
+        if first == last:
+            histories.append(np.empty(0))
+            continue
+        baseline = table.one_block_likelihood(family)
+        limits = min(max_iter, 2**60), float(tol), baseline, TABLE_NOISE * table.exposure
+        given = _sides(table, powers(family)), table.exposures, tasks[first:last]
+        histories.append(_fit(*given, *limits, tuple(memberships), criteria, ends))
+
+    def history(start: int) -> np.ndarray:
+        return histories[starts.owners[start]][ends[start, 0] : ends[start, 1]]
+
+    return Outcomes(memberships, criteria, ends[:, 2], ends[:, 3] != 0, history)
 
 
 def _sides(table: Table, highest_power: int) -> tuple[Any, ...]:
@@ -92,15 +98,15 @@ def _sides(table: Table, highest_power: int) -> tuple[Any, ...]:
     return vars(table)["sides"]
 
 
-@_part
-def _dot(x: np.ndarray, y: np.ndarray) -> float:
+@vectorised
+def dot(x: np.ndarray, y: np.ndarray) -> float:
     total = 0.0
     for i in range(len(x)):
         total += x[i] * y[i]
     return total
 
 
-@_part
+@vectorised
 def _combine(weights: np.ndarray, rows: np.ndarray, pitch: int, out: np.ndarray) -> None:
     """Write the weighted sum of rows that lie `pitch` apart. Many weights are 0, and skipped."""
     n, waiting = len(out), -1
@@ -120,7 +126,7 @@ def _combine(weights: np.ndarray, rows: np.ndarray, pitch: int, out: np.ndarray)
             out[i] += a * x[i]
 
 
-@_part
+@vectorised
 def _sum_over(side: Any, other: np.ndarray, out: np.ndarray) -> None:
     """Write each item's sums over the clusters of the `other` axis, for each power in turn."""
     values, indices, starts = side
@@ -139,18 +145,18 @@ def _sum_over(side: Any, other: np.ndarray, out: np.ndarray) -> None:
                     sums[uint64(indices[entry])] += weight * data[entry]
 
 
-@_part
+@vectorised
 def _add_up(
     memberships: np.ndarray, statistics: np.ndarray, start: int, stop: int, totals: np.ndarray
 ) -> None:
     """Add the statistics of a run of items to their clusters' totals. The first resets them."""
     for k in range(len(memberships)):
         for s in range(len(statistics)):
-            part = _dot(memberships[k][start:stop], statistics[s][start:stop])
+            part = dot(memberships[k][start:stop], statistics[s][start:stop])
             totals[k, s] = totals[k, s] + part if start else part
 
 
-@_part
+@vectorised
 def _estimate(
     stage: np.ndarray, totals: np.ndarray, across: np.ndarray, n: int, weights: np.ndarray
 ) -> tuple[float, float]:
@@ -175,12 +181,12 @@ def _estimate(
             weight[l] = for_sum
             weight[count - 2] += for_exposure * across[l]
         weight[count - 1] = np.log(max(total[count - 1] * clusters / n, TINY)) if stage[1] else 0.0
-        likelihood += _dot(weight[: count - 1], total[: count - 1])
+        likelihood += dot(weight[: count - 1], total[: count - 1])
         prior += weight[count - 1] * total[count - 1]
     return likelihood, prior
 
 
-@_part
+@vectorised
 def _subtract_top(values: np.ndarray, top: np.ndarray) -> None:
     """Subtract from each item's scores the highest of them."""
     for k in range(len(values)):
@@ -203,7 +209,7 @@ def _exp(x: float) -> float:
     return 1 + y if x > -34 else 0.0
 
 
-@_part
+@vectorised
 def _soften(values: np.ndarray, out: np.ndarray, start: int, totals: np.ndarray) -> float:
     """Write the probabilities of scores whose top is 0, and return their entropy."""
     entropy, product = 0.0, 1.0
@@ -223,11 +229,11 @@ def _soften(values: np.ndarray, out: np.ndarray, start: int, totals: np.ndarray)
         own = out[k][start:]
         for i in range(len(totals)):
             own[i] *= totals[i]
-        entropy -= _dot(values[k], own)
+        entropy -= dot(values[k], own)
     return entropy + np.log(product)
 
 
-@_part
+@vectorised
 def _harden(
     values: np.ndarray, out: np.ndarray, start: int, unplaced: np.ndarray, sizes: np.ndarray
 ) -> None:
@@ -257,7 +263,7 @@ def _harden(
             sizes[donor], sizes[k] = sizes[donor] - 1, 1.0
 
 
-@_part
+@vectorised
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(source)):
         target[i] = source[i]
@@ -267,26 +273,32 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def _fit(
     sides: Any,
     exposures: Any,
-    memberships: Any,
-    stages: np.ndarray,
+    tasks: np.ndarray,
     max_iter: int,
     tol: float,
     baseline: float,
     noise: float,
-) -> tuple[np.ndarray, int, bool]:
-    """Improve one start's memberships in place. Return its history, sweeps and convergence."""
-    most = max(len(memberships[0]), len(memberships[1]))
+    memberships: Any,
+    criteria: np.ndarray,
+    ends: np.ndarray,
+) -> np.ndarray:
+    """Improve the memberships of some starts on one table, and return all their histories.
+
+    A task is a row with the three fields of a stage, and then a start's number. That start's row of
+    `ends` gets the two bounds of its history, its sweeps, and whether it converged.
+    """
+    most = max(memberships[0].shape[1], memberships[1].shape[1])
     longest = max(len(exposures[0]), len(exposures[1]))
-    largest = max(memberships[0].size, memberships[1].size)
+    largest = max(memberships[0][0].size, memberships[1][0].size)
     for_scores, for_proposal = np.empty(largest), np.empty(largest)
     for_statistics = np.empty((len(sides[0][0]) * most + 2) * longest)
     for_items, for_clusters, priors = np.empty(longest), np.empty(2 * most), np.empty(2)
     for_blocks, history = np.empty(2 * most * (2 * most + 2)), np.empty(64)
-    steps, turn, converged = 0, 0, False
-    for number in range(len(stages)):
-        stage = stages[number]
+    steps = 0
+    for task in range(len(tasks)):
+        stage, number = tasks[task], tasks[task, 3]
         for axis in range(2):
-            own = memberships[axis]
+            own = memberships[axis][number]
             values, (clusters, n) = for_scores[: own.size].reshape(own.shape), own.shape
             _copy(own.reshape(own.size), for_scores)
             _subtract_top(values, for_items[:n])
@@ -294,10 +306,10 @@ def _fit(
             priors[axis] = 0.0
             for k in range(clusters * stage[1]):
                 priors[axis] += for_clusters[k] * np.log(for_clusters[k] * clusters / n)
-        steps, turn, converged = 0, 0, False
+        ends[number, 0], turn, converged = steps, 0, False
         while turn < 2 * max_iter and not converged:
             axis = turn % 2
-            own, other = memberships[axis], memberships[1 - axis]
+            own, other = memberships[axis][number], memberships[1 - axis][number]
             (clusters, n), width = own.shape, len(other)
             count = powers(stage[0]) * width + 2
             statistics = for_statistics[: count * n].reshape((count, n))
@@ -307,7 +319,7 @@ def _fit(
             weights = for_blocks[totals.size : 2 * totals.size].reshape((clusters, count))
             margin = 0.0
             for l in range(width):
-                across[l] = _dot(other[l], exposures[1 - axis])
+                across[l] = dot(other[l], exposures[1 - axis])
                 margin += ITEM_NOISE * across[l]
             _sum_over(sides[axis], other, statistics[: count - 2])
             exposure, ones = exposures[axis], statistics[count - 1]
@@ -321,7 +333,7 @@ def _fit(
                 history, shorter = np.empty(2 * len(history)), history
                 _copy(shorter, history)
             if not turn:
-                history[0], steps = association + priors[0] + priors[1], 1
+                history[steps], steps = association + priors[0] + priors[1], steps + 1
             gained, swapped = 0.0, False
             for _ in range(STEPS):
                 run, start, entropy = _RUN, 0, 0.0
@@ -358,4 +370,6 @@ def _fit(
                 _copy(own.reshape(own.size), proposal.reshape(own.size))
             converged = turn > 0 and gained <= tol * abs(association) + noise
             turn += 1
-    return history[:steps], (turn + 1) // 2, converged
+        criteria[number] = history[steps - 1]
+        ends[number, 1], ends[number, 2], ends[number, 3] = steps, (turn + 1) // 2, converged
+    return history

@@ -228,7 +228,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                     keep(member, found, table)
                     unsettled.append(int((~found.converged).sum()))
                     best = (x[found.criteria.argmax()] for x in found.labels)
-                    left = tuple(len(np.unique(x)) for x in best)
+                    left = tuple(int(np.count_nonzero(np.bincount(x))) for x in best)
                     if left != plan.clusters:
                         shrunk.append(left)
 

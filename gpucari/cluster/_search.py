@@ -47,10 +47,12 @@ class Found:
         self.criteria = np.full(plan.starts, -np.inf)
         self.converged = np.zeros(plan.starts, bool)
 
-    def add(self, numbers: np.ndarray, outcomes: Outcomes, places: np.ndarray) -> None:
+    def add(
+        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], places: np.ndarray
+    ) -> None:
         """Note that the starts with these numbers ended at these places of the outcomes."""
-        for labels, memberships in zip(self.labels, outcomes.memberships, strict=True):
-            labels[numbers] = memberships[places].argmax(axis=1)
+        for kept, new in zip(self.labels, labels, strict=True):
+            kept[numbers] = new[places]
         self.criteria[numbers] = outcomes.criteria[places]
         self.converged[numbers] = outcomes.converged[places]
         for place in places[numbers == self.criteria.argmax()]:  # of equal ones, the first
@@ -69,8 +71,10 @@ def search(
     """Fit tables of one shape and form. The random numbers of each follow from its key."""
     host, found = Batch(tables), [Found(table, plan) for table in tables]
     on_gpu = backend == "cuda" and isinstance(tables[0].cells, np.ndarray)
-    batch, improve = Batch(tables, True) if on_gpu else host, _array_loop.improve
+    batch = Batch(tables, True) if on_gpu else host
+    k_means, improve = _starts.k_means, _array_loop.improve
     if backend == "numba":
+        from gpucari.cluster._compiled_k_means import k_means
         from gpucari.cluster._compiled_loop import improve
     stages = [plan.stage] if plan.given else plan.stage.with_warm_ups()
     placed = functools.cache(lambda: _starts.coordinates(host, plan.dimensions))
@@ -94,14 +98,17 @@ def search(
                 word(own_keys[twice], np.full(len(second), 2 + axis, np.uint64)),
                 *(points()[axis][owners[twice]], host.exposures[axis][owners[twice]]),
                 plan.clusters[axis],
+                k_means,
             )
         # The first warm-up evens out the clusters' sizes, which may help or harm. Half skip it.
         starts.first_stages[second] = (numbers[twice] % 4 == 0) & (len(stages) > 1)
         outcomes = improve(batch, starts, plan.clusters, stages, plan.max_iter, plan.tol)
         places[twice] -= outcomes.criteria[second] >= outcomes.criteria[second + 1]
+        labels = [x.argmax(axis=1) for x in outcomes.memberships]
         with noting:
             for owner in range(owners[0], owners[-1] + 1):
-                found[owner].add(numbers[owners == owner], outcomes, places[owners == owner])
+                own = owners == owner
+                found[owner].add(numbers[own], outcomes, labels, places[own])
         advance(len(owners))
 
     count, cells = len(tables) * plan.starts, tables[0].cells

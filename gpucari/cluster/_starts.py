@@ -4,6 +4,8 @@ Random labels give clusters of equal sizes, and miss small true ones, which k-me
 start's random numbers follow from its own key, so it does not depend on the starts beside it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpucari._backends.recipes import word
@@ -55,22 +57,40 @@ def coordinates(batch: Batch, dimensions: int) -> list[np.ndarray]:
 
 
 def k_means_labels(
-    keys: np.ndarray, points: np.ndarray, weights: np.ndarray, clusters: int
+    keys: np.ndarray,
+    points: np.ndarray,
+    weights: np.ndarray,
+    clusters: int,
+    implementation: Callable[..., tuple[np.ndarray, np.ndarray]],
 ) -> np.ndarray:
     """Cluster weighted points, of shape (starts, dimensions, items), once for each key.
 
     With just so many clusters, k-means often cuts a large one in two and leaves two small ones
     together. So it looks for more, and the closest are then merged by Ward's rule.
     """
-    weights = (weights / weights.sum(axis=1, keepdims=True))[:, None]
-    extended = np.concatenate([points, np.ones_like(weights)], axis=1)
-    centres = _spread_centres(keys, extended, weights, clusters + min(clusters, _SPARE_CLUSTERS))
-    weighted = extended * weights
-    for _ in range(_LLOYD_STEPS):
+    count = clusters + min(clusters, _SPARE_CLUSTERS)
+    numbers = np.arange(count * _CANDIDATES, dtype=np.uint64).reshape(count, -1)
+    uniforms = word(keys[:, None, None], numbers) / 2.0**64
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    labels, sums = implementation(uniforms, points, weights, _LLOYD_STEPS)
+    return np.take_along_axis(_merged_by_ward(sums, clusters), labels, axis=1)
+
+
+def k_means(
+    uniforms: np.ndarray, points: np.ndarray, weights: np.ndarray, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each start's labels, and its clusters' weighted sums followed by their weights.
+
+    `uniforms` has shape (starts, clusters, candidates for each centre).
+    """
+    extended = np.concatenate([points, np.ones_like(weights[:, None])], axis=1)
+    centres = _spread_centres(uniforms, extended, weights[:, None])
+    weighted = extended * weights[:, None]
+    for _ in range(steps):
         memberships = best_clusters(_closeness(centres) @ extended)
         sums = sum_by_cluster(memberships, weighted)
         np.divide(sums[..., :-1], sums[..., -1:], out=centres, where=sums[..., -1:] > 0)
-    return (_merged_by_ward(sums, clusters)[:, None] @ memberships)[:, 0].astype(np.intp)
+    return (np.arange(float(centres.shape[1])) @ memberships).astype(np.intp), sums
 
 
 def _closeness(centres: np.ndarray) -> np.ndarray:
@@ -78,17 +98,14 @@ def _closeness(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([2 * centres, -(centres**2).sum(axis=2, keepdims=True)], axis=2)
 
 
-def _spread_centres(
-    keys: np.ndarray, extended: np.ndarray, weights: np.ndarray, count: int
-) -> np.ndarray:
+def _spread_centres(uniforms: np.ndarray, extended: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Draw centres as greedy k-means++ does: each far from the others, and the best of a few."""
-    points, starts = extended[:, :-1], np.arange(len(keys))
-    numbers = np.arange(count * _CANDIDATES, dtype=np.uint64).reshape(count, 1, -1)
+    points, starts = extended[:, :-1], np.arange(len(uniforms))
     norms, distances = (points**2).sum(axis=1, keepdims=True), np.ones_like(weights)
     centres: list[np.ndarray] = []
-    for uniforms in word(keys[:, None], numbers) / 2.0**64:
+    for drawn in uniforms.transpose(1, 0, 2):
         odds = (weights * distances).cumsum(axis=2)
-        thresholds = odds[..., -1:] * uniforms[:, : _CANDIDATES if centres else 1, None]
+        thresholds = odds[..., -1:] * drawn[:, : None if centres else 1, None]
         candidates = points[starts[:, None], :, (odds >= thresholds).argmax(axis=2)]
         own = norms - _closeness(candidates) @ extended
         np.maximum(np.minimum(own, distances, out=own) if centres else own, 0, out=own)
@@ -114,4 +131,4 @@ def _merged_by_ward(sums: np.ndarray, clusters: int) -> np.ndarray:
         sums[starts, kept] += sums[starts, gone]
         alive[starts, gone] = False
         merged = np.where(merged == gone[:, None], kept[:, None], merged)
-    return np.take_along_axis(alive.cumsum(axis=1) - 1, merged, axis=1).astype(float)
+    return np.take_along_axis(alive.cumsum(axis=1) - 1, merged, axis=1)

@@ -13,7 +13,15 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import gpucari
 from gpucari import simulate
-from gpucari.cluster import BernoulliLBM, CroInfo, Croki2, GaussianLBM, PoissonLBM
+from gpucari.cluster import (
+    BernoulliLBM,
+    CroInfo,
+    Croki2,
+    GaussianLBM,
+    PoissonLBM,
+    _compiled_k_means,
+    _starts,
+)
 from tests.support import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -193,6 +201,19 @@ def test_the_two_loops_take_the_same_steps(rng, monkeypatch, name, shape, algori
         histories.append(make(6, 3, algorithm=algorithm, init=start).fit(x).criterion_history_)
     assert histories[0][-1] == pytest.approx(histories[1][-1], rel=1e-9)
     assert histories[0][:3] == pytest.approx(histories[1][:3], rel=1e-9)
+
+
+@pytest.mark.parametrize(("clusters", "dimensions"), [(2, 1), (5, 4), (12, 11)])
+def test_both_k_means_find_planted_clusters_of_unequal_sizes(rng, clusters, dimensions):
+    truth = np.append(np.arange(clusters).repeat(3), np.zeros(170, int))
+    centres = 50 * np.eye(dimensions, clusters, 1)
+    points = centres[:, truth] + rng.standard_normal((6, dimensions, len(truth)))
+    given = np.arange(6, dtype=np.uint64), points, rng.uniform(1, 2, (6, len(truth))), clusters
+    ours, compiled = (
+        _starts.k_means_labels(*given, x.k_means) for x in (_starts, _compiled_k_means)
+    )
+    assert gpucari.ari(truth, ours).tolist() == [1] * 6
+    assert np.array_equal(ours, compiled)
 
 
 def test_a_gpu_fits_all_tables_in_the_same_products(emulated_gpu):
