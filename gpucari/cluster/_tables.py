@@ -16,6 +16,8 @@ from gpucari._support.limits import require_room
 
 # How a table is stored depends on its share of non-zero cells, and not on how it was given.
 _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**12
+# For a product of two matrices BLAS first copies the table, which pays only for more rows.
+_ROW_BY_ROW = 4
 
 
 @dataclasses.dataclass
@@ -165,13 +167,14 @@ class Batch:
             products = self.xp.matmul(flat, stack if axis else stack.transpose(0, 2, 1))
             return products.reshape(*shape[:-1], -1)[places]
         sums = np.empty((*weights.shape[:2], self.exposures[axis].shape[1]))
+        rows = np.s_[:, :, None] if weights.shape[1] <= _ROW_BY_ROW else np.s_[:]
         for table, first, count in zip(
             tables.tolist(), firsts.tolist(), counts.tolist(), strict=True
         ):
             cells = self.tables[table].cells if power == 1 else self.tables[table].squares
             own, cells = slice(first, first + count), cells if axis else cells.T
             if isinstance(cells, np.ndarray):
-                np.matmul(weights[own], cells, out=sums[own])
+                np.matmul(weights[own][rows], cells, out=sums[own][rows])
             else:
                 flat = weights[own].reshape(-1, weights.shape[-1])
                 sums[own] = (flat @ cells).reshape(sums[own].shape)
