@@ -67,10 +67,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--rounds", type=int, default=Settings.rounds, help="timings per median")
     parser.add_argument(
-        "--classic3",
-        type=Path,
-        metavar="FOLDER",
-        help="with classic3.mtx.gz and classic3_documents.csv",
+        "--classic3", type=Path, metavar="FOLDER", help="the folder of classic3.mat"
     )
     parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the section 'batches'")
     arguments = parser.parse_args()

@@ -39,8 +39,9 @@ def classic3(settings: Settings) -> None:
     if settings.classic3 is None:
         print("\nClassic3 was not run: name its folder with --classic3")
         return
-    x = sparse.csr_array(gpucari.io.read_counts(settings.classic3 / "classic3.mtx.gz").counts)
-    collections = gpucari.io.read_labels(settings.classic3 / "classic3_documents.csv")
+    file = settings.classic3 / "classic3.mat"
+    x = sparse.csr_array(gpucari.io.read_counts(file, select="A").counts)
+    collections = gpucari.io.read_labels(file, select="labels")
 
     def line(columns: int, name: str, published: tuple[float, int]) -> list[object]:
         fit = _ALGORITHMS[name](3, columns, n_init=20, random_state=0).fit(x)
@@ -94,6 +95,7 @@ def classic3(settings: Settings) -> None:
     )
 
 
+@mock.patch.dict(os.environ, GPUCARI_BACKEND="numba")
 def large_table(_: Settings) -> None:
     """Fit a sparse 100,000 x 50,000 table with 5 million entries."""
     gamma = 5e-4 + 2.6e-3 * np.eye(5)
@@ -112,6 +114,7 @@ def large_table(_: Settings) -> None:
     print_table(f"Four starts at 5 x 5 on 100,000 x 50,000 with {x.nnz:,} entries", header, lines)
 
 
+@mock.patch.dict(os.environ, GPUCARI_BACKEND="numba")
 def starts(_: Settings) -> None:
     """Fit planted clusters of unequal sizes, from the default starts and from random ones."""
     lines = []
