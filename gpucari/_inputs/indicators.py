@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._inputs.counts import as_dense, is_sparse, refuse_entries
-from gpucari._support.arrays import Array, label_dtype, to_host
+from gpucari._support.arrays import Array, label_dtype, on_device, to_host
 from gpucari._support.warning import warn
 
 # The items and rows that are looked at first, which rules out nearly every real batch.
@@ -17,6 +17,10 @@ _FIRST_LOOK = 64
 def warn_of_other_forms(array: Array, name: str) -> bool:
     """Warn of a batch that looks like one partition in another form, and tell whether it does."""
     if array.ndim != 2 or min(array.shape) < 2 or array.dtype.kind not in "biufSUO":
+        return False
+    # Looking at a batch on a GPU means waiting for it. So there only booleans are looked at, and
+    # matrices with as few columns as a one-hot matrix has.
+    if on_device(array) and array.dtype != bool and array.shape[1] > _FIRST_LOOK:
         return False
     corner = np.asarray(to_host(array[:_FIRST_LOOK, :_FIRST_LOOK]))
     first = corner[0].tolist()
@@ -61,7 +65,9 @@ def _splits_items(array: Array) -> bool:
         return False
     rows = np.unique(np.packbits(np.asarray(to_host(array)) != 0, axis=1), axis=0)
     covered = np.bitwise_count(np.bitwise_or.reduce(rows)).sum()
-    return bool(np.bitwise_count(rows).sum() == covered == array.shape[1])
+    # Partitions that each have one cluster, named 0 or 1, split nothing.
+    sizes = np.bitwise_count(rows).sum(axis=1)
+    return bool(sizes.max() < sizes.sum() == covered == array.shape[1])
 
 
 def labels_of_indicators(matrix: Any, name: str) -> np.ndarray:

@@ -11,6 +11,7 @@ import pytest
 from sklearn.mixture import GaussianMixture
 
 import gpucari
+from tests.backends.cuda.emulator import cupy as emulator
 from tests.support import run_python
 
 LABELS = np.arange(30) % 3
@@ -38,6 +39,13 @@ def test_real_batches_get_no_warning(rng):
     with warnings.catch_warnings(action="error"):
         for shape in ((2, 4), (9, 40), (200, 6), (3, 100)):
             gpucari.ari(batch := rng.integers(2, size=shape), batch.tolist())
+        gpucari.ari(LABELS, np.outer([0, 1, 0, 0], np.ones(30, int)))
+
+
+def test_indicators_on_a_gpu_are_warned_of(emulated_gpu):
+    for value, instead in ((ONE_HOT, "argmax"), (np.tile(ONE_HOT.T, 9) == 1, "from_indicators")):
+        with pytest.warns(UserWarning, match=instead):
+            gpucari.ari(*[emulator.asarray(value)] * 2)
 
 
 def test_from_members():
