@@ -71,7 +71,9 @@ def test_dask_spreads_users_methods_over_its_workers():
         "n_workers": 2,
         "threads_per_worker": 1,
         "processes": False,
-        "dashboard_address": None,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
         spread = scores_of(DESIGNS, {"guess": where}, 8, n_jobs=-1)

@@ -21,7 +21,7 @@ ARI = pytest.approx(8 / 33)
 
 
 def polars():
-    return pytest.importorskip("polars", reason="polars has no wheel for this Python")
+    return pytest.importorskip("polars", reason="polars runs on neither Python 3.15 nor Wine 8")
 
 
 FRAMES = [

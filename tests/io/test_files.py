@@ -247,7 +247,7 @@ def test_sheets(cli):
     assert_expected(cli(*arguments, "--sheet", "two"))
 
 
-@pytest.mark.skipif(not Path("/dev/fd").exists(), reason="needs /dev/fd")
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd")
 def test_a_pipe_as_input(cli):
     reader, writer = os.pipe()
     os.write(writer, PLAIN.encode())
