@@ -18,7 +18,7 @@ from gpucari.cluster._stages import Outcomes, Stage, Starts
 from gpucari.cluster._tables import Batch, Table
 
 # The memberships of the starts that run side by side, and the work that is worth a second thread.
-_GROUP_MEMBERSHIPS = {False: 2**17, True: 2**23}  # on the host, and on a GPU
+_GROUP_MEMBERSHIPS = {False: 2**19, True: 2**23}  # on the host, and on a GPU
 _THREAD_WORTH = 2**20
 
 
