@@ -46,7 +46,7 @@ def barcodes(settings: Settings) -> None:
     """Time `read_labels` beside ``pandas.read_csv`` on 500,000 barcodes with text labels."""
     rng, lines = np.random.default_rng(0), []
     ids = rng.choice(list("ACGT"), (500_000, 24)).view("U24")[:, 0]
-    kinds = rng.choice(["T cell", "B cell", "NK", "monocyte"], len(ids))
+    kinds = rng.choice(["CD4 T cells", "B cells", "NK", "CD14+ monocytes"], len(ids))
     frame = pd.DataFrame({"barcode": ids, "type": kinds})
     with tempfile.TemporaryDirectory() as folder:
         for name, quoting in (("Plain", 0), ("Quoted, as R writes it", 1)):

@@ -333,3 +333,16 @@ def test_the_librarys_readers(cli):
         read_labels(DATA / "archive-0.1.npz")
     with pytest.raises(ValueError, match="layout must be one of"):
         read_labels(SAVED / "runs.csv", layout="rows")
+
+
+@pytest.mark.parametrize("hashes_collide", [False, True])
+def test_long_labels_among_many_ids(rng, tmp_path, monkeypatch, hashes_collide):
+    if hashes_collide:
+        monkeypatch.setattr("gpucari.io._text.cells._ODD", np.uint64(0))
+    ids = [f"barcode-{i:07}" for i in rng.permutation(30_000)]
+    # Some of these labels first occur late in the file.
+    labels = [f"cell type {rng.integers(2 + i // 3000)}" for i in range(len(ids))]
+    lines = ["id,type", *map(",".join, zip(ids, labels, strict=True))]
+    (tmp_path / "cells.csv").write_text("\n".join(lines))
+    found = read_labels(tmp_path / "cells.csv")
+    assert (found.ids.tolist(), found.labels.tolist()) == (ids, labels)

@@ -45,7 +45,7 @@ def labels_of(
         places = np.zeros(int(used[-1]) + 1, range_dtype(0, len(used)))
         places[used] = range(len(used))
         values = [code_of.get(x, x) for x in (filler if x is None else x for x in own)]
-        labels[rows] = np.array(values, dtype)[codes := places[codes]]
+        np.array(values, dtype).take(codes := places[codes], out=labels[rows], mode="clip")
         if gaps is not None:
             gaps[rows] = np.array([x is None for x in own])[codes]
     mixed = bool(words) and any(_is_mixed(*part) for part in parts)

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._support.arrays import label_dtype
+from gpucari._support.chunks import slices
 from gpucari.io._table import Texts, text_array
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
+_CELLS_AT_ONCE = 2**13  # so that they stay in the cache
 _SLOT_BITS = 12
 
 
@@ -72,7 +73,7 @@ class Spellings(Texts):
             return text_array(self.texts(codes))
         cells = self.arrays[parts[0] - 1][codes - np.intp(self._starts[parts[0] - 1])]
         raw = cells.view(np.uint8).reshape(len(cells), -1)
-        used = np.bitwise_or.reduce(cells.view(np.uint64).reshape(len(cells), -1)).view(np.uint8)
+        used = np.array(list(map(np.bitwise_or.reduce, raw.view(np.uint64).T))).view(np.uint8)
         if used.max() > 127:
             return text_array(self.texts(codes))
         longest = max(len(used.tobytes().rstrip(b"\0")), 1)
@@ -124,9 +125,9 @@ class Rows:
             fitting = (lengths <= 8 * width) & ((lengths > 2 * width) | (width == 1))
             own: Any = slice(None) if longest <= 8 else np.flatnonzero(fitting)
             if len(sizes := lengths[own]):
-                windows = np.ndarray(len(raw) + 1, f"V{8 * width}", padded, strides=(1,))
-                words = windows[starts[own]].view(np.uint64).reshape(-1, width)
-                words &= _FIRST_BYTES.take(sizes[:, None] - np.arange(0, 8 * width, 8), mode="clip")
+                words = _words_at(padded, starts[own], width)
+                size = 8 * width  # The mask keeps a cell's own bytes, and clears those after it.
+                words &= _words_at(b"\xff" * size + bytes(size), size - sizes, width)
                 words, places = _without_most_repeats(words)
                 codes[own], count = places + count, count + len(words)
                 parts.append((width, len(self._words[width])))
@@ -156,6 +157,12 @@ def spans(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, ends - starts
 
 
+def _words_at(raw: bytes, starts: np.ndarray, width: int) -> np.ndarray:
+    """Return the `width` 64-bit words that begin at each of these bytes."""
+    windows = np.ndarray(len(raw) - 8 * width + 1, f"V{8 * width}", raw, strides=(1,))
+    return windows[starts].view(np.uint64).reshape(-1, width)
+
+
 def _consumed(items: list[Any]) -> Iterator[Any]:
     """Yield a list's items, and let go of each."""
     items.reverse()
@@ -179,14 +186,31 @@ def _without_most_repeats(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct cells, with the empty one first, and each cell's place among them."""
+    runs = list(slices(len(words), _CELLS_AT_ONCE))
+    keys = np.concatenate([_hashed(words[run]) for run in runs])
+    ordered, places = np.sort(keys), np.arange(len(words))
+    repeats = ordered[1:] == ordered[:-1]
+    if not repeats.any():
+        return words, places
+    # Most files have many ids and few labels, so only the cells that repeat are looked up.
+    repeats[1:] &= ~repeats[:-1]
+    repeated, kept, count = ordered[1:][repeats], np.empty(len(words), bool), 0
+    earliest = np.full(len(repeated), len(words))
+    for run in runs:
+        found, firsts = np.searchsorted(repeated[:-1], keys[run]), places[run].copy()
+        shared = np.flatnonzero(repeated[found] == keys[run])
+        np.minimum.at(earliest, found[shared], firsts[shared])
+        firsts[shared] = earliest[found[shared]]
+        if not np.array_equal(words.take(firsts, axis=0), words[run]):
+            return np.unique(words, axis=0, return_inverse=True)  # two cells had the same hash
+        kept[run] = firsts == places[run]
+        places[run] = kept[run].cumsum() + (count - 1)
+        count, places[run] = places[run.stop - 1] + 1, places[firsts]
+    return words.compress(kept, axis=0), places
+
+
+def _hashed(words: np.ndarray) -> np.ndarray:
     keys = words[:, 0]
     for column in words.T[1:]:
         keys = (keys ^ keys >> np.uint64(29)) * _ODD + column
-    if np.diff(np.sort(keys)).all():
-        return words, np.arange(len(words))
-    distinct, places = np.unique(keys, return_inverse=True)
-    kept = np.empty((len(distinct), words.shape[1]), np.uint64)
-    kept[places] = words
-    if words.shape[1] == 1 or np.array_equal(kept[places], words):
-        return kept, places
-    return np.unique(words, axis=0, return_inverse=True)  # two cells had the same hash
+    return keys

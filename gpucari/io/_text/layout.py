@@ -47,7 +47,7 @@ def words_above_numbers(grid: Grid) -> int:
     """Count the rows of title and header: those with text in a column that has numbers below."""
     if not grid.row(0).words().any():
         return 0
-    words = grid.vocabulary.words[grid.codes]
+    words = np.asfortranarray(grid.vocabulary.words.take(grid.codes))  # quicker by column
     leading = words[: _MOST_TITLES + 1].argmin(axis=0)  # 0 if they are all text
     clear = np.count_nonzero(words, axis=0) == leading
     above = clear & (leading > 0) & (len(words) > 2 * leading - 2)
@@ -64,7 +64,7 @@ def _has_header(grid: Grid) -> bool | None:
         return True
     if not first.is_distinct():
         return False
-    reappears = (grid.codes[1:] == first.codes).any(axis=0)
+    reappears = np.equal(grid.codes[1:], first.codes, order="F").any(axis=0)
     texts = grid.vocabulary.texts(first.codes[:50])
     counting = (first.numbers() == np.arange(width)).all() and all(map(str.isdigit, texts))
     if counting and has_table_suffix(grid.path):  # pandas's default names
