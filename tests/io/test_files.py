@@ -346,3 +346,11 @@ def test_long_labels_among_many_ids(rng, tmp_path, monkeypatch, hashes_collide):
     (tmp_path / "cells.csv").write_text("\n".join(lines))
     found = read_labels(tmp_path / "cells.csv")
     assert (found.ids.tolist(), found.labels.tolist()) == (ids, labels)
+
+
+@pytest.mark.parametrize("stray", ["\t", ";", "|"])
+def test_another_delimiter_inside_one_label(tmp_path, stray):
+    labels = [f"B{stray}T", *["B", "T"] * 20]
+    lines = ["id,type", *(f"cell{i},{label}" for i, label in enumerate(labels))]
+    (tmp_path / "cells.csv").write_text("\n".join(lines))
+    assert read_labels(tmp_path / "cells.csv").labels.tolist() == labels

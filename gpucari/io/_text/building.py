@@ -38,8 +38,7 @@ def grid_of_text(path: Path, text: str, encoding: str, hints: Hints, labels: boo
         text = text[declared.end() :]
         hints = dataclasses.replace(hints, delimiter=hints.delimiter or declared[1])
     if labels and (hints.layout == "members" or hints.leave_layout_open):
-        # Many clusters may have one member, so any delimiter counts, however few lines have it.
-        mark = next((x for x in "\t;,|" if x in re.sub("(?m)^#.*", "", text[:_SAMPLE])), " ")
+        mark = _between_members(text[:_SAMPLE], stated=bool(hints.layout))
         mark = mark if hints.delimiter is None else DELIMITERS.get(hints.delimiter, hints.delimiter)
         sample = (
             text if hints.layout or len(text) <= _SAMPLE else text[:_SAMPLE].rpartition("\n")[0]
@@ -65,6 +64,18 @@ def grid_of_text(path: Path, text: str, encoding: str, hints: Hints, labels: boo
     if isinstance(grid, Table):
         return grid
     return dataclasses.replace(grid, comment=comment, has_header=grid.has_header or headed)
+
+
+def _between_members(sample: str, stated: bool) -> str:
+    """Return the delimiter that the text has if it lists members.
+
+    Many clusters may have one member, so a delimiter counts however few lines have it. But unless
+    that layout was `stated`, one that is much rarer than another is taken for a part of some cell.
+    """
+    lines = re.sub("(?m)^#.*", "", sample).split("\n")
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
+    too_few = 0 if stated else max(counts.values()) / 2
+    return next((mark for mark, count in counts.items() if count > too_few), " ")
 
 
 def _lists_members(rows: Rows) -> bool:
