@@ -5,7 +5,6 @@ or one statistic, which lie side by side, so that the compiler can use vector in
 """
 
 import functools
-import itertools
 import threading
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from numba import uint64
 from numba.extending import register_jitable
 
-from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.numba.jit import allocating_kernel, helper
 from gpucari._families import POOLED, TINY, parameters, powers, scores
 from gpucari.cluster._stages import (
     ITEM_NOISE,
@@ -47,25 +46,19 @@ def improve(
 ) -> Outcomes:
     """Take each start through the stages, from its first one on."""
     memberships = list(map(one_hot, starts.labels, clusters))
-    ends, histories = np.empty((len(starts.owners), 4), np.int64), list[np.ndarray]()
-    criteria, family = np.empty(len(ends)), stages[-1].family
+    ends, family = np.empty((len(starts.owners), 4), np.int64), stages[-1].family
     # One call takes all the starts on a table, because threads queue for the GIL after every call.
     numbers, places = np.nonzero(np.arange(len(stages)) >= starts.first_stages[:, None])
-    tasks = np.column_stack([np.array(stages, np.int64)[places], numbers])
-    bounds = np.searchsorted(starts.owners[numbers], np.arange(len(batch.tables) + 1)).tolist()
-    for table, (first, last) in zip(batch.tables, itertools.pairwise(bounds), strict=True):
-        if first == last:
-            histories.append(np.empty(0))
-            continue
+    tasks, histories = np.column_stack([np.array(stages, np.int64)[places], numbers]), []
+    for owner in np.unique(starts.owners).tolist():
+        table, own = batch.tables[owner], starts.owners == owner
         baseline = table.one_block_likelihood(family)
         limits = min(max_iter, 2**60), float(tol), baseline, TABLE_NOISE * table.exposure
-        given = _sides(table, powers(family)), table.exposures, tasks[first:last]
-        histories.append(_fit(*given, *limits, tuple(memberships), criteria, ends))
-
-    def history(start: int) -> np.ndarray:
-        return histories[starts.owners[start]][ends[start, 0] : ends[start, 1]]
-
-    return Outcomes(memberships, criteria, ends[:, 2], ends[:, 3] != 0, history)
+        given = _sides(table, powers(family)), table.exposures, tasks[own[numbers]]
+        joined = _fit(*given, *limits, tuple(memberships), ends)
+        histories += [joined[first:last] for first, last in ends[own, :2].tolist()]
+    criteria = np.array([history[-1] for history in histories])
+    return Outcomes(memberships, criteria, ends[:, 2], ends[:, 3] != 0, histories.__getitem__)
 
 
 def _sides(table: Table, highest_power: int) -> tuple[Any, ...]:
@@ -269,7 +262,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
         target[i] = source[i]
 
 
-@functools.partial(kernel, allocates=True)
+@allocating_kernel
 def _fit(
     sides: Any,
     exposures: Any,
@@ -279,7 +272,6 @@ def _fit(
     baseline: float,
     noise: float,
     memberships: Any,
-    criteria: np.ndarray,
     ends: np.ndarray,
 ) -> np.ndarray:
     """Improve the memberships of some starts on one table, and return all their histories.
@@ -370,6 +362,5 @@ def _fit(
                 _copy(own.reshape(own.size), proposal.reshape(own.size))
             converged = turn > 0 and gained <= tol * abs(association) + noise
             turn += 1
-        criteria[number] = history[steps - 1]
         ends[number, 1], ends[number, 2], ends[number, 3] = steps, (turn + 1) // 2, converged
     return history
