@@ -188,25 +188,24 @@ def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct cells, with the empty one first, and each cell's place among them."""
     runs = list(slices(len(words), _CELLS_AT_ONCE))
     keys = np.concatenate([_hashed(words[run]) for run in runs])
-    ordered, places = np.sort(keys), np.arange(len(words))
+    ordered, positions = np.sort(keys), np.arange(len(words))
     repeats = ordered[1:] == ordered[:-1]
     if not repeats.any():
-        return words, places
+        return words, positions
     # Most files have many ids and few labels, so only the cells that repeat are looked up.
     repeats[1:] &= ~repeats[:-1]
-    repeated, kept, count = ordered[1:][repeats], np.empty(len(words), bool), 0
-    earliest = np.full(len(repeated), len(words))
+    repeated = ordered[1:][repeats]
+    earliest = np.full(len(repeated), len(words))  # where each repeated key first occurs
+    firsts = positions.copy()  # where each cell first occurs
     for run in runs:
-        found, firsts = np.searchsorted(repeated[:-1], keys[run]), places[run].copy()
+        found, own = np.searchsorted(repeated[:-1], keys[run]), firsts[run]
         shared = np.flatnonzero(repeated[found] == keys[run])
-        np.minimum.at(earliest, found[shared], firsts[shared])
-        firsts[shared] = earliest[found[shared]]
-        if not np.array_equal(words.take(firsts, axis=0), words[run]):
+        np.minimum.at(earliest, found[shared], own[shared])
+        own[shared] = earliest[found[shared]]
+        if not np.array_equal(words.take(own, axis=0), words[run]):
             return np.unique(words, axis=0, return_inverse=True)  # two cells had the same hash
-        kept[run] = firsts == places[run]
-        places[run] = kept[run].cumsum() + (count - 1)
-        count, places[run] = places[run.stop - 1] + 1, places[firsts]
-    return words.compress(kept, axis=0), places
+    kept = firsts == positions
+    return words.compress(kept, axis=0), (kept.cumsum() - 1)[firsts]
 
 
 def _hashed(words: np.ndarray) -> np.ndarray:
