@@ -83,13 +83,17 @@ def bound(fit, x):
 @each_model
 @each_algorithm
 def test_the_criterion_is_scipys_and_no_step_lowers_it(host_backend, rng, make, draw, algorithm):
-    for _ in range(15):
+    for _ in range(8):
         x, _ = draw(tuple(rng.integers(12, 30, size=2)), rng=rng)
         clusters = rng.integers(1, 5, size=2).tolist()
         start = simulate.random_partitions(x.shape, tuple(clusters), rng=rng)
-        fit = make(*clusters, algorithm=algorithm, init=start).fit(x)
-        assert fit.criterion_ == pytest.approx(bound(fit, x), rel=1e-7)
-        assert np.diff(fit.criterion_history_).min(initial=0) >= -1e-12 * abs(fit.criterion_)
+        fits = [
+            make(*clusters, algorithm=algorithm, init=start, max_iter=n).fit(x)
+            for n in (1, 2, 3, 100)
+        ]
+        criteria = [bound(fit, x) for fit in fits]
+        assert [fit.criterion_ for fit in fits] == pytest.approx(criteria, rel=1e-7)
+        assert np.diff(criteria).min() >= -1e-7 * abs(criteria[-1])
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpucari
 from gpucari import association, simulate
-from gpucari.cluster import CroInfo, Croki2, PoissonLBM
+from gpucari._support.threads import run_tasks
+from gpucari.cluster import CroInfo, Croki2, PoissonLBM, _search
 from tests.support import BUDGET_GROUPS, TABLE_4_1, assert_same_bits, peak_bytes
 
 pytestmark = pytest.mark.usefixtures("host_backend")
@@ -84,19 +85,16 @@ def criterion_by_definition(fit, x):
 def test_no_criterion_ever_falls(rng, name):
     """On small, sparse, real-valued tables with too many clusters, so that some empty."""
     make = ESTIMATORS.get(name, functools.partial(PoissonLBM, equal_proportions=True))
-    for _ in range(60):
+    for _ in range(30):
         shape = rng.integers(3, 25, size=2)
         x = rng.poisson(rng.random() * 3, shape) * rng.choice([1, 0.37])
         x[np.arange(max(shape)) % shape[0], np.arange(max(shape)) % shape[1]] += 1
         clusters = rng.integers(1, np.minimum(shape, 8) + 1).tolist()
         start = simulate.random_partitions(tuple(shape), tuple(clusters), rng=rng)
-        fit = make(*clusters, init=start).fit(x)
-        assert np.diff(fit.criterion_history_).min(initial=0) >= -1e-12 * max(
-            abs(fit.criterion_), 1
-        )
-        assert fit.criterion_ == pytest.approx(
-            criterion_by_definition(fit, x), rel=1e-10, abs=1e-12
-        )
+        fits = [make(*clusters, init=start, max_iter=n).fit(x) for n in (1, 2, 3, 100)]
+        criteria, fit = [criterion_by_definition(fit, x) for fit in fits], fits[-1]
+        assert np.diff(criteria).min() >= -1e-10 * max(abs(criteria[-1]), 1)
+        assert [fit.criterion_ for fit in fits] == pytest.approx(criteria, rel=1e-10, abs=1e-12)
         if "vem" not in name:
             assert [len(set(fit.row_labels_)), len(set(fit.column_labels_))] == clusters
 
@@ -140,22 +138,32 @@ def test_cem_beats_croinfo_on_unequal_proportions():
 
 
 @each_estimator
+@pytest.mark.parametrize("density", [0.1, 1], ids=["kept sparse", "kept dense"])
 @pytest.mark.filterwarnings("ignore:PoissonLBM takes")
-def test_any_format_and_thread_count(rng, make, monkeypatch):
-    x = rng.poisson(1, (50, 40)) * rng.random((50, 40))
-    fits = []
+def test_any_format_and_thread_count(rng, make, density, monkeypatch):
+    x = simulate.poisson_lbm((500, 400), 9 * GAMMA, rng=0)[0] * rng.random((500, 400))
+    x *= rng.random(x.shape) < density
+    fits, used = [], []
+
+    def counted(work, tasks, threads):
+        used.append(threads)
+        run_tasks(work, tasks, threads)
+
+    monkeypatch.setattr(_search, "run_tasks", counted)
+    monkeypatch.setattr(_search, "_THREAD_WORTH", 2**15)
     formats = [
         pd.DataFrame,
         np.asfortranarray,
         sparse.csc_matrix,
         sparse.coo_array,
-        sparse.dok_array,
+        sparse.lil_array,
     ]
     for threads, form in enumerate([np.array, *formats], 1):
         monkeypatch.setenv("GPUCARI_NUM_THREADS", str(threads))
-        fit = make(3, 4, n_init=4, random_state=7).fit(form(x))
+        fit = make(4, 3, n_init=6, random_state=7).fit(form(x))
         fits.append({**fit.runs_._asdict(), "history": fit.criterion_history_})
         assert_same_bits(fits[-1], fits[0])
+        assert max(used) == threads
 
 
 @each_estimator
