@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from gpucari import _families
 from gpucari.association._measures import logarithm
 from gpucari.cluster._fitting import CoClusterer, estimate_from
+from gpucari.cluster._memberships import one_hot
 from gpucari.cluster._search import Found
-from gpucari.cluster._stages import Stage, one_hot
+from gpucari.cluster._stages import Stage
 from gpucari.cluster._tables import Table, checked_cells
 from gpucari.typing import TableLike
 

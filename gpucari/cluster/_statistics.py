@@ -1,0 +1,114 @@
+"""The few sums that describe each item and each block, and the parameters that follow from them.
+
+While the columns' clusters stay fixed, each row is summed up by its statistics: its sums over each
+column cluster, for some families its sums of squares, its exposure, and a 1. Adding those up by row
+cluster gives the clusters' totals, and so the parameters. A row's score in a cluster is a weighted
+sum of its statistics. The same holds with rows and columns exchanged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucari import _families
+from gpucari._support.arrays import Array, namespace, to_host
+from gpucari.association._measures import logarithm
+from gpucari.cluster._stages import Stage
+from gpucari.cluster._tables import Batch
+
+
+class Layout(NamedTuple):
+    """Where each kind of statistic begins. The sums come first, and the size is the last."""
+
+    squares: int  # where a family needs none, the exposure begins here too
+    exposure: int
+    size: int
+
+
+def layout_of(family: int, other_clusters: int) -> Layout:
+    """Return the places of an item's statistics, which are also those of totals and weights."""
+    exposure = _families.powers(family) * other_clusters
+    return Layout(other_clusters, exposure, exposure + 1)
+
+
+class Blocks(NamedTuple):
+    """What some items add up to in each cluster of the other axis, which is the last axis here."""
+
+    sums: np.ndarray
+    squares: np.ndarray  # for the families that have no use for them, the sums again
+    exposures: np.ndarray
+
+
+class Estimate(NamedTuple):
+    """What follows from the memberships of some starts."""
+
+    means: np.ndarray  # (starts, clusters, clusters of the other axis)
+    variances: np.ndarray
+    weights: np.ndarray  # of an item's statistics in its score for each cluster
+    likelihood: np.ndarray  # of the cells
+    prior: np.ndarray  # what the proportions of this axis gain over equal ones
+
+
+class Statistics(NamedTuple):
+    """The statistics of one axis's items, for some starts."""
+
+    values: Array  # (starts, statistics, items)
+    layout: Layout
+    other_exposures: np.ndarray  # (starts, clusters of the other axis)
+
+    def of_starts(self, places: np.ndarray) -> "Statistics":
+        """Return the statistics of some of the starts."""
+        return Statistics(self.values[places], self.layout, self.other_exposures[places])
+
+    def blocks(self, totals: np.ndarray) -> Blocks:
+        """Name the parts of totals, whose shape is (starts, groups of items, statistics)."""
+        at = self.layout
+        sums = totals[..., : at.squares]
+        squares = totals[..., at.squares : at.exposure] if at.exposure > at.squares else sums
+        exposures = totals[..., at.exposure : at.size] * self.other_exposures[:, None]
+        return Blocks(sums, squares, exposures)
+
+    def estimate(self, stage: Stage, memberships: Array) -> Estimate:
+        """Estimate the parameters from the memberships of these items."""
+        totals, at = sum_by_cluster(memberships, self.values), self.layout
+        blocks, sizes = self.blocks(totals), totals[..., at.size]
+        explained = np.zeros((len(totals), 1, 1))
+        if stage.family == _families.POOLED:
+            between = blocks.sums**2 / np.maximum(blocks.exposures, _families.TINY)
+            explained[:, 0, 0] = between.sum(axis=(1, 2)) / blocks.exposures.sum(axis=(1, 2))
+        means, variances = _families.parameters(stage.family, *blocks, explained)
+        for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
+        weights = np.empty_like(totals)
+        weights[..., : at.squares] = for_sums
+        if at.exposure > at.squares:
+            weights[..., at.squares : at.exposure] = for_squares
+        weights[..., at.exposure] = (for_exposures * self.other_exposures[:, None]).sum(axis=2)
+        weights[..., at.size] = log_relative_sizes(stage, sizes)
+        likelihood = (weights[..., : at.size] * totals[..., : at.size]).sum(axis=(1, 2))
+        prior = (weights[..., at.size] * sizes).sum(axis=1)
+        return Estimate(means, variances, weights, likelihood, prior)
+
+
+def statistics_of(
+    batch: Batch, axis: int, other: Array, owners: np.ndarray, family: int
+) -> Statistics:
+    """Return the statistics of one axis's items, given the memberships on the `other` axis."""
+    xp, powers = batch.xp, range(1, _families.powers(family) + 1)
+    exposures = batch.exposures[axis][owners, None]
+    parts = [batch.sums(axis, other, owners, power) for power in powers]
+    parts.append(xp.asarray(np.concatenate([exposures, np.ones_like(exposures)], axis=1)))
+    other_exposures = xp.matmul(other, xp.asarray(batch.exposures[1 - axis][owners, :, None]))
+    layout = layout_of(family, other.shape[1])
+    return Statistics(np.concatenate(parts, axis=1), layout, to_host(other_exposures)[..., 0])
+
+
+def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:
+    """Return the sums of the items' values in each cluster, on the host."""
+    return to_host(namespace(memberships).matmul(memberships, values.transpose(0, 2, 1)))
+
+
+def log_relative_sizes(stage: Stage, sizes: np.ndarray) -> np.ndarray:
+    """Return what each cluster's proportion adds to an item's score, over equal proportions."""
+    if not stage.proportions:
+        return np.zeros_like(sizes)
+    return logarithm(sizes / sizes.mean(axis=-1, keepdims=True))
