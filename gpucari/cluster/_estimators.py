@@ -305,7 +305,7 @@ class GaussianLBM(BlockModel):
         return _families.POOLED if self.equal_variances else _families.GAUSSIAN
 
     def _prepared(self, cells: Any, name: str) -> Table:
-        return _tables.real_table(cells, name)
+        return _tables.real_table(cells, name, self._family())
 
     def _doubt(self, cells: Any) -> str | None:
         values = stored(cells)

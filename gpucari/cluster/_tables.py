@@ -31,16 +31,12 @@ class Table:
     constant: float = 0.0  # what the log-likelihood has in addition to the family's scores
     origin: float = 0.0  # a given cell is the origin plus the unit times its value here
     unit: float = 1.0
+    squares: Any = None  # of the cells, if the family needs them
 
     @functools.cached_property
     def exposure(self) -> float:
         """The exposure of all cells together."""
         return float(self.exposures[0].sum() * self.exposures[1].sum())
-
-    @functools.cached_property
-    def squares(self) -> np.ndarray:
-        """The squared cells of a dense table."""
-        return self.cells**2
 
     def one_block_likelihood(self, family: int) -> float:
         """Return the family's score for no clusters at all, from which a fit's gain is measured."""
@@ -126,7 +122,7 @@ def binary_table(cells: Any) -> Table:
     return Table(_in_best_form(cells), *_all_kept(cells.shape), mean)
 
 
-def real_table(cells: Any, name: str) -> Table:
+def real_table(cells: Any, name: str, family: int) -> Table:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
     cells = dense_cells(cells)
     low, high = float(cells.min()), float(cells.max())
@@ -138,7 +134,8 @@ def real_table(cells: Any, name: str) -> Table:
     centred /= deviation
     origin, unit = low + middle * (high - low), deviation * (high - low or 1)
     constant = -cells.size * (math.log(unit) + math.log(2 * math.pi) / 2)
-    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit)
+    squares = centred**2 if _families.powers(family) > 1 else None
+    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, squares)
 
 
 class Batch:
