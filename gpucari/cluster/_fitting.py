@@ -24,13 +24,13 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari._support.warning import warn
-from gpucari.cluster import _array_loop
+from gpucari.cluster._implementations import implementation_on
 from gpucari.cluster._search import Found, Plan, search, single_threaded_blas
 from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import Estimate, statistics_of
 from gpucari.cluster._tables import Batch, Table, checked_cells, count_table
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
-_CHUNK_CELLS = {False: 2**19, True: 2**24}  # of the tables held at once: by a thread, or by a GPU
 _AXES = ("row", "column")
 
 
@@ -211,6 +211,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             backend = choose_on_host(name, work).NAME
         else:
             backend = choose(name, estimate(work), resident).NAME
+        implementation = implementation_on(backend)
         doubts, unsettled, shrunk = set[str | None](), list[int](), list[tuple[int, ...]]()
 
         def fit_chunk(chunk: slice) -> None:
@@ -223,7 +224,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 alike.setdefault((table.cells.shape, type(table.cells)), []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
-                results = search(own, [keys[i] for i in members], plan, backend, advance)
+                results = search(own, [keys[i] for i in members], plan, implementation, advance)
                 for member, found, table in zip(members, results, own, strict=True):
                     keep(member, found, table)
                     unsettled.append(int((~found.converged).sum()))
@@ -232,11 +233,9 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                     if left != plan.clusters:
                         shrunk.append(left)
 
-        threads = 1 if backend == "cuda" else thread_count()
+        threads = implementation.threads()
         held = count * max(size, plan.starts * sum(np.shape(first)))
-        chunks = even_slices(
-            count, threads * -(-held // (threads * _CHUNK_CELLS[backend == "cuda"]))
-        )
+        chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
         with (
             single_threaded_blas(),
             using(as_cupy(first).device.id if resident else None),
@@ -330,13 +329,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def estimate_from(stage: Stage, memberships: list[np.ndarray], table: Table) -> Any:
+def estimate_from(stage: Stage, memberships: list[np.ndarray], table: Table) -> Estimate:
     """Return the parameters and the log-likelihood for one table's memberships."""
     rows, columns = (x[None] for x in memberships)
-    statistics, across = _array_loop.statistics_of(
-        Batch([table]), 0, columns, np.zeros(1, int), stage.family
-    )
-    return _array_loop.estimate(stage, _array_loop.sum_by_cluster(rows, statistics), across)
+    statistics = statistics_of(Batch([table]), 0, columns, np.zeros(1, int), stage.family)
+    return statistics.estimate(stage, rows)
 
 
 def _with_all_items(runs: np.ndarray, kept: np.ndarray) -> np.ndarray:

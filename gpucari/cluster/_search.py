@@ -12,14 +12,24 @@ from threadpoolctl import ThreadpoolController
 from gpucari._backends.recipes import word
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import even_slices, in_halves_if_needed
-from gpucari._support.threads import run_tasks, thread_count
-from gpucari.cluster import _array_loop, _starts
-from gpucari.cluster._stages import Outcomes, Stage, Starts
+from gpucari._support.threads import run_tasks
+from gpucari.cluster import _starts
+from gpucari.cluster._implementations import Implementation
+from gpucari.cluster._memberships import hardened, one_hot
+from gpucari.cluster._progress import PROGRESS, TABLE_NOISE, Starts
+from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import log_relative_sizes
 from gpucari.cluster._tables import Batch, Table
 
-# The memberships of the starts that run side by side, and the work that is worth a second thread.
-_GROUP_MEMBERSHIPS = {False: 2**19, True: 2**23}  # on the host, and on a GPU
-_THREAD_WORTH = 2**20
+_THREAD_WORTH = 2**20  # the cells, times the starts, that are worth a second thread
+
+
+class Outcomes(NamedTuple):
+    """Where some starts ended."""
+
+    memberships: list[np.ndarray]
+    progress: np.ndarray
+    log: np.ndarray
 
 
 class Plan(NamedTuple):
@@ -53,29 +63,29 @@ class Found:
         """Note that the starts with these numbers ended at these places of the outcomes."""
         for kept, new in zip(self.labels, labels, strict=True):
             kept[numbers] = new[places]
-        self.criteria[numbers] = outcomes.criteria[places]
-        self.converged[numbers] = outcomes.converged[places]
+        self.criteria[numbers] = outcomes.progress["criterion"][places]
+        self.converged[numbers] = outcomes.progress["converged"][places]
         for place in places[numbers == self.criteria.argmax()]:  # of equal ones, the first
             self.memberships = [x[place].copy() for x in outcomes.memberships]
-            self.history = functools.partial(outcomes.history, place)
-            self.sweeps = int(outcomes.sweeps[place])
+            self.history = functools.partial(_history, outcomes.log, place)
+            self.sweeps = int(outcomes.progress["turns"][place] + 1) // 2
+
+
+def _history(log: np.ndarray, start: int) -> np.ndarray:
+    return log["criterion"][log["start"] == start]
 
 
 def search(
     tables: Sequence[Table],
     keys: Sequence[int],
     plan: Plan,
-    backend: str,
+    implementation: Implementation,
     advance: Callable[[int], Any],
 ) -> list[Found]:
     """Fit tables of one shape and form. The random numbers of each follow from its key."""
     host, found = Batch(tables), [Found(table, plan) for table in tables]
-    on_gpu = backend == "cuda" and isinstance(tables[0].cells, np.ndarray)
+    on_gpu = implementation.on_gpu and isinstance(tables[0].cells, np.ndarray)
     batch = Batch(tables, True) if on_gpu else host
-    k_means, improve = _starts.k_means, _array_loop.improve
-    if backend == "numba":
-        from gpucari.cluster._compiled_k_means import k_means
-        from gpucari.cluster._compiled_loop import improve
     stages = [plan.stage] if plan.given else plan.stage.with_warm_ups()
     placed = functools.cache(lambda: _starts.coordinates(host, plan.dimensions))
     placing, noting = threading.Lock(), threading.Lock()
@@ -89,21 +99,28 @@ def search(
         own_keys = word(np.array(keys, np.uint64)[owners], numbers.astype(np.uint64))
         # Half of the starts also try k-means on the singular vectors, and keep the better outcome.
         # The others stay random, so that runs_ shows how stable the fit is.
-        twice = (numbers % 2 == 0) & (plan.dimensions > 0)
-        starts = _random_starts(host, plan, owners.repeat(1 + twice), own_keys.repeat(1 + twice))
-        places = (1 + twice).cumsum() - 1
-        second = places[twice] - 1
-        for axis in (0, 1) if twice.any() else ():
-            starts.labels[axis][second] = _starts.k_means_labels(
-                word(own_keys[twice], np.full(len(second), 2 + axis, np.uint64)),
-                *(points()[axis][owners[twice]], host.exposures[axis][owners[twice]]),
+        has_twin = (numbers % 2 == 0) & (plan.dimensions > 0)
+        all_owners = owners.repeat(1 + has_twin)
+        labels = _random_labels(host, plan, all_owners, own_keys.repeat(1 + has_twin))
+        places = (1 + has_twin).cumsum() - 1
+        twins = places[has_twin] - 1
+        for axis in (0, 1) if has_twin.any() else ():
+            labels[axis][twins] = _starts.k_means_labels(
+                word(own_keys[has_twin], np.full(len(twins), 2 + axis, np.uint64)),
+                *(points()[axis][owners[has_twin]], host.exposures[axis][owners[has_twin]]),
                 plan.clusters[axis],
-                k_means,
+                implementation.k_means,
             )
         # The first warm-up evens out the clusters' sizes, which may help or harm. Half skip it.
-        starts.first_stages[second] = (numbers[twice] % 4 == 0) & (len(stages) > 1)
-        outcomes = improve(batch, starts, plan.clusters, stages, plan.max_iter, plan.tol)
-        places[twice] -= outcomes.criteria[second] >= outcomes.criteria[second + 1]
+        first_stages = np.zeros(len(all_owners), int)
+        first_stages[twins] = (numbers[has_twin] % 4 == 0) & (len(stages) > 1)
+        starts = Starts(all_owners, list(map(one_hot, labels, plan.clusters)))
+        for number, stage in enumerate(stages):
+            progress = _begin(batch, stage, starts, plan)
+            progress["running"] = first_stages <= number
+            log = implementation.climb(batch, stage, starts, progress)
+        outcomes, criteria = Outcomes(starts.memberships, progress, log), progress["criterion"]
+        places[has_twin] -= criteria[twins] >= criteria[twins + 1]
         labels = [x.argmax(axis=1) for x in outcomes.memberships]
         with noting:
             for owner in range(owners[0], owners[-1] + 1):
@@ -112,14 +129,30 @@ def search(
         advance(len(owners))
 
     count, cells = len(tables) * plan.starts, tables[0].cells
-    threads = 1 if on_gpu or count * cells.size < _THREAD_WORTH else thread_count()
+    threads = 1 if count * cells.size < _THREAD_WORTH else implementation.threads()
     size = count * sum(cells.shape) * max(plan.clusters)
-    groups = even_slices(count, max(-(-size // _GROUP_MEMBERSHIPS[on_gpu]), threads))
+    groups = even_slices(count, max(-(-size // implementation.memberships), threads))
     run_tasks(functools.partial(in_halves_if_needed, work), groups, threads)
     return found
 
 
-def _random_starts(batch: Batch, plan: Plan, owners: np.ndarray, keys: np.ndarray) -> Starts:
+def _begin(batch: Batch, stage: Stage, starts: Starts, plan: Plan) -> np.ndarray:
+    """Give every item its likeliest label, and return the starts' progress before any step."""
+    progress = np.zeros(len(starts.owners), PROGRESS)
+    for axis, memberships in enumerate(starts.memberships):
+        memberships[:] = hardened(memberships)
+        sizes = memberships.sum(axis=2)
+        progress["priors"][:, axis] = (log_relative_sizes(stage, sizes) * sizes).sum(axis=1)
+    baselines = np.array([x.one_block_likelihood(stage.family) for x in batch.tables])
+    progress["baseline"] = baselines[starts.owners]
+    progress["noise"] = TABLE_NOISE * np.array([x.exposure for x in batch.tables])[starts.owners]
+    progress["tol"], progress["most_turns"] = plan.tol, 2 * min(plan.max_iter, 2**60)
+    return progress
+
+
+def _random_labels(
+    batch: Batch, plan: Plan, owners: np.ndarray, keys: np.ndarray
+) -> list[np.ndarray]:
     """Return random starts or, if the user gave one, that one for each table."""
     labels = []
     for axis, n in enumerate(batch.tables[0].cells.shape):
@@ -128,7 +161,7 @@ def _random_starts(batch: Batch, plan: Plan, owners: np.ndarray, keys: np.ndarra
         else:
             own = word(keys, np.full(len(keys), axis, np.uint64))
             labels.append(_starts.random_labels(own, n, plan.clusters[axis]))
-    return Starts(owners, labels, np.zeros(len(owners), int))
+    return labels
 
 
 class _SingleThreadedBlas:
