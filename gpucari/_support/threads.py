@@ -7,13 +7,15 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 
 # Inside a task that runs beside others, this holds the number of threads that it may use.
 _share = contextvars.ContextVar("share", default=0)
+# There, this holds an event for each call of run_tasks around it, which Ctrl-C sets.
+_interruptions = contextvars.ContextVar[tuple[threading.Event, ...]]("interruptions", default=())
 
 
 def thread_count() -> int:
@@ -52,6 +54,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
 
 
+def stop_if_interrupted() -> None:
+    """End a long task after Ctrl-C, which by itself reaches only the main thread."""
+    if any(event.is_set() for event in _interruptions.get()):
+        raise KeyboardInterrupt
+
+
 def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: int) -> None:
     """Call `work` on every task, on up to `threads` threads, the calling one among them.
 
@@ -82,17 +90,24 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
                 errors[numbered[0]] = error
                 stop.set()
 
-    helpers = []
+    def assist() -> None:
+        _interruptions.set(events)
+        drain()
+
+    helpers, events = [], (*_interruptions.get(), threading.Event())
     try:
         with contextlib.suppress(RuntimeError):  # no thread starts during interpreter shutdown
             for _ in range(threads - 1):
-                helpers.append(_pool().submit(drain))
+                helpers.append(_pool().submit(assist))
         drain()
-    finally:
-        stop.set()
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+    except BaseException:
+        stop.set()
+        events[-1].set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
     if errors:
         raise errors[min(errors)]
 
