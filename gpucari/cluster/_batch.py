@@ -1,0 +1,86 @@
+"""Tables of one shape and form, and their products with many memberships at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpucari._support.arrays import Array, cupy
+from gpucari._support.threads import stop_if_interrupted
+from gpucari.cluster._tables import Table
+
+# For a product of two matrices BLAS first copies the table, which pays only for more rows.
+_ROW_BY_ROW = 4
+
+
+class Batch:
+    """Tables on the host.
+
+    A table's *layers* are its cells, and their squares if the family needs them. Dense layers are
+    one array of shape (layers, tables, I, J), and sparse ones a list of lists.
+    """
+
+    xp: Any = np
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.tables, self.shape = tables, tables[0].cells.shape
+        self.exposures = [np.array([x.exposures[axis] for x in tables]) for axis in (0, 1)]
+        self.is_dense = isinstance(tables[0].cells, np.ndarray)
+        self.layers: Any = _stacked(tables) if self.is_dense else [[x.cells for x in tables]]
+
+    def sums(self, axis: int, weights: Array, owners: np.ndarray, layer: int = 0) -> Array:
+        """Return the weighted sums of each row (`axis` 0) or column over the other axis.
+
+        `weights` has shape (starts, clusters, other axis), and `owners` gives each start's table,
+        in order. Each start has its own product, so its bits do not depend on the others.
+        """
+        stop_if_interrupted()
+        sums = np.empty((*weights.shape[:2], self.shape[axis]))
+        rows = np.s_[:, :, None] if weights.shape[1] <= _ROW_BY_ROW else np.s_[:]
+        if self.is_dense and np.array_equal(owners, np.arange(len(self.tables))):
+            # One call serves all the tables, because threads queue for the GIL after each.
+            stack = self.layers[layer] if axis else self.layers[layer].transpose(0, 2, 1)
+            np.matmul(weights[rows], stack[:, None] if sums[rows].ndim > 3 else stack, sums[rows])
+            return sums
+        bounds = np.searchsorted(owners, np.arange(len(self.tables) + 1)).tolist()
+        for table, own in zip(self.layers[layer], map(slice, bounds, bounds[1:]), strict=True):
+            cells = table if axis else table.T
+            if own.start == own.stop:
+                continue
+            if self.is_dense:
+                np.matmul(weights[own][rows], cells, out=sums[own][rows])
+            else:
+                flat = weights[own].reshape(-1, weights.shape[-1])
+                sums[own] = (flat @ cells).reshape(sums[own].shape)
+        return sums
+
+
+def _stacked(tables: Sequence[Table]) -> np.ndarray:
+    """Return the layers of dense tables, which then give up any copies of their own."""
+    if len(tables) == tables[0].powers == 1:
+        return tables[0].cells.astype(float, copy=False)[None, None]
+    layers = np.empty((tables[0].powers, len(tables), *tables[0].cells.shape))
+    for table, cells in zip(tables, layers[0], strict=True):
+        cells[:], table.cells = table.cells, cells
+    np.square(layers[0], out=layers[1:])
+    return layers
+
+
+class DeviceBatch(Batch):
+    """A copy of a dense batch on the current GPU."""
+
+    def __init__(self, host: Batch) -> None:
+        vars(self).update(vars(host))
+        self.xp = cupy()
+        self.layers = self.xp.asarray(host.layers)
+
+    def sums(self, axis: int, weights: Array, owners: np.ndarray, layer: int = 0) -> Array:
+        """Put all starts of all tables into one product. Those that have finished leave zeros."""
+        _, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+        places = owners, np.arange(len(owners)) - firsts.repeat(counts)
+        shape = len(self.tables), int(counts.max()), *weights.shape[1:]
+        grid, stack = self.xp.zeros(shape, np.float64), self.layers[layer]
+        grid[places] = weights
+        flat = grid.reshape(shape[0], -1, shape[-1])
+        products = self.xp.matmul(flat, stack if axis else stack.transpose(0, 2, 1))
+        return products.reshape(*shape[:-1], -1)[places]
