@@ -34,6 +34,13 @@ def parameters(family: int, sums: Any, squares: Any, exposure: Any, explained: A
     return mean, np.maximum(1 - explained + 0 * mean, _LEAST_VARIANCE)
 
 
+def cell_variance(family: int, mean: Any, variance: Any) -> Any:
+    """Return the variance of a block's cells for each unit of exposure, given its parameters."""
+    if family == BERNOULLI:
+        return np.maximum(mean * (1 - mean), 0)
+    return mean if family in (POISSON, CHI_SQUARED) else variance
+
+
 def scores(family: int, mean: Any, variance: Any) -> Any:
     """Return a block's log-likelihood for each unit of its sum, its squares and its exposure."""
     zero = 0 * mean

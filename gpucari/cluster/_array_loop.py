@@ -7,11 +7,19 @@ worked out on the host. A start that has stopped is left out of the next product
 import numpy as np
 
 from gpucari._support.arrays import Array, namespace, to_host
+from gpucari._support.threads import stop_if_interrupted
+from gpucari.cluster._batch import Batch
 from gpucari.cluster._memberships import hardened
-from gpucari.cluster._progress import ITEM_NOISE, LOG, Starts, end_turn, takes_another_step
+from gpucari.cluster._progress import (
+    ITEM_NOISE,
+    LOG,
+    Starts,
+    end_turn,
+    momentum,
+    takes_another_step,
+)
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Statistics, statistics_of
-from gpucari.cluster._tables import Batch
 
 
 def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:
@@ -43,8 +51,10 @@ class _Climb:
         progress["association"][running] = fitted.likelihood - progress["baseline"][running]
         if not progress["turns"][running[0]]:
             self._note(running)
-        weights, gained, steps = fitted.weights, np.zeros(len(progress)), 0
+        weights = earlier = fitted.weights
+        gained, steps = np.zeros(len(progress)), 0
         while True:
+            stop_if_interrupted()
             own, entropy = _step(stage, weights, statistics, own)
             fitted, steps = statistics.estimate(stage, own), steps + 1
             association = fitted.likelihood - progress["baseline"][going]
@@ -62,7 +72,10 @@ class _Climb:
             left = np.flatnonzero(takes_another_step(progress[going], steps, gains))
             if not len(left):
                 break
-            weights = fitted.weights[left]
+            weights, change = fitted.weights[left], (fitted.weights - earlier)[left]
+            earlier = weights
+            if stage.soft:
+                weights = weights + momentum(steps) * change
             if len(left) < len(going):
                 going, own, statistics = going[left], own[left], statistics.of_starts(left)
         end_turn(ended := progress[running], gained[running])

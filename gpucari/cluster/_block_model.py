@@ -12,7 +12,7 @@ from gpucari import _families
 from gpucari.association._measures import logarithm
 from gpucari.cluster._fitting import CoClusterer, estimate_from
 from gpucari.cluster._memberships import one_hot
-from gpucari.cluster._search import Found
+from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._tables import Table, checked_cells
 from gpucari.typing import TableLike
@@ -43,8 +43,8 @@ class BlockModel(CoClusterer):
         uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
         return gain + (table.one_block_likelihood(self._family()) + table.constant - uniform)
 
-    def _icl(self, found: Found, table: Table) -> float:
-        hard = [one_hot(x.argmax(axis=0), len(x)) for x in found.memberships]
+    def _icl(self, found: StartResults, table: Table) -> float:
+        hard = [one_hot(x.argmax(axis=0), len(x)) for x in found.best.memberships]
         cells = estimate_from(self._stage(), hard, table).likelihood[0] + table.constant
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
         (k, l), (down, along) = map(len, hard), np.log(table.cells.shape)
@@ -57,16 +57,18 @@ class BlockModel(CoClusterer):
         clusters = len(memberships)
         return np.full(clusters, 1 / clusters) if self.equal_proportions else memberships.mean(1)
 
-    def _describe(self, found: Found, table: Table) -> None:
-        self.row_proportions_, self.column_proportions_ = map(self._proportions, found.memberships)
+    def _describe(self, found: StartResults, table: Table) -> None:
+        self.row_proportions_, self.column_proportions_ = map(
+            self._proportions, found.best.memberships
+        )
         self.row_memberships_, self.column_memberships_ = map(
             self._of_all_items,
-            found.memberships,
+            found.best.memberships,
             table.kept,
             (self.row_labels_, self.column_labels_),
         )
         self.icl_ = self._icl(found, table)
-        self._set_parameters(estimate_from(self._stage(), found.memberships, table), table)
+        self._set_parameters(estimate_from(self._stage(), found.best.memberships, table), table)
 
     def _set_parameters(self, fitted: Any, table: Table) -> None:
         self.means_ = table.origin + table.unit * fitted.means[0]
@@ -98,5 +100,6 @@ class BlockModel(CoClusterer):
         float
         """
         check_is_fitted(self)
-        rows = self._row_likelihoods(checked_cells(self._validated(X, reset=False), "X"))
+        cells = checked_cells(self._validated(X, reset=False), "X").astype(float, copy=False)
+        rows = self._row_likelihoods(cells)
         return float(logsumexp(rows + logarithm(self.row_proportions_), axis=1).mean())

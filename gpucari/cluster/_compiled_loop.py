@@ -1,42 +1,50 @@
 """The fitting loop compiled by Numba. It takes the same steps as the loop on arrays."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from gpucari._backends.numba.jit import allocating_kernel
+from gpucari._support.threads import stop_if_interrupted
+from gpucari.cluster._batch import Batch
 from gpucari.cluster._compiled_step import (
     add_up,
     estimate,
+    extrapolate,
     jitable,
     new_axis,
     reassign,
     take_statistics,
 )
 from gpucari.cluster._compiled_sums import copy, lines_of, vectorised
-from gpucari.cluster._progress import LOG, STEPS, Starts, end_turn, least_gain, takes_another_step
+from gpucari.cluster._progress import (
+    LOG,
+    MOST_STEPS,
+    Starts,
+    end_turn,
+    least_gain,
+    momentum,
+    takes_another_step,
+)
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._tables import Batch
 
-for _function in (end_turn, least_gain, takes_another_step):
+for _function in (end_turn, least_gain, momentum, takes_another_step):
     jitable(_function)
 
-_TURNS = 256  # in one call of the kernel
+# The kernel cannot be interrupted, so it returns after about so many multiplications, or turns.
+_WORK, _MOST_TURNS = 2**30, 2**11
 
 
 def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:
     """Improve the running starts in place until each has stopped, and return their log."""
-    bounds = np.searchsorted(starts.owners, np.arange(len(batch.tables) + 1)).tolist()
-    state, entries = (tuple(starts.memberships), progress), [np.empty(0, LOG)]
-    log = np.empty(_TURNS * (STEPS + 1), LOG)
-    for table, (first, last) in zip(batch.tables, itertools.pairwise(bounds), strict=True):
-        start = first
-        # One call takes all the starts on a table, because threads queue for the GIL after each.
-        while start < last:
-            lines = lines_of(table)
-            start, logged = _climb(lines, table.exposures, stage, *state, start, last, _TURNS, log)
-            entries.append(log[:logged].copy())
+    lines, (k, l) = lines_of(batch), (x.shape[1] for x in starts.memberships)
+    products = max(k, l) * lines[0].values.size // len(batch.tables)
+    turns = min(_WORK // (products + MOST_STEPS * k * l * max(batch.shape)) + 1, _MOST_TURNS)
+    given = lines, tuple(batch.exposures), stage, starts.owners, tuple(starts.memberships)
+    log, entries = np.empty(turns * (MOST_STEPS + 1), LOG), [np.empty(0, LOG)]
+    while progress["running"].any():
+        stop_if_interrupted()
+        entries.append(log[: _climb(*given, progress, turns, log)].copy())
     return np.concatenate(entries)
 
 
@@ -45,33 +53,24 @@ def _climb(
     lines: Any,
     exposures: Any,
     stage: Stage,
+    owners: np.ndarray,
     memberships: Any,
     progress: np.ndarray,
-    start: int,
-    last: int,
     turns: int,
     log: np.ndarray,
-) -> tuple[int, int]:
-    """Take at most so many `turns`, for the starts on one table from `start` to before `last`.
-
-    Return the first start that is still running, and how many entries the log has got.
-    """
-    rows, columns = memberships[0][start], memberships[1][start]
-    axes = (
-        new_axis(stage.family, rows, columns, exposures[0]),
-        new_axis(stage.family, columns, rows, exposures[1]),
-    )
+) -> int:
+    """Take at most so many `turns`, start after start. Return how many entries they logged."""
+    rows, columns = memberships[0][0], memberships[1][0]
+    axes = new_axis(stage.family, rows, columns), new_axis(stage.family, columns, rows)
     logged = 0
-    while start < last and turns:
-        if not progress[start]["running"]:
-            start += 1
-            continue
-        which = progress[start]["turns"] % 2
-        own, other = memberships[which][start], memberships[1 - which][start]
-        take_statistics(axes[which], lines[which], other, exposures[1 - which])
-        logged += _take_turn(axes[which], stage, own, progress, start, log[logged:])
-        turns -= 1
-    return start, logged
+    for start in range(len(progress)):
+        while turns and progress[start]["running"]:
+            which = progress[start]["turns"] % 2
+            own, other = memberships[which][start], memberships[1 - which][start]
+            take_statistics(axes[which], lines, exposures, owners[start], other, which)
+            logged += _take_turn(axes[which], stage, own, progress, start, log[logged:])
+            turns -= 1
+    return logged
 
 
 @vectorised
@@ -101,6 +100,8 @@ def _take_turn(
             gained, logged = gained + gain, logged + 1
         if not takes_another_step(progress, steps, gain):
             break
+        if stage.soft:
+            extrapolate(axis, momentum(steps))
     if in_spare:
         for k in range(len(own)):
             copy(current[k], own[k])

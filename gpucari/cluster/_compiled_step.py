@@ -28,17 +28,17 @@ class Axis(NamedTuple):
     other_exposures: np.ndarray
     totals: np.ndarray  # (clusters, statistics)
     weights: np.ndarray  # (clusters, statistics)
+    earlier_weights: np.ndarray  # those of the estimate before
     proposal: np.ndarray  # spare memberships
     tops: np.ndarray  # each item's highest score
     scratch: np.ndarray  # (2, items)
 
 
 @helper
-def new_axis(family: int, own: np.ndarray, other: np.ndarray, exposures: np.ndarray) -> Axis:
+def new_axis(family: int, own: np.ndarray, other: np.ndarray) -> Axis:
     """Allocate the arrays for memberships of these shapes."""
     (clusters, n), at = own.shape, layout_of(family, len(other))
     statistics = np.empty((at.size + 1, n))
-    copy(exposures, statistics[at.exposure])
     fill(statistics[at.size], 1.0)
     return Axis(
         at,
@@ -47,6 +47,7 @@ def new_axis(family: int, own: np.ndarray, other: np.ndarray, exposures: np.ndar
         np.empty(len(other)),
         np.empty((clusters, at.size + 1)),
         np.empty((clusters, at.size + 1)),
+        np.zeros((clusters, at.size + 1)),
         np.empty((clusters, n)),
         np.empty(n),
         np.empty((2, n)),
@@ -54,11 +55,14 @@ def new_axis(family: int, own: np.ndarray, other: np.ndarray, exposures: np.ndar
 
 
 @vectorised
-def take_statistics(axis: Any, lines: Any, other: np.ndarray, other_exposures: np.ndarray) -> None:
-    """Sum up the items, given the memberships and the exposures of the `other` axis."""
+def take_statistics(
+    axis: Any, lines: Any, exposures: Any, table: int, other: np.ndarray, which: int
+) -> None:
+    """Sum up the items of the rows (`which` 0) or columns, given the `other` memberships."""
     for l in range(len(other)):
-        axis.other_exposures[l] = dot(other[l], other_exposures)
-    sum_over(lines, other, axis.statistics[: axis.layout.exposure])
+        axis.other_exposures[l] = dot(other[l], exposures[1 - which][table])
+    sum_over(lines[which], table, other, axis.statistics[: axis.layout.exposure])
+    copy(exposures[which][table], axis.statistics[axis.layout.exposure])
 
 
 @vectorised
@@ -112,6 +116,15 @@ def _explained(axis: Any) -> float:
             between += axis.totals[k, l] ** 2 / max(exposure, TINY)
             whole += exposure
     return between / whole
+
+
+@vectorised
+def extrapolate(axis: Any, share: float) -> None:
+    """Add to the weights a share of their change since the last call."""
+    for k in range(len(axis.weights)):
+        weight, earlier = axis.weights[k], axis.earlier_weights[k]
+        for s in range(len(weight)):
+            weight[s], earlier[s] = weight[s] + share * (weight[s] - earlier[s]), weight[s]
 
 
 @vectorised

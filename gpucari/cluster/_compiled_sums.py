@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint64
+from scipy import sparse
 
 from gpucari._backends.numba.jit import helper
-from gpucari.cluster._tables import Table
+from gpucari.cluster._batch import Batch
 
 # Sums may be added in any order, which vector instructions need. On one CPU that order is fixed.
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -22,30 +23,34 @@ _lock = threading.Lock()
 
 
 class Lines(NamedTuple):
-    """A table as one axis sees it: with a line for each item of the other axis."""
+    """Some tables as one axis sees them: with a line for each item of the other axis."""
 
-    values: np.ndarray  # (powers, cells or entries)
-    indices: np.ndarray  # those of CSR, and empty if the table is dense
+    values: np.ndarray  # (layers, cells or entries), with one table after another
+    indices: np.ndarray  # as in CSR, and empty if the tables are dense
     starts: np.ndarray
 
 
-def lines_of(table: Table) -> tuple[Lines, ...]:
-    """Return the table as the rows and then the columns see it, and keep that for other threads."""
+def lines_of(batch: Batch) -> tuple[Lines, ...]:
+    """Return a batch as the rows and then the columns see it, and keep that for other threads."""
     with _lock:
-        if "lines" not in vars(table):
-            vars(table)["lines"] = _lines_of(table)
-    return vars(table)["lines"]
+        if "lines" not in vars(batch):
+            vars(batch)["lines"] = _dense_lines(batch) if batch.is_dense else _sparse_lines(batch)
+    return vars(batch)["lines"]
 
 
-def _lines_of(table: Table) -> tuple[Lines, ...]:
-    if isinstance(table.cells, np.ndarray):
-        values = (
-            table.cells[None] if table.squares is None else np.array([table.cells, table.squares])
-        )
-        stacks = (np.require(x, None, ["C", "A", "W"]) for x in (values.transpose(0, 2, 1), values))
-        return tuple(Lines(x.reshape(len(x), -1), _UNUSED, _UNUSED) for x in stacks)
-    both = table.cells.T.tocsr(), table.cells
-    kind = np.result_type(*(x.indices for x in both), *(x.indptr for x in both))
+def _dense_lines(batch: Batch) -> tuple[Lines, ...]:
+    both = (np.require(x, None, ["C", "A", "W"]) for x in (batch.layers.mT, batch.layers))
+    return tuple(Lines(x.reshape(len(x), -1), _UNUSED, _UNUSED) for x in both)
+
+
+def _sparse_lines(batch: Batch) -> tuple[Lines, ...]:
+    tables = batch.layers[0]
+    both = [
+        sparse.vstack(own, "csr") if len(own) > 1 else own[0]
+        for own in ([x.T.tocsr() for x in tables], tables)
+    ]
+    # Each type of index would be compiled apart, so the wide one is used only where it is needed.
+    kind = np.int32 if max(both[0].nnz, *batch.shape) < 2**31 else np.int64
     return tuple(
         Lines(x.data[None], np.asarray(x.indices, kind), np.asarray(x.indptr, kind)) for x in both
     )
@@ -74,34 +79,39 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
 @vectorised
 def add_lines(weights: np.ndarray, lines: np.ndarray, pitch: int, out: np.ndarray) -> None:
     """Add the weighted sum of lines that lie `pitch` apart. Many weights are 0, and skipped."""
-    n, waiting = len(out), -1
+    # Four lines at a time save most of the reads and writes of the sum.
+    a = b = c = waiting = 0
     for j in range(len(weights)):
-        if weights[j] != 0 and waiting < 0:
-            waiting = j  # two lines at a time halve the reads and writes of the sum
-        elif weights[j] != 0:
-            a, x, b, y = weights[waiting], lines[waiting * pitch :], weights[j], lines[j * pitch :]
-            for i in range(n):
-                out[i] += a * x[i] + b * y[i]
-            waiting = -1
-    if waiting >= 0:
-        a, x = weights[waiting], lines[waiting * pitch :]
-        for i in range(n):
-            out[i] += a * x[i]
+        if weights[j] == 0:
+            continue
+        if waiting < 3:
+            a, b, c, waiting = j, a, b, waiting + 1
+            continue
+        p, q, r, s = weights[a], weights[b], weights[c], weights[j]
+        w, x, y, z = lines[a * pitch :], lines[b * pitch :], lines[c * pitch :], lines[j * pitch :]
+        for i in range(len(out)):
+            out[i] += p * w[i] + q * x[i] + r * y[i] + s * z[i]
+        waiting = 0
+    for _ in range(waiting):
+        p, w = weights[a], lines[a * pitch :]
+        for i in range(len(out)):
+            out[i] += p * w[i]
+        a, b = b, c
 
 
 @vectorised
-def sum_over(lines: Any, other: np.ndarray, out: np.ndarray) -> None:
-    """Write each item's sums over the clusters of the `other` axis, for each power in turn."""
-    clusters, n = len(other), out.shape[1]
+def sum_over(lines: Any, table: int, other: np.ndarray, out: np.ndarray) -> None:
+    """Write each item's sums over the clusters of the `other` axis, for each layer in turn."""
+    clusters, n, first_line = len(other), out.shape[1], table * other.shape[1]
     for s in range(len(out)):
         fill(out[s], 0.0)
-    for power in range(len(out) // clusters):
-        values, sums = lines.values[power], out[power * clusters :]
+    for layer in range(len(out) // clusters):
+        values, sums = lines.values[layer], out[layer * clusters :]
         if len(lines.starts):
-            _add_entries(values, lines.indices, lines.starts, other, sums)
+            _add_entries(values, lines.indices, lines.starts[first_line:], other, sums)
             continue
         for l in range(clusters):
-            add_lines(other[l], values, n, sums[l])
+            add_lines(other[l], values[first_line * n :], n, sums[l])
 
 
 @vectorised

@@ -150,7 +150,7 @@ class PoissonLBM(BlockModel):
         return bool(self.degree_corrected)
 
     def _doubt(self, cells: Any) -> str | None:
-        if np.array_equal(values := stored(cells), np.rint(values)):
+        if (values := stored(cells)).dtype.kind != "f" or np.array_equal(values, np.rint(values)):
             return None
         return (
             "PoissonLBM takes its table for counts, and on weights such as tf-idf or proportions "

@@ -24,11 +24,14 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari._support.warning import warn
+from gpucari.cluster._batch import Batch
+from gpucari.cluster._blas import single_threaded_blas
+from gpucari.cluster._climbing import Climber
 from gpucari.cluster._implementations import implementation_on
-from gpucari.cluster._search import Found, Plan, search, single_threaded_blas
+from gpucari.cluster._search import Plan, StartResults, search
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate, statistics_of
-from gpucari.cluster._tables import Batch, Table, checked_cells, count_table
+from gpucari.cluster._tables import Table, checked_cells, count_table
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
 _AXES = ("row", "column")
@@ -107,11 +110,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _criterion(self, gain: np.ndarray, table: Table) -> np.ndarray:
         return np.maximum(gain / table.exposure, 0.0)
 
-    def _icl(self, found: Found, table: Table) -> float | None:
+    def _icl(self, found: StartResults, table: Table) -> float | None:
         return None
 
-    def _describe(self, found: Found, table: Table) -> None:
-        self.delta_ = estimate_from(self._stage(), found.memberships, table).means[0]
+    def _describe(self, found: StartResults, table: Table) -> None:
+        self.delta_ = estimate_from(self._stage(), found.best.memberships, table).means[0]
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -127,7 +130,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self
         """
 
-        def keep(_: int, found: Found, table: Table) -> None:
+        def keep(_: int, found: StartResults, table: Table) -> None:
             runs = [
                 _with_all_items(x, kept) for x, kept in zip(found.labels, table.kept, strict=True)
             ]
@@ -137,9 +140,9 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 self._criterion(found.criteria, table),
             )
             self.row_labels_, self.column_labels_ = (x[best].astype(np.intp) for x in runs)
-            self.criterion_history_ = self._criterion(found.history(), table)
+            self.criterion_history_ = self._criterion(found.best.history(), table)
             self.criterion_ = float(self.criterion_history_[-1])
-            self.n_iter_, self.converged_ = found.sweeps, bool(found.converged[best])
+            self.n_iter_, self.converged_ = (found.best.turns + 1) // 2, found.best.converged
             self._describe(found, table)
 
         self._fit_each([self._validated(X, reset=True)], self._keys(1), None, keep, "X")
@@ -178,14 +181,14 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         labels = [np.empty((count, n), np.intp) for n in shape]
         criteria, converged, icl = np.empty(count), np.empty(count, bool), list[Any]([0] * count)
 
-        def keep(member: int, found: Found, table: Table) -> None:
+        def keep(member: int, found: StartResults, table: Table) -> None:
             if (own := tuple(map(len, table.kept))) != shape:
                 raise ValueError(f"tables[{member}] has shape {own}, and tables[0] has {shape}")
             best = found.criteria.argmax()
             for target, runs, kept in zip(labels, found.labels, table.kept, strict=True):
                 target[member] = _with_all_items(runs[best, None], kept)
             criteria[member] = self._criterion(found.criteria, table)[best]
-            converged[member] = found.converged[best]
+            converged[member] = found.best.converged
             icl[member] = self._icl(found, table) if with_icl else None
 
         self._fit_each(tables, keys, backend, keep, "tables[{}]")
@@ -196,7 +199,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         tables: Any,
         keys: list[int],
         name: str | None,
-        keep: Callable[[int, Found, Table], None],
+        keep: Callable[[int, StartResults, Table], None],
         title: str,
     ) -> None:
         """Fit the tables a chunk at a time, and hand each one's results to `keep`."""
@@ -224,10 +227,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 alike.setdefault((table.cells.shape, type(table.cells)), []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
-                results = search(own, [keys[i] for i in members], plan, implementation, advance)
+                climber = Climber(own, implementation, plan.max_iter, plan.tol)
+                results = search(climber, [keys[i] for i in members], plan, advance)
                 for member, found, table in zip(members, results, own, strict=True):
                     keep(member, found, table)
-                    unsettled.append(int((~found.converged).sum()))
+                    unsettled.append(int(found.cut_short.sum()))
                     best = (x[found.criteria.argmax()] for x in found.labels)
                     left = tuple(int(np.count_nonzero(np.bincount(x))) for x in best)
                     if left != plan.clusters:
@@ -270,9 +274,16 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         elif self.init not in (None, "random"):
             raise ValueError(f"init must be None, 'random' or a co-partition, not {self.init!r}")
         starts, max_iter = as_count(self.n_init, "n_init"), as_count(self.max_iter, "max_iter")
-        dimensions = min(rows, columns) - self._removes_margins() if self.init is None else 0
-        starts = 1 if given else starts
-        return Plan(self._stage(), (rows, columns), starts, max_iter, self.tol, dimensions, given)
+        return Plan(
+            self._stage(),
+            (rows, columns),
+            1 if given else starts,
+            max_iter,
+            float(self.tol),
+            self._removes_margins(),
+            self.init is None,
+            given,
+        )
 
     def _keys(self, count: int) -> list[int]:
         """Return the key of each table's random numbers, as so many calls of `fit` would draw."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpucari._support.threads import thread_count
 from gpucari.cluster import _array_loop, _starts
+from gpucari.cluster._batch import Batch
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._tables import Batch
 
 
 class Implementation(NamedTuple):
@@ -18,7 +18,7 @@ class Implementation(NamedTuple):
     climb: Callable[[Batch, Stage, Starts, np.ndarray], np.ndarray] = _array_loop.climb
     k_means: Callable[..., tuple[np.ndarray, np.ndarray]] = _starts.k_means
     on_gpu: bool = False
-    cells: int = 2**19  # of the tables that one thread holds at once
+    cells: int = 2**20  # of the tables that one thread holds at once
     memberships: int = 2**19  # of the starts that run side by side
 
     def threads(self) -> int:

@@ -1,35 +1,22 @@
-"""Running all the starts of some tables of one shape, and keeping the best of each."""
+"""Running all the starts of some tables of one shape, and improving the best of each."""
 
-import contextlib
 import functools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from gpucari._backends.recipes import word
 from gpucari._support.arrays import label_dtype
-from gpucari._support.chunks import even_slices, in_halves_if_needed
-from gpucari._support.threads import run_tasks
 from gpucari.cluster import _starts
-from gpucari.cluster._implementations import Implementation
+from gpucari.cluster._climbing import Climber, Optimum, Outcomes
 from gpucari.cluster._memberships import hardened, one_hot
-from gpucari.cluster._progress import PROGRESS, TABLE_NOISE, Starts
+from gpucari.cluster._progress import Starts
+from gpucari.cluster._refinement import polished
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import log_relative_sizes
-from gpucari.cluster._tables import Batch, Table
 
-_THREAD_WORTH = 2**20  # the cells, times the starts, that are worth a second thread
-
-
-class Outcomes(NamedTuple):
-    """Where some starts ended."""
-
-    memberships: list[np.ndarray]
-    progress: np.ndarray
-    log: np.ndarray
+_WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
 
 
 class Plan(NamedTuple):
@@ -40,150 +27,124 @@ class Plan(NamedTuple):
     starts: int
     max_iter: int
     tol: float
-    dimensions: int  # of the singular vectors that starts come from; 0 if all are random
+    removes_margins: bool
+    searches: bool  # whether it adds k-means, splits and merges to the book's random starts
     given: list[np.ndarray] | None  # the labels of the only start
 
 
-class Found:
+class StartResults:
     """Where every start on one table ended, with the details of the best."""
 
-    memberships: list[np.ndarray]
-    history: Callable[[], np.ndarray]
-    sweeps: int
+    best: Optimum
 
-    def __init__(self, table: Table, plan: Plan) -> None:
-        sizes = zip(table.cells.shape, plan.clusters, strict=True)
+    def __init__(self, shape: tuple[int, int], plan: Plan) -> None:
+        sizes = zip(shape, plan.clusters, strict=True)
         self.labels = [np.empty((plan.starts, n), label_dtype(k)) for n, k in sizes]
         self.criteria = np.full(plan.starts, -np.inf)
-        self.converged = np.zeros(plan.starts, bool)
+        self.cut_short = np.zeros(plan.starts, bool)  # by max_iter
 
     def add(
-        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], places: np.ndarray
+        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], first: int
     ) -> None:
-        """Note that the starts with these numbers ended at these places of the outcomes."""
+        """Note that the starts with these numbers are those of the outcomes from `first` on."""
+        places = slice(first, first + len(numbers))
         for kept, new in zip(self.labels, labels, strict=True):
             kept[numbers] = new[places]
-        self.criteria[numbers] = outcomes.progress["criterion"][places]
-        self.converged[numbers] = outcomes.progress["converged"][places]
-        for place in places[numbers == self.criteria.argmax()]:  # of equal ones, the first
-            self.memberships = [x[place].copy() for x in outcomes.memberships]
-            self.history = functools.partial(_history, outcomes.log, place)
-            self.sweeps = int(outcomes.progress["turns"][place] + 1) // 2
+        progress = outcomes.progress[places]
+        self.criteria[numbers] = progress["criterion"]
+        self.cut_short[numbers] = ~(progress["converged"] | progress["given_up"])
+        for place in np.flatnonzero(numbers == self.criteria.argmax()).tolist():  # the first best
+            self.best = outcomes.optimum(first + place)
 
-
-def _history(log: np.ndarray, start: int) -> np.ndarray:
-    return log["criterion"][log["start"] == start]
+    def replace_best(self, optimum: Optimum) -> None:
+        """Put an optimum in the place of the best start."""
+        number, self.best = self.criteria.argmax(), optimum
+        self.criteria[number], self.cut_short[number] = optimum.criterion, not optimum.converged
+        for kept, memberships in zip(self.labels, optimum.memberships, strict=True):
+            kept[number] = memberships.argmax(axis=0)
 
 
 def search(
-    tables: Sequence[Table],
-    keys: Sequence[int],
-    plan: Plan,
-    implementation: Implementation,
-    advance: Callable[[int], Any],
-) -> list[Found]:
-    """Fit tables of one shape and form. The random numbers of each follow from its key."""
-    host, found = Batch(tables), [Found(table, plan) for table in tables]
-    on_gpu = implementation.on_gpu and isinstance(tables[0].cells, np.ndarray)
-    batch = Batch(tables, True) if on_gpu else host
-    stages = [plan.stage] if plan.given else plan.stage.with_warm_ups()
-    placed = functools.cache(lambda: _starts.coordinates(host, plan.dimensions))
-    placing, noting = threading.Lock(), threading.Lock()
+    climber: Climber, keys: Sequence[int], plan: Plan, advance: Callable[[int], Any]
+) -> list[StartResults]:
+    """Fit the climber's tables. The random numbers of each follow from its key."""
+    results = run_starts(climber, keys, plan, advance)
+    if not plan.given:
+        optima = polished(climber, plan.stage, [x.best for x in results])
+        for own, optimum in zip(results, optima, strict=True):
+            own.replace_best(optimum)
+    return results
 
-    def points() -> list[np.ndarray]:
-        with placing:  # the first thread to need them finds them for all
-            return placed()
 
-    def work(group: slice) -> None:
-        owners, numbers = np.divmod(np.arange(group.start, group.stop), plan.starts)
+def run_starts(
+    climber: Climber, keys: Sequence[int], plan: Plan, advance: Callable[[int], Any]
+) -> list[StartResults]:
+    """Fit the starts: first those from k-means, whose best is then the target of the others."""
+    tables, lock = climber.host.tables, threading.Lock()
+    results = [StartResults(table.cells.shape, plan) for table in tables]
+
+    def work(all_numbers: np.ndarray, points: Any, targets: np.ndarray, group: slice) -> None:
+        owners, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
+        numbers = all_numbers[places]
         own_keys = word(np.array(keys, np.uint64)[owners], numbers.astype(np.uint64))
-        # Half of the starts also try k-means on the singular vectors, and keep the better outcome.
-        # The others stay random, so that runs_ shows how stable the fit is.
-        has_twin = (numbers % 2 == 0) & (plan.dimensions > 0)
-        all_owners = owners.repeat(1 + has_twin)
-        labels = _random_labels(host, plan, all_owners, own_keys.repeat(1 + has_twin))
-        places = (1 + has_twin).cumsum() - 1
-        twins = places[has_twin] - 1
-        for axis in (0, 1) if has_twin.any() else ():
-            labels[axis][twins] = _starts.k_means_labels(
-                word(own_keys[has_twin], np.full(len(twins), 2 + axis, np.uint64)),
-                *(points()[axis][owners[has_twin]], host.exposures[axis][owners[has_twin]]),
-                plan.clusters[axis],
-                implementation.k_means,
-            )
-        # The first warm-up evens out the clusters' sizes, which may help or harm. Half skip it.
-        first_stages = np.zeros(len(all_owners), int)
-        first_stages[twins] = (numbers[has_twin] % 4 == 0) & (len(stages) > 1)
-        starts = Starts(all_owners, list(map(one_hot, labels, plan.clusters)))
-        for number, stage in enumerate(stages):
-            progress = _begin(batch, stage, starts, plan)
-            progress["running"] = first_stages <= number
-            log = implementation.climb(batch, stage, starts, progress)
-        outcomes, criteria = Outcomes(starts.memberships, progress, log), progress["criterion"]
-        places[has_twin] -= criteria[twins] >= criteria[twins + 1]
-        labels = [x.argmax(axis=1) for x in outcomes.memberships]
-        with noting:
-            for owner in range(owners[0], owners[-1] + 1):
-                own = owners == owner
-                found[owner].add(numbers[own], outcomes, labels, places[own])
+        starts = _first_memberships(climber, plan, owners, own_keys, points)
+        # The first warm-up evens out the clusters' sizes, which may help or harm a start from
+        # k-means. Half of those skip it.
+        skips = (numbers % 4 == 0) & (points is not None)
+        outcomes = _through_the_stages(climber, plan, starts, skips, targets[owners])
+        labels = [x.argmax(axis=1) for x in starts.memberships]
+        with lock:
+            for owner, first, count in zip(
+                *np.unique(owners, return_index=True, return_counts=True), strict=True
+            ):
+                results[owner].add(numbers[first : first + count], outcomes, labels, first)
         advance(len(owners))
 
-    count, cells = len(tables) * plan.starts, tables[0].cells
-    threads = 1 if count * cells.size < _THREAD_WORTH else implementation.threads()
-    size = count * sum(cells.shape) * max(plan.clusters)
-    groups = even_slices(count, max(-(-size // implementation.memberships), threads))
-    run_tasks(functools.partial(in_halves_if_needed, work), groups, threads)
-    return found
+    def run(numbers: np.ndarray, points: Any) -> None:
+        targets = np.array([x.criteria.max() for x in results])
+        task = functools.partial(work, numbers, points, targets)
+        climber.in_groups(task, len(numbers) * len(tables), max(plan.clusters))
+
+    numbers, dimensions = np.arange(plan.starts), min(plan.clusters) - plan.removes_margins
+    if plan.searches and dimensions:
+        run(numbers[::2], _starts.coordinates(climber.host, dimensions))
+        numbers = numbers[1::2]
+    run(numbers, None)
+    return results
 
 
-def _begin(batch: Batch, stage: Stage, starts: Starts, plan: Plan) -> np.ndarray:
-    """Give every item its likeliest label, and return the starts' progress before any step."""
-    progress = np.zeros(len(starts.owners), PROGRESS)
-    for axis, memberships in enumerate(starts.memberships):
-        memberships[:] = hardened(memberships)
-        sizes = memberships.sum(axis=2)
-        progress["priors"][:, axis] = (log_relative_sizes(stage, sizes) * sizes).sum(axis=1)
-    baselines = np.array([x.one_block_likelihood(stage.family) for x in batch.tables])
-    progress["baseline"] = baselines[starts.owners]
-    progress["noise"] = TABLE_NOISE * np.array([x.exposure for x in batch.tables])[starts.owners]
-    progress["tol"], progress["most_turns"] = plan.tol, 2 * min(plan.max_iter, 2**60)
-    return progress
-
-
-def _random_labels(
-    batch: Batch, plan: Plan, owners: np.ndarray, keys: np.ndarray
-) -> list[np.ndarray]:
-    """Return random starts or, if the user gave one, that one for each table."""
-    labels = []
-    for axis, n in enumerate(batch.tables[0].cells.shape):
+def _first_memberships(
+    climber: Climber, plan: Plan, owners: np.ndarray, keys: np.ndarray, points: Any
+) -> Starts:
+    """Return the user's start, or starts from k-means if there are `points`, or random ones."""
+    batch, memberships = climber.host, []
+    for axis, (n, clusters) in enumerate(
+        zip(batch.tables[0].cells.shape, plan.clusters, strict=True)
+    ):
+        stream = np.full(len(keys), axis if points is None else 2 + axis, np.uint64)
         if plan.given:
-            labels.append(np.array([plan.given[axis][batch.tables[i].kept[axis]] for i in owners]))
+            labels = np.array([plan.given[axis][batch.tables[i].kept[axis]] for i in owners])
+        elif points is None:
+            labels = _starts.random_labels(word(keys, stream), n, clusters)
         else:
-            own = word(keys, np.full(len(keys), axis, np.uint64))
-            labels.append(_starts.random_labels(own, n, plan.clusters[axis]))
-    return labels
+            weighted_points = points[axis][owners], batch.exposures[axis][owners]
+            k_means = climber.implementation.k_means
+            labels = _starts.k_means_labels(word(keys, stream), *weighted_points, clusters, k_means)
+        memberships.append(hardened(one_hot(labels, clusters)))
+    return Starts(owners, memberships)
 
 
-class _SingleThreadedBlas:
-    """Keeps BLAS on one thread while any fit runs, because fits have threads of their own."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
-        self._pools = functools.cache(ThreadpoolController)
-
-    @contextlib.contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(self._pools().limit(limits=1, user_api="blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
-
-
-single_threaded_blas = _SingleThreadedBlas()
+def _through_the_stages(
+    climber: Climber, plan: Plan, starts: Starts, skips_first: np.ndarray, targets: np.ndarray
+) -> Outcomes:
+    """Take starts through the warm-ups and their own stage. The user's start goes all the way."""
+    for number, stage in enumerate([] if plan.given else plan.stage.warm_ups()):
+        progress = climber.begin(stage, starts, plan.tol * _WARM_UP_TOLERANCE)
+        if stage.soft:  # its bound is at least the criterion of hard labels
+            progress["target"] = targets
+        if not number:
+            progress["running"] = ~skips_first
+        climber.climb(stage, starts, progress)
+    progress = climber.begin(plan.stage, starts, None if plan.given else plan.tol)
+    progress["target"] = targets
+    return climber.climb(plan.stage, starts, progress)

@@ -12,7 +12,7 @@ class Stage(NamedTuple):
     proportions: bool = False  # whether the clusters' probabilities are estimated
     soft: bool = False
 
-    def with_warm_ups(self) -> list["Stage"]:
+    def warm_ups(self) -> list["Stage"]:
         """Return the stages that lead from a random start up to this one.
 
         On random labels, estimated proportions or soft steps would merge most clusters, so hard
@@ -21,5 +21,5 @@ class Stage(NamedTuple):
         """
         plain = Stage(_families.POOLED if self.family == _families.GAUSSIAN else self.family)
         if self == plain:
-            return [self]
-        return [plain, self] if self.soft else [plain, self._replace(soft=True), self]
+            return []
+        return [plain] if self.soft else [plain, self._replace(soft=True)]

@@ -13,8 +13,8 @@ import numpy as np
 from gpucari import _families
 from gpucari._support.arrays import Array, namespace, to_host
 from gpucari.association._measures import logarithm
+from gpucari.cluster._batch import Batch
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._tables import Batch
 
 
 class Layout(NamedTuple):
@@ -61,21 +61,35 @@ class Statistics(NamedTuple):
         return Statistics(self.values[places], self.layout, self.other_exposures[places])
 
     def blocks(self, totals: np.ndarray) -> Blocks:
-        """Name the parts of totals, whose shape is (starts, groups of items, statistics)."""
+        """Name the parts of totals, whose first axis is the starts, and last the statistics."""
+        sums, squares, exposures = self._parts(totals)
+        return Blocks(sums, squares, exposures * _along_starts(self.other_exposures, totals.ndim))
+
+    def of_items(self) -> Blocks:
+        """Return each item's own blocks. Here the items are the last axis, which is quicker."""
+        parts = self._parts(self.values.transpose(0, 2, 1))
+        sums, squares, exposures = (x.transpose(0, 2, 1) for x in parts)
+        return Blocks(sums, squares, exposures * self.other_exposures[..., None])
+
+    def _parts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         at = self.layout
-        sums = totals[..., : at.squares]
-        squares = totals[..., at.squares : at.exposure] if at.exposure > at.squares else sums
-        exposures = totals[..., at.exposure : at.size] * self.other_exposures[:, None]
-        return Blocks(sums, squares, exposures)
+        sums = values[..., : at.squares]
+        squares = values[..., at.squares : at.exposure] if at.exposure > at.squares else sums
+        return sums, squares, values[..., at.exposure : at.size]
+
+    def explained(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
+        """Return the share of the variance between the blocks, where all blocks share the rest."""
+        if stage.family != _families.POOLED:
+            return np.zeros((len(totals), 1, 1))
+        sums, _, exposures = self.blocks(totals)
+        between = (sums**2 / np.maximum(exposures, _families.TINY)).sum((1, 2), keepdims=True)
+        return between / exposures.sum((1, 2), keepdims=True)
 
     def estimate(self, stage: Stage, memberships: Array) -> Estimate:
         """Estimate the parameters from the memberships of these items."""
         totals, at = sum_by_cluster(memberships, self.values), self.layout
         blocks, sizes = self.blocks(totals), totals[..., at.size]
-        explained = np.zeros((len(totals), 1, 1))
-        if stage.family == _families.POOLED:
-            between = blocks.sums**2 / np.maximum(blocks.exposures, _families.TINY)
-            explained[:, 0, 0] = between.sum(axis=(1, 2)) / blocks.exposures.sum(axis=(1, 2))
+        explained = self.explained(stage, totals)
         means, variances = _families.parameters(stage.family, *blocks, explained)
         for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
         weights = np.empty_like(totals)
@@ -89,13 +103,17 @@ class Statistics(NamedTuple):
         return Estimate(means, variances, weights, likelihood, prior)
 
 
+def _along_starts(values: np.ndarray, ndim: int) -> np.ndarray:
+    """Give a row of values for each start as many axes as it needs to broadcast."""
+    return values.reshape(len(values), *[1] * (ndim - 2), -1)
+
+
 def statistics_of(
     batch: Batch, axis: int, other: Array, owners: np.ndarray, family: int
 ) -> Statistics:
     """Return the statistics of one axis's items, given the memberships on the `other` axis."""
-    xp, powers = batch.xp, range(1, _families.powers(family) + 1)
-    exposures = batch.exposures[axis][owners, None]
-    parts = [batch.sums(axis, other, owners, power) for power in powers]
+    xp, exposures = batch.xp, batch.exposures[axis][owners, None]
+    parts = [batch.sums(axis, other, owners, layer) for layer in range(_families.powers(family))]
     parts.append(xp.asarray(np.concatenate([exposures, np.ones_like(exposures)], axis=1)))
     other_exposures = xp.matmul(other, xp.asarray(batch.exposures[1 - axis][owners, :, None]))
     layout = layout_of(family, other.shape[1])

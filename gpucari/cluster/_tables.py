@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,24 @@ from scipy.sparse import csr_array
 
 from gpucari import _families
 from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries, stored
-from gpucari._support.arrays import Array, cupy
 from gpucari._support.limits import require_room
 
 # How a table is stored depends on its share of non-zero cells, and not on how it was given.
 _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**12
-# For a product of two matrices BLAS first copies the table, which pays only for more rows.
-_ROW_BY_ROW = 4
 
 
 @dataclasses.dataclass
 class Table:
     """The cells that take part in a fit. A cell's exposure is its row's times its column's."""
 
-    cells: Any  # float64, C-ordered or CSR
+    cells: Any  # CSR of float64, or an array of any type until a batch makes it float64
     exposures: tuple[np.ndarray, np.ndarray]
     kept: tuple[np.ndarray, np.ndarray]  # which of the given rows and columns take part
     mean: float  # for each unit of exposure
     constant: float = 0.0  # what the log-likelihood has in addition to the family's scores
     origin: float = 0.0  # a given cell is the origin plus the unit times its value here
     unit: float = 1.0
-    squares: Any = None  # of the cells, if the family needs them
+    powers: int = 1  # the highest power of the cells whose sums the family needs
 
     @functools.cached_property
     def exposure(self) -> float:
@@ -45,12 +41,12 @@ class Table:
 
 
 def checked_cells(x: Any, name: str) -> Any:
-    """Return a table of finite numbers as float64, and as CSR if it is sparse."""
+    """Return a table of finite numbers: as CSR if it is sparse, and else as whole or float64."""
     if is_sparse(x):
         return as_sparse(x, name, "csr", signed=True)
     if (cells := as_dense(x, name, signed=True)).ndim != 2 or not cells.size:
         raise ValueError(f"{name} must have rows and columns, not shape {cells.shape}")
-    return cells.astype(float, copy=False)
+    return cells.astype(float, copy=False) if cells.dtype.kind == "f" else cells
 
 
 def refuse_negative(cells: Any, name: str) -> None:
@@ -86,7 +82,7 @@ def _in_best_form(cells: Any) -> Any:
     size = math.prod(cells.shape)
     if size <= _ALWAYS_DENSE or np.count_nonzero(stored(cells)) >= _DENSE_SHARE * size:
         return dense_cells(cells)
-    return csr_array(cells)
+    return csr_array(cells, dtype=float)
 
 
 def _all_kept(
@@ -101,14 +97,14 @@ def count_table(cells: Any, name: str, degree_corrected: bool) -> Table:
     refuse_negative(cells, name)
     cells = _in_best_form(cells)
     with np.errstate(over="ignore"):
-        total = float(stored(cells).sum())
+        total = float(stored(cells).sum(dtype=float))
     if not 0 < total < np.inf:
         raise ValueError(f"{name} must have a positive, finite total, not {total}")
     if not degree_corrected:
         (rows, columns), mean = cells.shape, total / math.prod(cells.shape)
         everything = _all_kept(cells.shape, total / rows, 1 / columns)
         return Table(cells, *everything, 1.0, total * math.log(mean), unit=mean)
-    row_sums, column_sums = cells.sum(axis=1), cells.sum(axis=0)
+    row_sums, column_sums = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float)
     kept = row_sums > 0, column_sums > 0
     if not (kept[0].all() and kept[1].all()):
         cells = _in_best_form(cells[kept[0]][:, kept[1]])
@@ -128,51 +124,11 @@ def real_table(cells: Any, name: str, family: int) -> Table:
     low, high = float(cells.min()), float(cells.max())
     if not 0 < high - low < 1e150 and cells.size > 1:
         raise ValueError(f"{name} must vary, by less than 1e150; it runs from {low} to {high}")
-    centred = (cells - low) / (high - low or 1)
+    centred = np.subtract(cells, low, dtype=float) / (high - low or 1)
     centred -= (middle := centred.mean())
     deviation = math.sqrt(np.vdot(centred, centred) / cells.size) or 1
     centred /= deviation
     origin, unit = low + middle * (high - low), deviation * (high - low or 1)
     constant = -cells.size * (math.log(unit) + math.log(2 * math.pi) / 2)
-    squares = centred**2 if _families.powers(family) > 1 else None
-    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, squares)
-
-
-class Batch:
-    """Tables of one shape, on the host or, if they are all dense, on the current GPU."""
-
-    def __init__(self, tables: Sequence[Table], on_gpu: bool = False) -> None:
-        self.tables, self.xp = tables, cupy() if on_gpu else np
-        self.exposures = [np.array([x.exposures[axis] for x in tables]) for axis in (0, 1)]
-        self._stack = self.xp.asarray(np.array([x.cells for x in tables])) if on_gpu else None
-
-    def sums(self, axis: int, weights: Array, owners: np.ndarray, power: int = 1) -> Array:
-        """Return the weighted sums of each row (`axis` 0) or column over the other axis.
-
-        `weights` has shape (starts, clusters, other axis), and `owners` gives each start's table,
-        in order. Each start has its own product, so its bits do not depend on the others.
-        """
-        tables, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
-        if self._stack is not None:
-            # All starts of all tables go into one product. Those that have finished leave zeros.
-            places = owners, np.arange(len(owners)) - firsts.repeat(counts)
-            shape = len(self.tables), int(counts.max()), *weights.shape[1:]
-            grid = self.xp.zeros(shape, np.float64)
-            grid[places] = weights
-            stack = self._stack if power == 1 else self._stack * self._stack
-            flat = grid.reshape(shape[0], -1, shape[-1])
-            products = self.xp.matmul(flat, stack if axis else stack.transpose(0, 2, 1))
-            return products.reshape(*shape[:-1], -1)[places]
-        sums = np.empty((*weights.shape[:2], self.exposures[axis].shape[1]))
-        rows = np.s_[:, :, None] if weights.shape[1] <= _ROW_BY_ROW else np.s_[:]
-        for table, first, count in zip(
-            tables.tolist(), firsts.tolist(), counts.tolist(), strict=True
-        ):
-            cells = self.tables[table].cells if power == 1 else self.tables[table].squares
-            own, cells = slice(first, first + count), cells if axis else cells.T
-            if isinstance(cells, np.ndarray):
-                np.matmul(weights[own][rows], cells, out=sums[own][rows])
-            else:
-                flat = weights[own].reshape(-1, weights.shape[-1])
-                sums[own] = (flat @ cells).reshape(sums[own].shape)
-        return sums
+    powers = _families.powers(family)
+    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, powers)

@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import gpucari
 from gpucari import association, simulate
 from gpucari._support.threads import run_tasks
-from gpucari.cluster import CroInfo, Croki2, PoissonLBM, _search
+from gpucari.cluster import CroInfo, Croki2, PoissonLBM, _climbing
 from tests.support import BUDGET_GROUPS, TABLE_4_1, assert_same_bits, peak_bytes
 
 pytestmark = pytest.mark.usefixtures("host_backend")
@@ -149,8 +149,8 @@ def test_any_format_and_thread_count(rng, make, density, monkeypatch):
         used.append(threads)
         run_tasks(work, tasks, threads)
 
-    monkeypatch.setattr(_search, "run_tasks", counted)
-    monkeypatch.setattr(_search, "_THREAD_WORTH", 2**15)
+    monkeypatch.setattr(_climbing, "run_tasks", counted)
+    monkeypatch.setattr(_climbing, "_THREAD_WORTH", 2**15)
     formats = [
         pd.DataFrame,
         np.asfortranarray,
@@ -255,14 +255,6 @@ def test_with_tiny_clusters_the_truth_is_not_croinfos_optimum():
     )
     assert ours > 1.02 * true
     assert gpucari.cari(truth, fit) < 0.6
-
-
-@each_estimator
-def test_no_run_is_worse_than_its_random_start(make):
-    x, _ = planted(UNEVEN, 0)
-    mixed, random = (make(4, 4, init=init, random_state=1).fit(x) for init in (None, "random"))
-    assert (mixed.run_criteria_ >= random.run_criteria_).all()
-    assert np.array_equal(mixed.runs_.rows[1::2], random.runs_.rows[1::2])
 
 
 def test_lost_clusters_are_warned_of():

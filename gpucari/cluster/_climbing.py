@@ -1,0 +1,128 @@
+"""Taking starts up a criterion, on any implementation, and keeping where the best ones end."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucari._support.chunks import even_slices, in_halves_if_needed
+from gpucari._support.threads import run_tasks
+from gpucari.association._measures import logarithm
+from gpucari.cluster._batch import Batch, DeviceBatch
+from gpucari.cluster._implementations import Implementation
+from gpucari.cluster._memberships import hardened
+from gpucari.cluster._progress import PROGRESS, TABLE_NOISE, Starts
+from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import log_relative_sizes
+from gpucari.cluster._tables import Table
+
+_THREAD_WORTH = 2**20  # the cells, times the starts, that are worth a second thread
+_NATS = 100  # times tol, this is the gain of a sweep at which soft steps have converged
+
+
+class Optimum(NamedTuple):
+    """Where one start ended."""
+
+    memberships: list[np.ndarray]  # of the rows and of the columns: (clusters, items)
+    criterion: float  # the gain over a single block, and over equal proportions
+    turns: int
+    converged: bool
+    climbs: tuple[tuple[np.ndarray, int], ...]  # the log of each, and this start's place in it
+
+    @property
+    def clusters(self) -> tuple[int, int]:
+        """The numbers of row and of column clusters, dead ones included."""
+        return len(self.memberships[0]), len(self.memberships[1])
+
+    def followed_by(self, later: "Optimum") -> "Optimum":
+        """Return a later optimum, with a history that goes on from this one's."""
+        criterion = max(self.criterion, later.criterion)  # they may differ by rounding alone
+        return later._replace(criterion=criterion, climbs=self.climbs + later.climbs)
+
+    def history(self) -> np.ndarray:
+        """Return the criterion before the first step, and whenever it has risen since."""
+        values = np.concatenate([log["criterion"][log["start"] == i] for log, i in self.climbs])
+        return np.unique(np.maximum.accumulate(values))
+
+
+class Outcomes(NamedTuple):
+    """Where some starts ended."""
+
+    starts: Starts
+    progress: np.ndarray
+    log: np.ndarray
+
+    def optimum(self, place: int) -> Optimum:
+        """Return one of them, with copies that do not keep the others' memberships alive."""
+        own = self.progress[place]
+        return Optimum(
+            [x[place].copy() for x in self.starts.memberships],
+            float(own["criterion"]),
+            int(own["turns"]),
+            bool(own["converged"]),
+            ((self.log, place),),
+        )
+
+
+def starts_at(optima: Sequence[Optimum], owners: Sequence[int] | np.ndarray) -> Starts:
+    """Return copies of optima of one size as starts, on the tables with these numbers."""
+    memberships = [np.array([x.memberships[axis] for x in optima]) for axis in (0, 1)]
+    return Starts(np.array(owners, np.intp), memberships)
+
+
+class Climber:
+    """Some tables of one shape and form, with the loop and the limits that fit them."""
+
+    def __init__(
+        self, tables: Sequence[Table], implementation: Implementation, max_iter: int, tol: float
+    ) -> None:
+        self.host, self.implementation, self.tol = Batch(tables), implementation, tol
+        self.max_iter = min(max_iter, 2**60)
+        on_gpu = implementation.on_gpu and self.host.is_dense
+        self._batch = DeviceBatch(self.host) if on_gpu else self.host
+        self.noise = TABLE_NOISE * np.array([x.exposure for x in tables])
+
+    def begin(self, stage: Stage, starts: Starts, tol: float | None = None) -> np.ndarray:
+        """Return the starts' progress before any step. For hard steps, they are made hard.
+
+        With a `tol`, they stop when a sweep gains less than that share of the association. Without
+        one they go all the way, because that share can hide a long climb on a large table.
+        """
+        progress, tables = np.zeros(len(starts.owners), PROGRESS), self.host.tables
+        for axis, memberships in enumerate(starts.memberships):
+            if stage.soft:
+                progress["priors"][:, axis] = -(memberships * logarithm(memberships)).sum(
+                    axis=(1, 2)
+                )
+            else:
+                memberships[:] = hardened(memberships)
+            sizes = memberships.sum(axis=2)
+            progress["priors"][:, axis] += (log_relative_sizes(stage, sizes) * sizes).sum(axis=1)
+        baselines = np.array([x.one_block_likelihood(stage.family) for x in tables])
+        progress["baseline"], progress["noise"] = (
+            baselines[starts.owners],
+            self.noise[starts.owners],
+        )
+        progress["small_share"], progress["small_gain"] = self.tol if tol is None else tol, np.inf
+        if tol is None and stage.soft:
+            progress["small_gain"] = self.tol * _NATS
+        elif tol is None:
+            # These criteria may have any scale, so the unit is what an average item adds to them.
+            progress["small_share"] /= sum(tables[0].cells.shape)
+        progress["target"], progress["last_gain"] = -np.inf, np.inf
+        progress["most_turns"], progress["running"] = 2 * self.max_iter, True
+        return progress
+
+    def climb(self, stage: Stage, starts: Starts, progress: np.ndarray) -> Outcomes:
+        """Improve the running starts in place, until each has stopped."""
+        log = self.implementation.climb(self._batch, stage, starts, progress)
+        return Outcomes(starts, progress, log)
+
+    def in_groups(self, work: Callable[[slice], None], count: int, clusters: int) -> None:
+        """Call `work` on runs of so many starts: as many as suit the memory, and the threads."""
+        cells = self.host.tables[0].cells
+        threads = 1 if count * cells.size < _THREAD_WORTH else self.implementation.threads()
+        least = -(-count * sum(cells.shape) * clusters // self.implementation.memberships)
+        groups = even_slices(count, max(least, threads))
+        run_tasks(functools.partial(in_halves_if_needed, work), groups, threads)
