@@ -14,6 +14,8 @@ from gpucari import _families
 from gpucari._support.arrays import Array, namespace, to_host
 from gpucari.association._measures import logarithm
 from gpucari.cluster._batch import Batch
+from gpucari.cluster._memberships import best_clusters
+from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
 
 
@@ -101,6 +103,37 @@ class Statistics(NamedTuple):
         likelihood = (weights[..., : at.size] * totals[..., : at.size]).sum(axis=(1, 2))
         prior = (weights[..., at.size] * sizes).sum(axis=1)
         return Estimate(means, variances, weights, likelihood, prior)
+
+
+class Clusters:
+    """The clusters on one axis of some starts, when each item is given its likeliest label."""
+
+    def __init__(self, batch: Batch, stage: Stage, starts: Starts, axis: int) -> None:
+        other = starts.memberships[1 - axis]
+        self.stage, self.memberships = stage, best_clusters(starts.memberships[axis])
+        self.statistics = statistics_of(batch, axis, other, starts.owners, stage.family)
+        self.totals = sum_by_cluster(self.memberships, self.statistics.values)
+        self._explained = self.statistics.explained(stage, self.totals)
+
+    def parameters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the means and the variances of the blocks."""
+        return self._parameters(self.statistics.blocks(self.totals))
+
+    def likelihoods(self, totals: np.ndarray) -> np.ndarray:
+        """Return the likelihood that the cells of some groups of items would have as clusters."""
+        blocks = self.statistics.blocks(totals)
+        weights = _families.scores(self.stage.family, *self._parameters(blocks))
+        for_sums, for_squares, for_exposures = map(np.multiply, weights, blocks)
+        return (for_sums + for_squares + for_exposures).sum(axis=-1)
+
+    def label_likelihoods(self, totals: np.ndarray) -> np.ndarray:
+        """Return that of their labels, less a term that only the number of items changes."""
+        sizes = totals[..., self.statistics.layout.size]
+        return sizes * logarithm(sizes) if self.stage.proportions else np.zeros_like(sizes)
+
+    def _parameters(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
+        explained = _along_starts(self._explained[:, 0], blocks.sums.ndim)
+        return _families.parameters(self.stage.family, *blocks, explained)
 
 
 def _along_starts(values: np.ndarray, ndim: int) -> np.ndarray:
