@@ -13,7 +13,7 @@ from gpucari.cluster import _starts
 from gpucari.cluster._climbing import Climber, Optimum, Outcomes
 from gpucari.cluster._memberships import hardened, one_hot
 from gpucari.cluster._progress import Starts
-from gpucari.cluster._refinement import polished
+from gpucari.cluster._refinement import polished, refined
 from gpucari.cluster._stages import Stage
 
 _WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
@@ -71,6 +71,7 @@ def search(
     results = run_starts(climber, keys, plan, advance)
     if not plan.given:
         optima = polished(climber, plan.stage, [x.best for x in results])
+        optima = refined(climber, plan.stage, optima) if plan.searches else optima
         for own, optimum in zip(results, optima, strict=True):
             own.replace_best(optimum)
     return results
