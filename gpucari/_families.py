@@ -14,7 +14,7 @@ POISSON, CHI_SQUARED, BERNOULLI, POOLED, GAUSSIAN = range(5)
 
 TINY = float(np.finfo(float).tiny)  # stands for 0 under a logarithm, so that 0 log 0 is 0
 _LEAST_PROBABILITY = 1e-14  # well above the rounding error of one minus a mean
-_LEAST_VARIANCE = 1e-10  # of a constant block, as a share of the table's
+LEAST_VARIANCE = 1e-10  # of a constant block, as a share of the table's
 
 
 def powers(family: int) -> int:
@@ -22,7 +22,9 @@ def powers(family: int) -> int:
     return 2 if family == GAUSSIAN else 1
 
 
-def parameters(family: int, sums: Any, squares: Any, exposure: Any, explained: Any) -> Any:
+def parameters(
+    family: int, sums: Any, squares: Any, exposure: Any, explained: Any, least_variance: Any
+) -> Any:
     """Return the mean and the variance that fit a block best.
 
     A Gaussian table has mean 0 and variance 1. The blocks' means have `explained` a share of that.
@@ -30,8 +32,8 @@ def parameters(family: int, sums: Any, squares: Any, exposure: Any, explained: A
     exposure = np.maximum(exposure, TINY)
     mean = sums / exposure
     if family == GAUSSIAN:
-        return mean, np.maximum(squares / exposure - mean * mean, _LEAST_VARIANCE)
-    return mean, np.maximum(1 - explained + 0 * mean, _LEAST_VARIANCE)
+        return mean, np.maximum(squares / exposure - mean * mean, least_variance)
+    return mean, np.maximum(1 - explained + 0 * mean, least_variance)
 
 
 def cell_variance(family: int, mean: Any, variance: Any) -> Any:

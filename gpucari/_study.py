@@ -20,7 +20,7 @@ from gpucari._backends.loading import check_backend_name
 from gpucari._backends.recipes import new_keys
 from gpucari._indices.requests import as_request
 from gpucari._inputs.arguments import split_copartition
-from gpucari._inputs.counts import is_sparse
+from gpucari._inputs.counts import is_sparse, stored_size
 from gpucari._inputs.scalars import as_count
 from gpucari._support.arrays import is_instance
 from gpucari._support.chunks import slices
@@ -178,10 +178,6 @@ def _column(things: Mapping[Any, Any]) -> np.ndarray:
     return np.array([key if numeric else str(key) for key in things])
 
 
-def _cells(table: Any) -> int:
-    return table.nnz if is_sparse(table) else int(np.prod(np.shape(table)))
-
-
 def _chunks(
     title: Any, design: Any, count: int, key: int, least: int
 ) -> Iterator[list[_Replicate]]:
@@ -200,7 +196,7 @@ def _chunks(
     # Our simulators are safe on several threads. A user's function may not be.
     ours = getattr(getattr(design, "func", None), "__module__", None) == "gpucari.simulate"
     chunk = [draw(0)]
-    for run in slices(count, max(_CHUNK_CELLS // max(_cells(chunk[0].table), 1), least)):
+    for run in slices(count, max(_CHUNK_CELLS // max(stored_size(chunk[0].table), 1), least)):
         numbers = range(run.start + len(chunk), run.stop)
         run_tasks(lambda i: chunk.append(draw(i)), numbers, thread_count() if ours else 1)
         yield sorted(chunk, key=lambda replicate: replicate.number)
@@ -210,7 +206,7 @@ def _chunks(
 def _start_backend(table: Any, methods: Mapping[Any, Any], tables: int, name: str | None) -> None:
     """Let the whole study, and not its first chunk, decide which backend is worth starting."""
     starts = [x.n_init for x in methods.values() if _fits_batches(x) and isinstance(x.n_init, int)]
-    choose(name, estimate(Work(fitted=tables * _cells(table) * sum(starts)), is_sparse(table)))
+    choose(name, estimate(Work(fitted=tables * stored_size(table) * sum(starts)), is_sparse(table)))
 
 
 @contextlib.contextmanager

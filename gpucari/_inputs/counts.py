@@ -1,5 +1,6 @@
 """Checking tables of numbers, dense or sparse."""
 
+import math
 import sys
 from typing import Any
 
@@ -16,6 +17,11 @@ def is_sparse(table: Any) -> bool:
 def stored(table: Any) -> np.ndarray:
     """Return all the cells of a dense table, or the entries that a sparse one stores."""
     return table if isinstance(table, np.ndarray) else table.data
+
+
+def stored_size(table: Any) -> int:
+    """Return how many those are, for anything that has a shape."""
+    return int(table.nnz if is_sparse(table) else math.prod(np.shape(table)))
 
 
 def as_dense(table: Any, name: str, signed: bool = False) -> np.ndarray:

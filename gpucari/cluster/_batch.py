@@ -1,6 +1,7 @@
 """Tables of one shape and form, and their products with many memberships at once."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Batch:
     def __init__(self, tables: Sequence[Table]) -> None:
         self.tables, self.shape = tables, tables[0].cells.shape
         self.exposures = [np.array([x.exposures[axis] for x in tables]) for axis in (0, 1)]
+        self.least_variances = np.array([x.least_variance for x in tables])
         self.is_dense = isinstance(tables[0].cells, np.ndarray)
         self.layers: Any = _stacked(tables) if self.is_dense else [[x.cells for x in tables]]
 
@@ -42,17 +44,23 @@ class Batch:
             stack = self.layers[layer] if axis else self.layers[layer].transpose(0, 2, 1)
             np.matmul(weights[rows], stack[:, None] if sums[rows].ndim > 3 else stack, sums[rows])
             return sums
-        bounds = np.searchsorted(owners, np.arange(len(self.tables) + 1)).tolist()
-        for table, own in zip(self.layers[layer], map(slice, bounds, bounds[1:]), strict=True):
-            cells = table if axis else table.T
-            if own.start == own.stop:
-                continue
+        for owner, own in runs_of(owners):
+            cells = self.layers[layer][owner] if axis else self.layers[layer][owner].T
             if self.is_dense:
                 np.matmul(weights[own][rows], cells, out=sums[own][rows])
             else:
                 flat = weights[own].reshape(-1, weights.shape[-1])
                 sums[own] = (flat @ cells).reshape(sums[own].shape)
         return sums
+
+
+def runs_of(owners: np.ndarray) -> Iterator[tuple[int, slice]]:
+    """Yield each table that owns some starts, which are in order, and the places of those."""
+    first = 0
+    for owner, run in itertools.groupby(owners.tolist()):
+        last = first + len(list(run))
+        yield owner, slice(first, last)
+        first = last
 
 
 def _stacked(tables: Sequence[Table]) -> np.ndarray:

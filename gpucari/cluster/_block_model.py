@@ -10,10 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
 from gpucari.association._measures import logarithm
-from gpucari.cluster._fitting import CoClusterer, estimate_from
+from gpucari.cluster._climbing import Optimum
+from gpucari.cluster._fitting import CoClusterer
 from gpucari.cluster._memberships import one_hot
-from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import Estimate, Member
 from gpucari.cluster._tables import Table, checked_cells
 from gpucari.typing import TableLike
 
@@ -43,11 +44,11 @@ class BlockModel(CoClusterer):
         uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
         return gain + (table.one_block_likelihood(self._family()) + table.constant - uniform)
 
-    def _icl(self, found: StartResults, table: Table) -> float:
-        hard = [one_hot(x.argmax(axis=0), len(x)) for x in found.best.memberships]
-        cells = estimate_from(self._stage(), hard, table).likelihood[0] + table.constant
+    def _icl(self, optimum: Optimum, member: Member) -> float:
+        hard = [one_hot(x.argmax(axis=0), len(x)) for x in optimum.memberships]
+        cells = member.estimate(self._stage(), hard).likelihood + member.table.constant
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
-        (k, l), (down, along) = map(len, hard), np.log(table.cells.shape)
+        (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
         return float(
             cells + labels - ((k - 1) * down + (l - 1) * along + free * (down + along)) / 2
@@ -57,21 +58,17 @@ class BlockModel(CoClusterer):
         clusters = len(memberships)
         return np.full(clusters, 1 / clusters) if self.equal_proportions else memberships.mean(1)
 
-    def _describe(self, found: StartResults, table: Table) -> None:
-        self.row_proportions_, self.column_proportions_ = map(
-            self._proportions, found.best.memberships
-        )
+    def _describe(self, optimum: Optimum, member: Member) -> None:
+        memberships, table = optimum.memberships, member.table
+        self.row_proportions_, self.column_proportions_ = map(self._proportions, memberships)
         self.row_memberships_, self.column_memberships_ = map(
-            self._of_all_items,
-            found.best.memberships,
-            table.kept,
-            (self.row_labels_, self.column_labels_),
+            self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
         )
-        self.icl_ = self._icl(found, table)
-        self._set_parameters(estimate_from(self._stage(), found.best.memberships, table), table)
+        self.icl_ = self._icl(optimum, member)
+        self._set_parameters(member.estimate(self._stage(), memberships), table)
 
-    def _set_parameters(self, fitted: Any, table: Table) -> None:
-        self.means_ = table.origin + table.unit * fitted.means[0]
+    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
+        self.means_ = table.origin + table.unit * fitted.means
 
     def _of_all_items(self, own: np.ndarray, kept: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Return memberships with a row for each item, also for those that took no part."""

@@ -104,6 +104,7 @@ class Climber:
             baselines[starts.owners],
             self.noise[starts.owners],
         )
+        progress["least_variance"] = self.host.least_variances[starts.owners]
         progress["small_share"], progress["small_gain"] = self.tol if tol is None else tol, np.inf
         if tol is None and stage.soft:
             progress["small_gain"] = self.tol * _NATS

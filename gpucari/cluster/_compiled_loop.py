@@ -81,7 +81,9 @@ def _take_turn(
     progress, logged = starts[start], 0
     which, priors = progress["turns"] % 2, progress["priors"]
     add_up(axis, own)
-    progress["association"] = estimate(axis, stage)[0] - progress["baseline"]
+    progress["association"] = (
+        estimate(axis, stage, progress["least_variance"])[0] - progress["baseline"]
+    )
     if not progress["turns"]:
         _note(progress, start, log[logged])
         logged += 1
@@ -90,7 +92,7 @@ def _take_turn(
     gained, steps = 0.0, 0
     while True:
         entropy = reassign(axis, stage, current, proposal)
-        (likelihood, prior), steps = estimate(axis, stage), steps + 1
+        (likelihood, prior), steps = estimate(axis, stage, progress["least_variance"]), steps + 1
         association, prior = likelihood - progress["baseline"], prior + entropy
         gain = association - progress["association"] + (prior - priors[which])
         if gain > 0:  # filling an empty cluster can lower the criterion

@@ -83,7 +83,7 @@ def _add_run(axis: Any, memberships: np.ndarray, first: int) -> None:
 
 
 @vectorised
-def estimate(axis: Any, stage: Stage) -> tuple[float, float]:
+def estimate(axis: Any, stage: Stage, least_variance: float) -> tuple[float, float]:
     """Write the scores' weights. Return the cells' log-likelihood, and the proportions' gain."""
     at, clusters, n = axis.layout, len(axis.totals), len(axis.tops)
     explained = _explained(axis) if stage.family == POOLED else 0.0
@@ -94,7 +94,9 @@ def estimate(axis: Any, stage: Stage) -> tuple[float, float]:
         for l in range(at.squares):
             squares = total[at.squares + l] if has_squares else 0.0
             exposure = total[at.exposure] * axis.other_exposures[l]
-            mean, variance = parameters(stage.family, total[l], squares, exposure, explained)
+            mean, variance = parameters(
+                stage.family, total[l], squares, exposure, explained, least_variance
+            )
             weight[l], for_squares, for_exposure = scores(stage.family, mean, variance)
             if has_squares:
                 weight[at.squares + l] = for_squares

@@ -15,7 +15,9 @@ from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster import _tables
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._fitting import CoClusterer
+from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import Estimate
 from gpucari.cluster._tables import Table
 from gpucari.typing import CoPartitionLike, Seed
 
@@ -149,7 +151,7 @@ class PoissonLBM(BlockModel):
     def _removes_margins(self) -> bool:
         return bool(self.degree_corrected)
 
-    def _doubt(self, cells: Any) -> str | None:
+    def _mismatch_warning(self, cells: Any) -> str | None:
         if (values := stored(cells)).dtype.kind != "f" or np.array_equal(values, np.rint(values)):
             return None
         return (
@@ -157,8 +159,8 @@ class PoissonLBM(BlockModel):
             "it tends to merge clusters; CroInfo fits weights of any scale"
         )
 
-    def _set_parameters(self, fitted: Any, table: Table) -> None:
-        self.delta_, self.gamma_ = fitted.means[0], table.unit * fitted.means[0]
+    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
+        self.delta_, self.gamma_ = fitted.means, table.unit * fitted.means
         self._column_shares = np.zeros(len(table.kept[1]))
         self._column_shares[table.kept[1]] = table.exposures[1]
         if not self.degree_corrected:
@@ -271,7 +273,9 @@ class GaussianLBM(BlockModel):
     {estimator_attributes}
     {model_attributes}
     means_, variances_ : ndarray, shape (H, L)
-        Each block's mean and variance. A variance is at least 1e-10 times that of the table.
+        Each block's mean and variance. If all values lie whole steps h apart, as ratings do, a
+        variance is at least h^2 / 12. It is always at least 1e-10 times that of the table, and a
+        fit that reaches this second floor gets a warning.
 
     Examples
     --------
@@ -307,15 +311,25 @@ class GaussianLBM(BlockModel):
     def _prepared(self, cells: Any, name: str) -> Table:
         return _tables.real_table(cells, name, self._family())
 
-    def _doubt(self, cells: Any) -> str | None:
+    def _mismatch_warning(self, cells: Any) -> str | None:
         values = stored(cells)
         if ((values == 0) | (values == 1)).all():
             return "the table holds only 0 and 1, which BernoulliLBM fits better than GaussianLBM"
         return None
 
-    def _set_parameters(self, fitted: Any, table: Table) -> None:
+    def _floor_warning(self, results: StartResults) -> str | None:
+        fitted = results.member.estimate(self._stage(), results.best.memberships)
+        if not ((fitted.variances <= _families.LEAST_VARIANCE) & (fitted.exposures > 0.5)).any():
+            return None
+        return (
+            f"a block's variance is at its floor, {_families.LEAST_VARIANCE} of the table's, so "
+            "that floor decides the fit and its ICL; scale the columns if their sizes differ "
+            "widely, and otherwise look for constant blocks, or ask for fewer clusters"
+        )
+
+    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
         super()._set_parameters(fitted, table)
-        self.variances_ = table.unit**2 * fitted.variances[0]
+        self.variances_ = table.unit**2 * fitted.variances
 
     def _row_likelihoods(self, cells: Any) -> np.ndarray:
         origin = self.row_proportions_ @ self.means_ @ self.column_proportions_

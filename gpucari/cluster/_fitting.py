@@ -10,12 +10,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_random_state, validate_data
 
 from gpucari._backends.choice import Work, choose, choose_on_host, estimate
 from gpucari._inputs.arguments import CoPartition
-from gpucari._inputs.counts import is_sparse
+from gpucari._inputs.counts import is_sparse, stored_size
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
 from gpucari._support.arrays import as_cupy, is_instance, on_device, using
@@ -23,15 +22,14 @@ from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
-from gpucari._support.warning import warn
-from gpucari.cluster._batch import Batch
 from gpucari.cluster._blas import single_threaded_blas
-from gpucari.cluster._climbing import Climber
+from gpucari.cluster._climbing import Climber, Optimum
 from gpucari.cluster._implementations import implementation_on
 from gpucari.cluster._search import Plan, StartResults, search
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Estimate, statistics_of
+from gpucari.cluster._statistics import Member
 from gpucari.cluster._tables import Table, checked_cells, count_table
+from gpucari.cluster._troubles import Troubles
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
 _AXES = ("row", "column")
@@ -103,18 +101,22 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _prepared(self, cells: Any, name: str) -> Table:
         return count_table(cells, name, self._removes_margins())
 
-    def _doubt(self, cells: Any) -> str | None:
+    def _mismatch_warning(self, cells: Any) -> str | None:
         """Return a warning if the table can be fitted, but suits another model better."""
+        return None
+
+    def _floor_warning(self, results: StartResults) -> str | None:
+        """Return a warning if an arbitrary bound on the parameters has decided a fit."""
         return None
 
     def _criterion(self, gain: np.ndarray, table: Table) -> np.ndarray:
         return np.maximum(gain / table.exposure, 0.0)
 
-    def _icl(self, found: StartResults, table: Table) -> float | None:
+    def _icl(self, optimum: Optimum, member: Member) -> float | None:
         return None
 
-    def _describe(self, found: StartResults, table: Table) -> None:
-        self.delta_ = estimate_from(self._stage(), found.best.memberships, table).means[0]
+    def _describe(self, optimum: Optimum, member: Member) -> None:
+        self.delta_ = member.estimate(self._stage(), optimum.memberships).means
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -129,24 +131,22 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         -------
         self
         """
-
-        def keep(_: int, found: StartResults, table: Table) -> None:
-            runs = [
-                _with_all_items(x, kept) for x, kept in zip(found.labels, table.kept, strict=True)
-            ]
-            best = found.criteria.argmax()
-            self.runs_, self.run_criteria_ = (
-                CoPartition(*runs),
-                self._criterion(found.criteria, table),
-            )
-            self.row_labels_, self.column_labels_ = (x[best].astype(np.intp) for x in runs)
-            self.criterion_history_ = self._criterion(found.best.history(), table)
-            self.criterion_ = float(self.criterion_history_[-1])
-            self.n_iter_, self.converged_ = (found.best.turns + 1) // 2, found.best.converged
-            self._describe(found, table)
-
-        self._fit_each([self._validated(X, reset=True)], self._keys(1), None, keep, "X")
+        tables = [self._validated(X, reset=True)]
+        self._fit_each(tables, self._keys(1), None, lambda _, results: self._adopt(results), "X")
         return self
+
+    def _adopt(self, results: StartResults) -> None:
+        """Set the fitted attributes."""
+        table, best = results.member.table, results.best
+        self.runs_ = CoPartition(*map(_with_all_items, results.labels, table.kept))
+        self.run_criteria_ = self._criterion(results.criteria, table)
+        self.row_labels_, self.column_labels_ = (
+            x[results.best_number].astype(np.intp) for x in self.runs_
+        )
+        self.criterion_history_ = self._criterion(best.history(), table)
+        self.criterion_ = float(self.criterion_history_[-1])
+        self.n_iter_, self.converged_ = (best.turns + 1) // 2, best.converged
+        self._describe(best, results.member)
 
     @shares_parameters
     def fit_batch(self, tables: Any, *, backend: BackendName | None = None) -> BatchFit:
@@ -177,19 +177,20 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         shape = np.shape(tables[0]) if count else getattr(tables, "shape", (0, 0, 0))[1:]
         if len(shape) != 2:
             raise ValueError(f"tables[0] must have rows and columns, not shape {shape}")
+        for member, table in enumerate(tables if isinstance(tables, Sequence) else ()):
+            if (own := np.shape(table)) != shape:
+                raise ValueError(f"tables[{member}] has shape {own}, and tables[0] has {shape}")
         require_room("the labels", (count, sum(shape)), 8, "fit fewer tables at a time")
         labels = [np.empty((count, n), np.intp) for n in shape]
         criteria, converged, icl = np.empty(count), np.empty(count, bool), list[Any]([0] * count)
 
-        def keep(member: int, found: StartResults, table: Table) -> None:
-            if (own := tuple(map(len, table.kept))) != shape:
-                raise ValueError(f"tables[{member}] has shape {own}, and tables[0] has {shape}")
-            best = found.criteria.argmax()
-            for target, runs, kept in zip(labels, found.labels, table.kept, strict=True):
-                target[member] = _with_all_items(runs[best, None], kept)
-            criteria[member] = self._criterion(found.criteria, table)[best]
-            converged[member] = found.best.converged
-            icl[member] = self._icl(found, table) if with_icl else None
+        def keep(member: int, results: StartResults) -> None:
+            table = results.member.table
+            for target, own, kept in zip(labels, results.best_labels(), table.kept, strict=True):
+                target[member] = _with_all_items(own, kept)
+            criteria[member] = self._criterion(results.criteria, table)[results.best_number]
+            converged[member] = results.best.converged
+            icl[member] = self._icl(results.best, results.member) if with_icl else None
 
         self._fit_each(tables, keys, backend, keep, "tables[{}]")
         return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
@@ -199,43 +200,37 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         tables: Any,
         keys: list[int],
         name: str | None,
-        keep: Callable[[int, StartResults, Table], None],
+        keep: Callable[[int, StartResults], None],
         title: str,
     ) -> None:
         """Fit the tables a chunk at a time, and hand each one's results to `keep`."""
         plan, count = self._plan(), len(tables)
         if not count:
             return
-        first = tables[0]
-        self._require_room(first, plan)
-        size = first.nnz if is_sparse(first) else math.prod(np.shape(first))
-        work, resident = Work(fitted=count * size * plan.starts), on_device(first)
+        # The members of a list may differ in form, and in their number of entries.
+        kinds = list(tables) if isinstance(tables, Sequence) else [tables[0]]
+        first, largest = kinds[0], max(kinds, key=lambda x: self._bytes_needed(x, plan))
+        self._require_room(largest, plan)
+        size, resident = max(map(stored_size, kinds)), on_device(first)
+        work = Work(fitted=count * size * plan.starts)
         if is_sparse(first):
             backend = choose_on_host(name, work).NAME
         else:
             backend = choose(name, estimate(work), resident).NAME
-        implementation = implementation_on(backend)
-        doubts, unsettled, shrunk = set[str | None](), list[int](), list[tuple[int, ...]]()
+        implementation, troubles = implementation_on(backend), Troubles(plan.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
             alike: dict[Any, list[tuple[int, Table]]] = {}
             for member in range(chunk.start, chunk.stop):
-                cells = checked_cells(tables[member], title.format(member))
-                table = self._prepared(cells, title.format(member))
-                self._check_shape(table, plan)
-                doubts.add(self._doubt(cells))
+                table = self._checked_table(tables[member], title.format(member), plan, troubles)
                 alike.setdefault((table.cells.shape, type(table.cells)), []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
                 climber = Climber(own, implementation, plan.max_iter, plan.tol)
-                results = search(climber, [keys[i] for i in members], plan, advance)
-                for member, found, table in zip(members, results, own, strict=True):
-                    keep(member, found, table)
-                    unsettled.append(int(found.cut_short.sum()))
-                    best = (x[found.criteria.argmax()] for x in found.labels)
-                    left = tuple(int(np.count_nonzero(np.bincount(x))) for x in best)
-                    if left != plan.clusters:
-                        shrunk.append(left)
+                found = search(climber, [keys[i] for i in members], plan, advance)
+                for member, results in zip(members, found, strict=True):
+                    keep(member, results)
+                    troubles.note(results, self._floor_warning(results))
 
         threads = implementation.threads()
         held = count * max(size, plan.starts * sum(np.shape(first)))
@@ -246,9 +241,13 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             progress_bar(self.progress, count * plan.starts, "start") as advance,
         ):
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
-        for doubt in filter(None, doubts):
-            warn(doubt)
-        _warn_of_trouble(plan, count, sum(unsettled), shrunk)
+        troubles.warn()
+
+    def _checked_table(self, X: Any, name: str, plan: Plan, troubles: Troubles) -> Table:
+        table = self._prepared(cells := checked_cells(X, name), name)
+        self._check_shape(table, plan)
+        troubles.messages.add(self._mismatch_warning(cells))
+        return table
 
     def _validated(self, X: Any, reset: bool) -> Any:
         """Apply scikit-learn's checks, except to the inputs of which our errors say more."""
@@ -306,20 +305,19 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             if plan.given and len(plan.given[axis]) != size:
                 raise ValueError(f"init labels {len(plan.given[axis])} {kind}s, and X has {size}")
 
-    def _require_room(self, X: Any, plan: Plan) -> None:
-        """Refuse a fit whose copies of the table, starts at work and kept labels would not fit."""
+    def _bytes_needed(self, X: Any, plan: Plan) -> int:
+        """Estimate the memory for the copies of a table, the starts at work and the kept labels."""
         if len(shape := tuple(getattr(X, "shape", ()))) != 2:
-            return
+            return 0
         clusters, entries = min(max(plan.clusters), max(shape)), X.nnz if is_sparse(X) else 0
         items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
         working = 96 * clusters * (items + clusters) * min(plan.starts, thread_count())
-        require_room(
-            f"a fit of {shape[0]:,} x {shape[1]:,}, with labels",
-            (sum(shape),),
-            48 + plan.starts + 16 * min(clusters, items),
-            "ask for fewer clusters or starts",
-            besides=working + (56 * entries if is_sparse(X) else 24 * math.prod(shape)),
-        )
+        labels = sum(shape) * (48 + plan.starts + 16 * min(clusters, items))
+        return working + labels + (56 * entries if is_sparse(X) else 24 * math.prod(shape))
+
+    def _require_room(self, X: Any, plan: Plan) -> None:
+        if needed := self._bytes_needed(X, plan):
+            require_room("a fit", X.shape, 0, "ask for fewer clusters or starts", besides=needed)
 
     def _block_shape(self) -> tuple[int, ...]:
         return self.delta_.shape
@@ -340,13 +338,6 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def estimate_from(stage: Stage, memberships: list[np.ndarray], table: Table) -> Estimate:
-    """Return the parameters and the log-likelihood for one table's memberships."""
-    rows, columns = (x[None] for x in memberships)
-    statistics = statistics_of(Batch([table]), 0, columns, np.zeros(1, int), stage.family)
-    return statistics.estimate(stage, rows)
-
-
 def _with_all_items(runs: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Add the all-zero rows or columns to each run's labels, in its largest cluster."""
     if kept.all():
@@ -355,20 +346,3 @@ def _with_all_items(runs: np.ndarray, kept: np.ndarray) -> np.ndarray:
     labels.T[:] = [np.bincount(run).argmax() for run in runs]
     labels[:, kept] = runs
     return labels
-
-
-def _warn_of_trouble(plan: Plan, count: int, unsettled: int, shrunk: list[tuple[int, ...]]) -> None:
-    if unsettled:
-        warn(
-            f"{unsettled} of {count * plan.starts} starts had not converged after "
-            f"max_iter={plan.max_iter} sweeps; raise max_iter or tol",
-            ConvergenceWarning,
-        )
-    if shrunk:
-        which = "the fit" if count == 1 else f"{len(shrunk)} of {count} fits lost clusters; one"
-        found, asked = ("{} x {}".format(*x) for x in (min(shrunk), plan.clusters))
-        warn(
-            f"{which} ended with {found} of the {asked} clusters asked for; "
-            "ask for fewer, or use other starts",
-            ConvergenceWarning,
-        )

@@ -35,3 +35,23 @@ def _fill_empty_clusters(memberships: Array, scores: Array) -> None:
             sizes[labels[item]] -= 1
             labels[item], sizes[cluster] = cluster, 1
         memberships[start] = namespace(memberships).asarray(one_hot(labels, len(own)))
+
+
+def first_items(labels: np.ndarray, clusters: int) -> np.ndarray:
+    """Return where each cluster first occurs in each row of labels, or else the row's length."""
+    firsts = np.full((len(labels), clusters), labels.shape[1])
+    places = labels + clusters * np.arange(len(labels))[:, None]
+    np.minimum.at(firsts.ravel(), places.ravel(), np.tile(np.arange(labels.shape[1]), len(labels)))
+    return firsts
+
+
+def renumbered(labels: np.ndarray, clusters: int) -> np.ndarray:
+    """Return each row of labels with its clusters numbered in the order of their first items."""
+    numbers = first_items(labels, clusters).argsort(axis=1).argsort(axis=1)
+    return np.take_along_axis(numbers, labels, axis=1)
+
+
+def in_order(memberships: np.ndarray) -> np.ndarray:
+    """Sort one start's clusters likewise. Those that are nobody's likeliest follow, by size."""
+    firsts = first_items(memberships.argmax(axis=0)[None], len(memberships))[0]
+    return memberships[np.lexsort((-memberships.sum(axis=1), firsts))]

@@ -22,6 +22,7 @@ PROGRESS = np.dtype(
     [
         # These are set before a climb.
         ("baseline", float),  # the likelihood of the table as a single block
+        ("least_variance", float),
         ("noise", float),  # the rounding error of a gain
         ("small_share", float),  # a gain is next to nothing below this share of the association,
         ("small_gain", float),  # if it is also below this

@@ -10,11 +10,13 @@ import numpy as np
 from gpucari._backends.recipes import word
 from gpucari._support.arrays import label_dtype
 from gpucari.cluster import _starts
+from gpucari.cluster._batch import runs_of
 from gpucari.cluster._climbing import Climber, Optimum, Outcomes
-from gpucari.cluster._memberships import hardened, one_hot
+from gpucari.cluster._memberships import hardened, in_order, one_hot, renumbered
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._refinement import polished, refined
 from gpucari.cluster._stages import Stage
+from gpucari.cluster._statistics import Member
 
 _WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
 
@@ -37,31 +39,42 @@ class StartResults:
 
     best: Optimum
 
-    def __init__(self, shape: tuple[int, int], plan: Plan) -> None:
-        sizes = zip(shape, plan.clusters, strict=True)
+    def __init__(self, member: Member, plan: Plan) -> None:
+        sizes = zip(member.batch.shape, plan.clusters, strict=True)
+        self.member = member
         self.labels = [np.empty((plan.starts, n), label_dtype(k)) for n, k in sizes]
         self.criteria = np.full(plan.starts, -np.inf)
         self.cut_short = np.zeros(plan.starts, bool)  # by max_iter
+        self.best_number = 0
 
     def add(
-        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], first: int
+        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], places: slice
     ) -> None:
-        """Note that the starts with these numbers are those of the outcomes from `first` on."""
-        places = slice(first, first + len(numbers))
+        """Note that the starts with these numbers ended at these places of the outcomes."""
         for kept, new in zip(self.labels, labels, strict=True):
             kept[numbers] = new[places]
         progress = outcomes.progress[places]
         self.criteria[numbers] = progress["criterion"]
         self.cut_short[numbers] = ~(progress["converged"] | progress["given_up"])
-        for place in np.flatnonzero(numbers == self.criteria.argmax()).tolist():  # the first best
-            self.best = outcomes.optimum(first + place)
+        self.best_number = int(self.criteria.argmax())  # of equal ones, the first
+        for place in np.flatnonzero(numbers == self.best_number).tolist():
+            self.best = outcomes.optimum(places.start + place)
 
     def replace_best(self, optimum: Optimum) -> None:
-        """Put an optimum in the place of the best start."""
-        number, self.best = self.criteria.argmax(), optimum
+        """Put an optimum in the place of the best start, and number its clusters in order.
+
+        Rounding decides which of several equal starts is the best, so their own numbers would
+        differ between backends.
+        """
+        number, memberships = self.best_number, list(map(in_order, optimum.memberships))
+        self.best = optimum._replace(memberships=memberships)
         self.criteria[number], self.cut_short[number] = optimum.criterion, not optimum.converged
-        for kept, memberships in zip(self.labels, optimum.memberships, strict=True):
-            kept[number] = memberships.argmax(axis=0)
+        for kept, own in zip(self.labels, memberships, strict=True):
+            kept[number] = own.argmax(axis=0)
+
+    def best_labels(self) -> list[np.ndarray]:
+        """Return the best start's labels, with a first axis of length 1."""
+        return [x[self.best_number, None] for x in self.labels]
 
 
 def search(
@@ -82,7 +95,7 @@ def run_starts(
 ) -> list[StartResults]:
     """Fit the starts: first those from k-means, whose best is then the target of the others."""
     tables, lock = climber.host.tables, threading.Lock()
-    results = [StartResults(table.cells.shape, plan) for table in tables]
+    results = [StartResults(Member(climber.host, i), plan) for i in range(len(tables))]
 
     def work(all_numbers: np.ndarray, points: Any, targets: np.ndarray, group: slice) -> None:
         owners, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
@@ -94,11 +107,11 @@ def run_starts(
         skips = (numbers % 4 == 0) & (points is not None)
         outcomes = _through_the_stages(climber, plan, starts, skips, targets[owners])
         labels = [x.argmax(axis=1) for x in starts.memberships]
+        if not plan.given:
+            labels = list(map(renumbered, labels, plan.clusters))
         with lock:
-            for owner, first, count in zip(
-                *np.unique(owners, return_index=True, return_counts=True), strict=True
-            ):
-                results[owner].add(numbers[first : first + count], outcomes, labels, first)
+            for owner, own in runs_of(owners):
+                results[owner].add(numbers[own], outcomes, labels, own)
         advance(len(owners))
 
     def run(numbers: np.ndarray, points: Any) -> None:

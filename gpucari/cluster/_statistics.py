@@ -6,7 +6,7 @@ cluster gives the clusters' totals, and so the parameters. A row's score in a cl
 sum of its statistics. The same holds with rows and columns exchanged.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gpucari.cluster._batch import Batch
 from gpucari.cluster._memberships import best_clusters
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
+from gpucari.cluster._tables import Table
 
 
 class Layout(NamedTuple):
@@ -46,6 +47,7 @@ class Estimate(NamedTuple):
 
     means: np.ndarray  # (starts, clusters, clusters of the other axis)
     variances: np.ndarray
+    exposures: np.ndarray
     weights: np.ndarray  # of an item's statistics in its score for each cluster
     likelihood: np.ndarray  # of the cells
     prior: np.ndarray  # what the proportions of this axis gain over equal ones
@@ -57,10 +59,12 @@ class Statistics(NamedTuple):
     values: Array  # (starts, statistics, items)
     layout: Layout
     other_exposures: np.ndarray  # (starts, clusters of the other axis)
+    least_variances: np.ndarray  # (starts,)
 
     def of_starts(self, places: np.ndarray) -> "Statistics":
         """Return the statistics of some of the starts."""
-        return Statistics(self.values[places], self.layout, self.other_exposures[places])
+        exposures, least = self.other_exposures[places], self.least_variances[places]
+        return Statistics(self.values[places], self.layout, exposures, least)
 
     def blocks(self, totals: np.ndarray) -> Blocks:
         """Name the parts of totals, whose first axis is the starts, and last the statistics."""
@@ -82,17 +86,21 @@ class Statistics(NamedTuple):
     def explained(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
         """Return the share of the variance between the blocks, where all blocks share the rest."""
         if stage.family != _families.POOLED:
-            return np.zeros((len(totals), 1, 1))
+            return np.zeros(len(totals))
         sums, _, exposures = self.blocks(totals)
-        between = (sums**2 / np.maximum(exposures, _families.TINY)).sum((1, 2), keepdims=True)
-        return between / exposures.sum((1, 2), keepdims=True)
+        between = (sums**2 / np.maximum(exposures, _families.TINY)).sum(axis=(1, 2))
+        return between / exposures.sum(axis=(1, 2))
+
+    def parameters(self, stage: Stage, blocks: Blocks, explained: np.ndarray) -> Any:
+        """Return the means and the variances of some blocks."""
+        of_starts = (_along_starts(x, blocks.sums.ndim) for x in (explained, self.least_variances))
+        return _families.parameters(stage.family, *blocks, *of_starts)
 
     def estimate(self, stage: Stage, memberships: Array) -> Estimate:
         """Estimate the parameters from the memberships of these items."""
         totals, at = sum_by_cluster(memberships, self.values), self.layout
         blocks, sizes = self.blocks(totals), totals[..., at.size]
-        explained = self.explained(stage, totals)
-        means, variances = _families.parameters(stage.family, *blocks, explained)
+        means, variances = self.parameters(stage, blocks, self.explained(stage, totals))
         for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
         weights = np.empty_like(totals)
         weights[..., : at.squares] = for_sums
@@ -102,7 +110,7 @@ class Statistics(NamedTuple):
         weights[..., at.size] = log_relative_sizes(stage, sizes)
         likelihood = (weights[..., : at.size] * totals[..., : at.size]).sum(axis=(1, 2))
         prior = (weights[..., at.size] * sizes).sum(axis=1)
-        return Estimate(means, variances, weights, likelihood, prior)
+        return Estimate(means, variances, blocks.exposures, weights, likelihood, prior)
 
 
 class Clusters:
@@ -117,12 +125,15 @@ class Clusters:
 
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the variances of the blocks."""
-        return self._parameters(self.statistics.blocks(self.totals))
+        return self.statistics.parameters(
+            self.stage, self.statistics.blocks(self.totals), self._explained
+        )
 
     def likelihoods(self, totals: np.ndarray) -> np.ndarray:
         """Return the likelihood that the cells of some groups of items would have as clusters."""
         blocks = self.statistics.blocks(totals)
-        weights = _families.scores(self.stage.family, *self._parameters(blocks))
+        fitted = self.statistics.parameters(self.stage, blocks, self._explained)
+        weights = _families.scores(self.stage.family, *fitted)
         for_sums, for_squares, for_exposures = map(np.multiply, weights, blocks)
         return (for_sums + for_squares + for_exposures).sum(axis=-1)
 
@@ -130,10 +141,6 @@ class Clusters:
         """Return that of their labels, less a term that only the number of items changes."""
         sizes = totals[..., self.statistics.layout.size]
         return sizes * logarithm(sizes) if self.stage.proportions else np.zeros_like(sizes)
-
-    def _parameters(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-        explained = _along_starts(self._explained[:, 0], blocks.sums.ndim)
-        return _families.parameters(self.stage.family, *blocks, explained)
 
 
 def _along_starts(values: np.ndarray, ndim: int) -> np.ndarray:
@@ -149,8 +156,30 @@ def statistics_of(
     parts = [batch.sums(axis, other, owners, layer) for layer in range(_families.powers(family))]
     parts.append(xp.asarray(np.concatenate([exposures, np.ones_like(exposures)], axis=1)))
     other_exposures = xp.matmul(other, xp.asarray(batch.exposures[1 - axis][owners, :, None]))
-    layout = layout_of(family, other.shape[1])
-    return Statistics(np.concatenate(parts, axis=1), layout, to_host(other_exposures)[..., 0])
+    return Statistics(
+        np.concatenate(parts, axis=1),
+        layout_of(family, other.shape[1]),
+        to_host(other_exposures)[..., 0],
+        batch.least_variances[owners],
+    )
+
+
+class Member(NamedTuple):
+    """One table of a batch."""
+
+    batch: Batch
+    number: int
+
+    @property
+    def table(self) -> Table:
+        """The table itself."""
+        return self.batch.tables[self.number]
+
+    def estimate(self, stage: Stage, memberships: list[np.ndarray]) -> Estimate:
+        """Return the parameters and the likelihood for one pair of memberships."""
+        rows, columns = (x[None] for x in memberships)
+        statistics = statistics_of(self.batch, 0, columns, np.array([self.number]), stage.family)
+        return Estimate(*(x[0] for x in statistics.estimate(stage, rows)))
 
 
 def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:

@@ -14,6 +14,8 @@ from gpucari._support.limits import require_room
 
 # How a table is stored depends on its share of non-zero cells, and not on how it was given.
 _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**12
+_FEW_VALUES = 32
+_MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1
 
 
 @dataclasses.dataclass
@@ -28,6 +30,7 @@ class Table:
     origin: float = 0.0  # a given cell is the origin plus the unit times its value here
     unit: float = 1.0
     powers: int = 1  # the highest power of the cells whose sums the family needs
+    least_variance: float = _families.LEAST_VARIANCE  # of a block, as a share of the table's
 
     @functools.cached_property
     def exposure(self) -> float:
@@ -122,13 +125,40 @@ def real_table(cells: Any, name: str, family: int) -> Table:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
     cells = dense_cells(cells)
     low, high = float(cells.min()), float(cells.max())
-    if not 0 < high - low < 1e150 and cells.size > 1:
-        raise ValueError(f"{name} must vary, by less than 1e150; it runs from {low} to {high}")
+    if not 1e-140 < high - low < 1e150 and cells.size > 1:
+        raise ValueError(
+            f"{name} must vary, by between 1e-140 and 1e150 so that its variances can be held; "
+            f"it runs from {low} to {high}"
+        )
     centred = np.subtract(cells, low, dtype=float) / (high - low or 1)
     centred -= (middle := centred.mean())
     deviation = math.sqrt(np.vdot(centred, centred) / cells.size) or 1
     centred /= deviation
     origin, unit = low + middle * (high - low), deviation * (high - low or 1)
     constant = -cells.size * (math.log(unit) + math.log(2 * math.pi) / 2)
+    # No block can be known more closely than it was rounded. Without this floor, a block of tied
+    # ratings has an almost unbounded likelihood.
+    least = max((_rounding_step(cells.ravel()) / unit) ** 2 / 12, _families.LEAST_VARIANCE)
     powers = _families.powers(family)
-    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, powers)
+    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, powers, least)
+
+
+def _rounding_step(values: np.ndarray) -> float:
+    """Return the largest step of which all differences are multiples, or 0 if it is negligible."""
+    # A few values are enough to show that most tables of real numbers have none.
+    if (
+        len(values) > _FEW_VALUES
+        and len(few := np.unique(values[:_FEW_VALUES])) > 3
+        and not _rounding_step(few)
+    ):
+        return 0.0
+    levels = np.unique(values).astype(float)
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > 1e-14 * np.abs(levels).max()]  # 0.1 + 0.2 is the same level as 0.3
+    step = gaps.min(initial=np.inf)
+    while len(gaps) and step > 1e-6 * np.median(gaps):  # Euclid's algorithm, on all gaps at once
+        misfits = np.abs(gaps / step - np.rint(gaps / step))
+        if misfits.max() < _MISFIT:
+            return float(step)
+        step *= misfits[misfits >= _MISFIT].min()
+    return 0.0

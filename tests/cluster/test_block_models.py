@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -264,7 +265,7 @@ def test_overlapping_fits_give_blas_its_threads_back():
     inside, done = [threading.Event() for _ in range(2)], [threading.Event() for _ in range(2)]
 
     class Slow(CroInfo):
-        def _doubt(self, cells):
+        def _mismatch_warning(self, cells):
             inside[self.random_state].set()
             (inside[1] if self.random_state == 0 else done[0]).wait(60)
 
@@ -288,3 +289,45 @@ def test_the_command_fits_each_model(cli, method):
     np.savetxt("x.csv", x, delimiter=",")
     outcome = cli("fit", "x.csv", "--clusters", "2:4", 2, "--method", method, "--seed", 0)
     assert gpucari.ari(outcome.column("cluster")[:60], truth.rows) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift", "dtype"), [(1, 0, int), (0.5, 0, float), (0.1, -7.3, np.float32)]
+)
+def test_no_variance_falls_below_that_of_rounding(host_backend, rng, scale, shift, dtype):
+    stars = rng.integers(1, 6, (40, 30))
+    stars[:15, :10] = 5
+    with warnings.catch_warnings(action="error"):
+        fit = GaussianLBM(random_state=0).fit((scale * stars + shift).astype(dtype))
+    assert fit.variances_.min() == pytest.approx(scale**2 / 12, rel=1e-3)
+    assert fit.criterion_ == pytest.approx(bound(fit, (scale * stars + shift).astype(dtype)))
+
+
+def test_an_outlier_is_no_step_and_the_other_floor_gets_a_warning(rng):
+    x, truth = simulate.gaussian_lbm((40, 30), 1e3 * np.eye(2), 0.1, rng=0)
+    assert GaussianLBM(init=truth).fit(x).variances_ == pytest.approx(
+        np.full((2, 2), 0.01), rel=0.3
+    )
+    x[:, truth.columns == 0] = rng.normal(1e7, 1e6, (40, sum(truth.columns == 0)))
+    with pytest.warns(UserWarning, match="floor.*scale the columns"):
+        GaussianLBM(random_state=0).fit(x)
+    with pytest.raises(ValueError, match="between 1e-140 and"):
+        GaussianLBM().fit(1e-170 * x)
+
+
+@each_model
+def test_both_backends_number_the_clusters_by_their_first_items(monkeypatch, make, draw):
+    x, truth = draw((150, 120), rng=1)
+    for backend in ("numpy", "numba"):
+        monkeypatch.setenv("GPUCARI_BACKEND", backend)
+        fit = make(3, 2, random_state=0).fit(x)
+        assert np.array_equal(fit.row_labels_, pd.factorize(truth.rows)[0])
+        assert all(np.array_equal(run, pd.factorize(run)[0]) for run in fit.runs_.columns)
+    assert np.array_equal(make(3, 2, init=truth).fit(x).row_labels_, truth.rows)
+
+
+def test_every_table_of_a_list_is_checked_for_room(monkeypatch):
+    monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: 10**8)
+    tables = [sparse.eye_array(3000), np.broadcast_to(1, (3000, 3000))]
+    with pytest.raises(ValueError, match=r"a fit of shape \(3000, 3000\) needs 0.2 GB"):
+        CroInfo().fit_batch(tables)

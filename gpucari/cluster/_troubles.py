@@ -1,0 +1,45 @@
+"""What goes wrong in the fits of one call, which gets one warning for each kind."""
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from gpucari._support.warning import warn
+from gpucari.cluster._search import StartResults
+
+
+class Troubles:
+    """Any thread may add to these. The calling one warns at the end."""
+
+    def __init__(self, max_iter: int) -> None:
+        self.messages: set[str | None] = set()
+        self._max_iter = max_iter
+        self._cut_short: list[np.ndarray] = []
+        self._shrunk: list[tuple[tuple[int, ...], tuple[int, int]]] = []
+
+    def note(self, results: StartResults, message: str | None) -> None:
+        """Note the outcome on one table, and its own warning if it has one."""
+        self.messages.add(message)
+        self._cut_short.append(results.cut_short)
+        left = tuple(int(np.count_nonzero(np.bincount(x[0]))) for x in results.best_labels())
+        if left != results.best.clusters:
+            self._shrunk.append((left, results.best.clusters))
+
+    def warn(self) -> None:
+        """Give the warnings."""
+        for message in sorted(filter(None, self.messages)):
+            warn(message)
+        if (cut_short := np.concatenate(self._cut_short)).any():
+            warn(
+                f"{cut_short.sum()} of {len(cut_short)} starts had not converged after "
+                f"max_iter={self._max_iter} sweeps; raise max_iter or tol",
+                ConvergenceWarning,
+            )
+        if self._shrunk:
+            lost, count = len(self._shrunk), len(self._cut_short)
+            which = "the fit" if count == 1 else f"{lost} of {count} fits lost clusters; one"
+            found, asked = ("{} x {}".format(*x) for x in min(self._shrunk))
+            warn(
+                f"{which} ended with {found} of the {asked} clusters asked for; "
+                "ask for fewer, or use other starts",
+                ConvergenceWarning,
+            )
