@@ -4,7 +4,7 @@ Two small clusters on a diagonal are one. Each of their rows has the same sum ov
 both, so no statistic of the rows tells them apart, and likewise for the columns.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,27 @@ from gpucari.cluster._tables import Table
 _POWER_STEPS = 8
 
 
-def checkerboards(
-    table: Table, rows: Moves, columns: Moves, place: int, count: int
-) -> tuple[Starts, list[np.ndarray]]:
-    """Cut a row cluster and a column cluster of the start at `place`, for its `count` best blocks.
+class Checkerboards(NamedTuple):
+    """The best cut on both axes of every block of one start."""
 
-    Return those starts, and the clusters that were cut on each axis.
-    """
+    start: Starts
+    gains: np.ndarray  # (row clusters, column clusters), for each item that is cut, or -inf
+    row_sides: np.ndarray  # (column clusters, rows): whether a row lies beyond its block's cut
+    column_sides: np.ndarray  # (row clusters, columns)
+
+    def splits(self, rank: int) -> tuple[Starts, np.ndarray]:
+        """Cut the block of this rank, if there is one. Return the start, and the clusters cut."""
+        places, blocks = ranked(self.gains.reshape(1, -1), slice(rank, rank + 1))
+        k, l = np.divmod(blocks, self.gains.shape[1])
+        starts = split(self.start.at(places), 0, k, self.row_sides[l])
+        return split(starts, 1, l, self.column_sides[k]), np.array([k, l])
+
+
+def checkerboards(table: Table, rows: Moves, columns: Moves, place: int) -> Checkerboards:
+    """Look into the blocks of the start at `place`."""
     of_rows, of_columns = (x.clusters.memberships[place] for x in (rows, columns))
     variances = rows.clusters.parameters()[1][place]
     gains = np.full((len(of_rows), len(of_columns)), -np.inf)
-    # For each block, the rows and the columns that lie on the second side of its cut.
     row_sides = np.zeros((len(of_columns), of_rows.shape[1]), bool)
     column_sides = np.zeros((len(of_rows), of_columns.shape[1]), bool)
     for k in np.flatnonzero(of_rows.sum(axis=1) > 1).tolist():
@@ -40,10 +50,7 @@ def checkerboards(
         row_sides[:, members], column_sides[k] = left.T, right.any(axis=1)
     # Noise alone gains about so much for each item that is cut.
     gains /= np.maximum(of_rows.sum(axis=1)[:, None] + of_columns.sum(axis=1), 1)
-    blocks = ranked(gains.reshape(1, -1), slice(count))[1]
-    cut = list(np.divmod(blocks, len(of_columns)))
-    starts = split(rows.starts.at(np.full(len(blocks), place)), 0, cut[0], row_sides[cut[1]])
-    return split(starts, 1, cut[1], column_sides[cut[0]]), cut
+    return Checkerboards(rows.starts.at(slice(place, place + 1)), gains, row_sides, column_sides)
 
 
 class _Band:

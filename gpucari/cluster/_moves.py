@@ -8,11 +8,12 @@ import numpy as np
 from gpucari._support.chunks import slices
 from gpucari.cluster._batch import Batch
 from gpucari.cluster._cuts import Cuts, best_cuts
+from gpucari.cluster._memberships import one_hot
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Clusters
 
-_PAIR_STATISTICS = 2**18  # of the merged clusters that are held at once
+_STATISTICS = 2**16  # of the trial clusters that are rated at once
 _CUTS, _MERGES = 6, 2  # the best cuts that exchanges are made of, and the merges for each
 
 
@@ -77,6 +78,39 @@ class Moves:
         )
         return _merged(grown, self.axis, moves.first[chosen], moves.second[chosen])
 
+    def transfers(self, shares: tuple[float, ...], wanted: np.ndarray) -> Starts:
+        """Return the `wanted` hard starts, with some items moved to their second-best cluster.
+
+        A step scores an item by parameters that the item has helped to set, and so misses some that
+        would gain by moving. Those move, and so do these `shares` of the items that lose the least,
+        because several may gain together.
+        """
+        places = np.flatnonzero(wanted)
+        gains, labels, seconds = (x[places, None] for x in self._transfers)
+        counts = (np.array(shares) * gains.shape[2]).astype(np.intp)
+        least = np.minimum(-np.sort(-gains[:, 0], axis=1)[:, counts, None], 0)
+        new = np.where((gains >= least) & (gains > -np.inf), seconds, labels)
+        own = one_hot(new.reshape(-1, gains.shape[2]), self.clusters.totals.shape[1])
+        return self.starts.at(places.repeat(len(shares))).with_memberships(self.axis, own)
+
+    @functools.cached_property
+    def _transfers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each item, what its best move alone would gain, its label, and that move's."""
+        clusters, totals = self.clusters, self.clusters.totals
+        each, before = np.arange(len(totals))[:, None], self._worth(totals)
+        labels = clusters.memberships.argmax(axis=1)
+        gains, seconds = np.empty(labels.shape), np.empty_like(labels)
+        for run in slices(labels.shape[1], max(_STATISTICS // totals.size, 1)):
+            items, own = clusters.statistics.values[..., run].mT, labels[:, run]
+            joining = self._worth(totals[:, None] + items[:, :, None]) - before[:, None]
+            np.put_along_axis(joining, own[..., None], -np.inf, axis=2)
+            rest = totals[each, own] - items
+            is_alone = rest[..., clusters.statistics.layout.size] == 0
+            rest[is_alone] = 0  # and not rounding errors
+            leaving = np.where(is_alone, -np.inf, self._worth(rest) - before[each, own])
+            gains[:, run], seconds[:, run] = leaving + joining.max(axis=2), joining.argmax(axis=2)
+        return gains, labels, seconds
+
     @functools.cached_property
     def _exchanges(self) -> Exchanges:
         totals = self.clusters.totals
@@ -97,15 +131,14 @@ class Moves:
 
     def _merge_gains(self, totals: np.ndarray) -> np.ndarray:
         """Rate every pair of the clusters, which lie along the last axis but one."""
-
-        def worth(totals: np.ndarray) -> np.ndarray:
-            return self.clusters.likelihoods(totals) + self.clusters.label_likelihoods(totals)
-
-        alone, (first, second) = worth(totals), pairs_of(totals.shape[-2])
+        alone, (first, second) = self._worth(totals), pairs_of(totals.shape[-2])
         gains = -alone[..., first] - alone[..., second]
-        for run in slices(len(first), max(_PAIR_STATISTICS // totals[..., 0, :].size, 1)):
-            gains[..., run] += worth(totals[..., first[run], :] + totals[..., second[run], :])
+        for run in slices(len(first), max(_STATISTICS // totals[..., 0, :].size, 1)):
+            gains[..., run] += self._worth(totals[..., first[run], :] + totals[..., second[run], :])
         return gains
+
+    def _worth(self, totals: np.ndarray) -> np.ndarray:
+        return self.clusters.likelihoods(totals) + self.clusters.label_likelihoods(totals)
 
 
 @functools.lru_cache(16)

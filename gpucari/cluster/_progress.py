@@ -50,8 +50,8 @@ class Starts(NamedTuple):
     owners: np.ndarray  # each one's table
     memberships: list[np.ndarray]  # of the rows and of the columns: (starts, clusters, items)
 
-    def at(self, places: np.ndarray) -> "Starts":
-        """Return copies of some of these starts."""
+    def at(self, places: np.ndarray | slice) -> "Starts":
+        """Return some of these starts: copies, or for a slice views."""
         return Starts(self.owners[places], [x[places] for x in self.memberships])
 
     def with_memberships(self, axis: int, own: np.ndarray) -> "Starts":
@@ -61,10 +61,10 @@ class Starts(NamedTuple):
 
 
 def joined(parts: Sequence[Starts]) -> Starts:
-    """Put starts of one size together."""
+    """Put together starts of one size, whose tables are in order."""
     owners = np.concatenate([x.owners for x in parts])
     memberships = [np.concatenate([x.memberships[axis] for x in parts]) for axis in (0, 1)]
-    return Starts(owners, memberships).at(np.argsort(owners, kind="stable"))
+    return Starts(owners, memberships)
 
 
 def least_gain(progress: Any) -> Any:

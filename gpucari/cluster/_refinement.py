@@ -1,17 +1,20 @@
 """Improving the best start on each table: to its very top, and then by splits and merges."""
 
+import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from gpucari.cluster._checkerboards import checkerboards
+from gpucari.cluster._checkerboards import Checkerboards, checkerboards
 from gpucari.cluster._climbing import Climber, Optimum, starts_at
 from gpucari.cluster._moves import Moves
 from gpucari.cluster._progress import Starts, joined, least_gain
 from gpucari.cluster._stages import Stage
 
-_FIRST_RANKS, _LATER_RANKS = slice(0, 2), slice(2, 6)  # of the exchanges on each axis
+# Moves are fitted in pairs, which keeps two threads busy and the memory small.
+_EXCHANGE_RANKS = slice(0, 2), slice(2, 4), slice(4, 6)
+_TRANSFER_SHARES = (0.0, 0.01), (0.05, 0.2)
 _CHECKERBOARDS = 3
 # A checkerboard costs a merge on each axis. It is sought only if those lose less than so many
 # times what the best cuts gain, because one that gains more shows in the singular vectors.
@@ -34,9 +37,9 @@ def polished(climber: Climber, stage: Stage, optima: list[Optimum]) -> list[Opti
     ]
 
 
-def refined(climber: Climber, stage: Stage, optima: list[Optimum]) -> list[Optimum]:
-    """Make moves that keep the numbers of clusters, until none of the promising ones gains."""
-    optima, owners = list(optima), np.arange(len(optima))
+def refine(climber: Climber, stage: Stage, optima: list[Optimum]) -> None:
+    """Replace each optimum by moves that keep its size, until no promising one gains."""
+    owners = np.arange(len(optima))
     for _ in range(climber.max_iter):
         starts = starts_at([optima[i] for i in owners], owners)
         stuck = np.ones(len(optima), bool)
@@ -44,30 +47,42 @@ def refined(climber: Climber, stage: Stage, optima: list[Optimum]) -> list[Optim
             for owner, better in _winners(climber, stage, trials, optima).items():
                 optima[owner], stuck[owner] = optima[owner].followed_by(better), False
         if not len(owners := np.flatnonzero(~stuck)):
-            break
-    return optima
+            return
 
 
 def _waves(climber: Climber, stage: Stage, starts: Starts, stuck: np.ndarray) -> Iterator[Starts]:
     """Yield ever less promising moves, for the tables that are still `stuck` by then."""
+    found = yield from _on_one_axis(climber, stage, starts, stuck)
+    for rank in range(_CHECKERBOARDS):
+        splits = [x.splits(rank) for x in found if stuck[x.start.owners[0]]]
+        if any(len(grown.owners) for grown, _ in splits):
+            trials, cut = joined([x[0] for x in splits]), np.hstack([x[1] for x in splits])
+            del splits
+            for axis in (0, 1):
+                trials = Moves(climber.host, stage, trials, axis).merges(slice(1), cut[axis])
+            yield trials
+
+
+def _on_one_axis(
+    climber: Climber, stage: Stage, starts: Starts, stuck: np.ndarray
+) -> Generator[Starts, None, list[Checkerboards]]:
+    """Yield the moves on one axis, and return the checkerboards that are then worth trying."""
     rows, columns = both = [Moves(climber.host, stage, starts, axis) for axis in (0, 1)]
-    for ranks in (_FIRST_RANKS, _LATER_RANKS):
-        if stuck[starts.owners].any():
-            yield joined([moves.exchanges(ranks, stuck[starts.owners]) for moves in both])
+    waves = [functools.partial(x.exchanges, ranks) for ranks in _EXCHANGE_RANKS for x in both]
+    if not stage.soft:
+        waves += [functools.partial(x.transfers, own) for own in _TRANSFER_SHARES for x in both]
+    for wave in waves:
+        yield wave(stuck[starts.owners])
+        if not stuck[starts.owners].any():
+            return []
     hopes = sum(
         _CHECKERBOARD_WORTH * x.cuts.gains.max(axis=1) + x.merge_gains.max(axis=1, initial=-np.inf)
         for x in both
     )
-    trials = []
-    for place in np.flatnonzero(stuck[starts.owners] & (hopes > 0)).tolist():
-        table = climber.host.tables[starts.owners[place]]
-        grown, cut = checkerboards(table, rows, columns, place, _CHECKERBOARDS)
-        if len(grown.owners):
-            for axis in (0, 1):
-                grown = Moves(climber.host, stage, grown, axis).merges(slice(1), cut[axis])
-            trials.append(grown)
-    if trials:
-        yield joined(trials)
+    return [
+        checkerboards(climber.host.tables[starts.owners[place]], rows, columns, place)
+        for place in np.flatnonzero(stuck[starts.owners] & (hopes > 0)).tolist()
+    ]
 
 
 def _winners(
@@ -78,7 +93,7 @@ def _winners(
     winners: list[tuple[float, int, int, Optimum]] = []
 
     def work(group: slice) -> None:
-        starts = trials.at(np.arange(group.start, group.stop))
+        starts = trials.at(group)
         progress = climber.begin(stage, starts)
         progress["association"] = criteria[starts.owners]  # near enough, until it is known
         progress["target"] = criteria[starts.owners] + _MARGIN * least_gain(progress)

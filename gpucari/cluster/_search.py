@@ -14,7 +14,7 @@ from gpucari.cluster._batch import runs_of
 from gpucari.cluster._climbing import Climber, Optimum, Outcomes
 from gpucari.cluster._memberships import hardened, in_order, one_hot, renumbered
 from gpucari.cluster._progress import Starts
-from gpucari.cluster._refinement import polished, refined
+from gpucari.cluster._refinement import polished, refine
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Member
 
@@ -84,7 +84,8 @@ def search(
     results = run_starts(climber, keys, plan, advance)
     if not plan.given:
         optima = polished(climber, plan.stage, [x.best for x in results])
-        optima = refined(climber, plan.stage, optima) if plan.searches else optima
+        if plan.searches:
+            refine(climber, plan.stage, optima)
         for own, optimum in zip(results, optima, strict=True):
             own.replace_best(optimum)
     return results

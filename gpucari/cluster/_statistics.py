@@ -117,8 +117,8 @@ class Clusters:
     """The clusters on one axis of some starts, when each item is given its likeliest label."""
 
     def __init__(self, batch: Batch, stage: Stage, starts: Starts, axis: int) -> None:
-        other = starts.memberships[1 - axis]
-        self.stage, self.memberships = stage, best_clusters(starts.memberships[axis])
+        own, other = starts.memberships[axis], starts.memberships[1 - axis]
+        self.stage, self.memberships = stage, best_clusters(own) if stage.soft else own
         self.statistics = statistics_of(batch, axis, other, starts.owners, stage.family)
         self.totals = sum_by_cluster(self.memberships, self.statistics.values)
         self._explained = self.statistics.explained(stage, self.totals)

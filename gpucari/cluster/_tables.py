@@ -13,7 +13,7 @@ from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entrie
 from gpucari._support.limits import require_room
 
 # How a table is stored depends on its share of non-zero cells, and not on how it was given.
-_DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**12
+_DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**15
 _FEW_VALUES = 32
 _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1
 

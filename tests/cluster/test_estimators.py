@@ -217,7 +217,7 @@ def test_classic3(classic3):
     x = gpucari.io.read_counts(classic3 / "classic3.mat", select="A").counts
     collections = gpucari.io.read_labels(classic3 / "classic3.mat", select="labels")
     fit = CroInfo(3, 10, n_init=20, random_state=0).fit(x)
-    assert fit.criterion_ > 0.998 * 0.4990168
+    assert fit.criterion_ > 0.9998 * 0.4990168
     assert gpucari.misclassification(collections, fit.row_labels_) * 3891 <= 29 + 8
 
 
