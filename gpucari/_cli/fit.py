@@ -2,9 +2,6 @@
 
 import argparse
 import dataclasses
-import functools
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +13,7 @@ from gpucari._record import MAX_ITEMS
 from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts
 
+_SHOWN_AROUND = 3
 _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "croinfo": ("CroInfo", {}),
     "croki2": ("Croki2", {}),
@@ -37,21 +35,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     count = options.at_least(1)
     parser.add_argument(
-        "table", type=Path, help="counts as text, or in any format of docs/files.md"
+        "table", nargs="?", help="counts as text, or in any format of docs/files.md"
     )
     parser.add_argument(
         "--clusters",
-        nargs=2,
-        type=_counts,
-        metavar=("H", "L"),
+        nargs="+",
+        metavar="N",
         required=True,
-        help="a number, or a range such as 2:6, in which the best is chosen by ICL",
+        help="H L: each a number, or a range such as 2:6, in which the best is chosen by ICL; "
+        "or auto, to search for both",
     )
     parser.add_argument(
         "--method",
         choices=_METHODS,
         help="vem and cem alone fit the degree-corrected Poisson block model "
-        "(default: croinfo, and vem for a range)",
+        "(default: croinfo, and vem for a range or auto)",
     )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
     parser.add_argument("--init", choices=["random"], help="use random starts alone")
@@ -68,31 +66,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _counts(text: str) -> range:
     """Parse a number, or two with a colon between."""
     first, colon, last = text.partition(":")
-    low = options.at_least(1)(first)
-    if (high := options.at_least(low)(last if colon else first)) > MAX_ITEMS:
-        raise argparse.ArgumentTypeError(
-            f"a table has at most {MAX_ITEMS:,} clusters, not {high:,}"
-        )
+    try:
+        low = options.at_least(1)(first)
+        high = options.at_least(low)(last if colon else first)
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"--clusters takes H and L, or auto alone: {error}") from None
+    if high > MAX_ITEMS:
+        raise ValueError(f"--clusters: a table has at most {MAX_ITEMS:,} clusters, not {high:,}")
     return range(low, high + 1)
+
+
+def _table_and_ranges(arguments: argparse.Namespace) -> tuple[Path, tuple[range, ...]]:
+    """Return the file, and the numbers of clusters on both axes, or none for auto."""
+    words = arguments.clusters
+    count = 1 if words[0] == "auto" else 2
+    # If the file follows the flag, argparse has taken it for one more number of clusters.
+    files = [*words[count:], *filter(None, [arguments.table])]
+    if len(words) < count or len(files) != 1:
+        raise ValueError("give one table, and --clusters H L or --clusters auto")
+    return Path(files[0]), tuple(map(_counts, words[:2])) if count == 2 else ()
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
-    several = any(len(counts) > 1 for counts in arguments.clusters)
+    path, ranges = _table_and_ranges(arguments)
+    several = not ranges or any(len(counts) > 1 for counts in ranges)
     method = arguments.method or ("vem" if several else "croinfo")
-    path, (name, settings) = arguments.table, _METHODS[method]
+    name, settings = _METHODS[method]
     if several and not name.endswith("LBM"):
-        raise ValueError(f"{method} has no ICL to choose by; with a range, use --method vem or cem")
+        raise ValueError(
+            f"{method} has no ICL to choose by; with a range or auto, use --method vem or cem"
+        )
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
     options.check_targets([arguments.output, arguments.runs], [path])
-    estimator = getattr(gpucari.cluster, name)
+    make = getattr(gpucari.cluster, name)
     hints = hints_for([path], arguments)[path]
     table = load_counts(path, dataclasses.replace(hints, signed=name == "GaussianLBM"))
     if table.description:
         options.remark(f"{path}: {table.description}")
-    make = functools.partial(
-        estimator,
+    estimator = make(
+        *(counts[0] for counts in ranges),
         init=arguments.init,
         n_init=arguments.starts,
         max_iter=arguments.max_iter,
@@ -102,9 +116,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     try:
         fit = (
-            _best_by_icl(make, table.counts, *arguments.clusters)
+            _chosen_by_icl(estimator, table.counts, ranges)
             if several
-            else make(*(x[0] for x in arguments.clusters)).fit(table.counts)
+            else estimator.fit(table.counts)
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -120,25 +134,27 @@ def run(arguments: argparse.Namespace) -> None:
         )
 
 
-def _best_by_icl(make: Callable[..., Any], counts: Any, rows: range, columns: range) -> Any:
-    """Fit every size, and show how far each one's ICL lies below the best."""
-    best, warned, icl = None, list[warnings.WarningMessage](), dict[tuple[int, int], float]()
-    # The largest size comes first, so that too many clusters are refused before any work.
-    for size in ((k, l) for k in rows[::-1] for l in columns[::-1]):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            fit = make(*size).fit(counts)
-        icl[size] = fit.icl_
-        if best is None or fit.icl_ >= best.icl_:
-            best, warned = fit, caught
-    assert best is not None
+def _chosen_by_icl(estimator: Any, counts: Any, ranges: tuple[range, ...]) -> Any:
+    """Search the sizes, and show how far each one's ICL lies below the best."""
+    from gpucari.cluster._icl_search import ICLGrid, ICLSearch
+
+    progress = estimator.progress
+    search = (
+        ICLGrid(estimator, ranges, progress) if ranges else ICLSearch(estimator, progress=progress)
+    )
+    best = search.fit(counts).best_estimator_
+    rows, columns, values = (x.tolist() for x in search.results_.values())
+    icl = dict(zip(zip(rows, columns, strict=True), values, strict=True))
+    if not ranges:  # only the sizes around the best are worth showing
+        rows = [k for k in rows if abs(k - best.n_row_clusters) <= _SHOWN_AROUND]
+        columns = [l for l in columns if abs(l - best.n_column_clusters) <= _SHOWN_AROUND]
+    rows, columns = sorted(set(rows)), sorted(set(columns))
     options.remark(
         f"ICL minus the best, {best.icl_:.1f}; row clusters down, column clusters across"
     )
     options.remark(" " * 4 + "".join(f"{l:>12}" for l in columns))
     for k in rows:
-        options.remark(f"{k:>4}" + "".join(f"{icl[k, l] - best.icl_:>12.1f}" for l in columns))
+        cells = (f"{icl[k, l] - best.icl_:.1f}" if (k, l) in icl else "" for l in columns)
+        options.remark((f"{k:>4}" + "".join(f"{cell:>12}" for cell in cells)).rstrip())
     options.remark(f"chose {best.n_row_clusters} x {best.n_column_clusters} clusters")
-    for warning in warned:
-        options.remark(f"warning: {warning.message}")
     return best

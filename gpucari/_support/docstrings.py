@@ -59,26 +59,28 @@ encoding, sheet : str, optional""",
 n_init : int, default 10
     The number of starts. They run in parallel, and the best is kept.
 init : "random" or co-partition, optional
-    By default each start is random, and every other one also tries k-means on the table's leading
-    singular vectors and keeps the better. "random" leaves that out. From a co-partition there is
-    one run.
+    By default every other start comes from k-means on the table's leading singular vectors, and the
+    best start is improved by splitting and merging clusters. "random" leaves both out. From a
+    co-partition there is one plain descent.
 max_iter : int, default 100
     The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
 tol : float, default 5e-5
-    Stop when an axis gains less than this share of the association that the blocks keep.
+    A start stops when a sweep gains less than this share of the association that the blocks keep.
+    The best one goes on until a sweep gains next to nothing, in proportion to ``tol``.
 random_state : int, numpy.random.Generator or RandomState, optional
     An int gives the same result for any number of threads.
 progress : bool, default False
     Show a progress bar on standard error.""",
     "estimator_attributes": """row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
-    Labels from 0. Where a model corrects for the margins, an all-zero row or column takes no part
-    in the fit, and joins the largest cluster.
+    Labels from 0, in the order of their first use unless ``init`` gave labels. Where a model
+    corrects for the margins, an all-zero row or column takes no part in the fit, and joins the
+    largest cluster.
 criterion_, criterion_history_ : float, and ndarray
-    The best start's criterion, and its value before the first step and after each. It never falls.
+    The best start's criterion, and its value at first and whenever a step or a move raised it.
 runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
-    Where every start ended.
+    Where every start ended, or was given up because it could not reach the best.
 n_iter_, converged_ : int, and bool
-    The best start's sweeps, and whether they were enough.""",
+    The sweeps of the best start or its last move, and whether going on gains next to nothing.""",
     "delta": """delta_ : ndarray, shape (H, L)
     Each block's sum divided by the sum expected under independence.""",
     "model_parameters": """algorithm : {"vem", "cem"}, default "vem"

@@ -113,14 +113,14 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
 
 
 @contextlib.contextmanager
-def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+def progress_bar(shown: bool, total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
     """Yield a function, safe on any thread, that advances a tqdm bar if one is `shown`."""
     if not shown:
         yield lambda _: None
         return
     from tqdm.auto import tqdm
 
-    with tqdm(total=total, unit=unit, unit_scale=total >= 10_000) as bar:
+    with tqdm(total=total, unit=unit, unit_scale=(total or 0) >= 10_000) as bar:
         lock = threading.Lock()
 
         def advance(count: int) -> None:

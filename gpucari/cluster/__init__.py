@@ -13,6 +13,15 @@ from gpucari.cluster._estimators import (  # noqa: E402
     PoissonLBM,
 )
 from gpucari.cluster._fitting import BatchFit  # noqa: E402
+from gpucari.cluster._icl_search import ICLSearch  # noqa: E402
 
-__all__ = ["BatchFit", "BernoulliLBM", "CroInfo", "Croki2", "GaussianLBM", "PoissonLBM"]
+__all__ = [
+    "BatchFit",
+    "BernoulliLBM",
+    "CroInfo",
+    "Croki2",
+    "GaussianLBM",
+    "ICLSearch",
+    "PoissonLBM",
+]
 _publish(__name__)

@@ -12,19 +12,17 @@ import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
 from sklearn.utils.validation import check_random_state, validate_data
 
-from gpucari._backends.choice import Work, choose, choose_on_host, estimate
 from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import is_sparse, stored_size
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
-from gpucari._support.arrays import as_cupy, is_instance, on_device, using
+from gpucari._support.arrays import is_instance, on_device
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
-from gpucari.cluster._blas import single_threaded_blas
 from gpucari.cluster._climbing import Climber, Optimum
-from gpucari.cluster._implementations import implementation_on
+from gpucari.cluster._implementations import running_on
 from gpucari.cluster._search import Plan, StartResults, search
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Member
@@ -209,15 +207,9 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             return
         # The members of a list may differ in form, and in their number of entries.
         kinds = list(tables) if isinstance(tables, Sequence) else [tables[0]]
-        first, largest = kinds[0], max(kinds, key=lambda x: self._bytes_needed(x, plan))
-        self._require_room(largest, plan)
-        size, resident = max(map(stored_size, kinds)), on_device(first)
-        work = Work(fitted=count * size * plan.starts)
-        if is_sparse(first):
-            backend = choose_on_host(name, work).NAME
-        else:
-            backend = choose(name, estimate(work), resident).NAME
-        implementation, troubles = implementation_on(backend), Troubles(plan.max_iter)
+        self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, plan)), plan)
+        held = count * max(*map(stored_size, kinds), plan.starts * sum(np.shape(kinds[0])))
+        troubles = Troubles(plan.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
             alike: dict[Any, list[tuple[int, Table]]] = {}
@@ -232,14 +224,12 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                     keep(member, results)
                     troubles.note(results, self._floor_warning(results))
 
-        threads = implementation.threads()
-        held = count * max(size, plan.starts * sum(np.shape(first)))
-        chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
         with (
-            single_threaded_blas(),
-            using(as_cupy(first).device.id if resident else None),
+            running_on(name, tables, plan.starts) as implementation,
             progress_bar(self.progress, count * plan.starts, "start") as advance,
         ):
+            threads = implementation.threads()
+            chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
         troubles.warn()
 

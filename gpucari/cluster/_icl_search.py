@@ -1,0 +1,200 @@
+"""The estimator that chooses a block model's numbers of clusters."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from gpucari._inputs.scalars import as_count
+from gpucari._support.threads import progress_bar
+from gpucari._support.warning import warn
+from gpucari.cluster._block_model import BlockModel
+from gpucari.cluster._climbing import Climber
+from gpucari.cluster._implementations import running_on
+from gpucari.cluster._search import StartResults
+from gpucari.cluster._sizes import SizeSearch
+from gpucari.cluster._statistics import Member
+from gpucari.cluster._troubles import Troubles
+from gpucari.typing import Seed, TableLike
+
+_TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting
+_TYPICAL_CLUSTERS = 8  # for the first check of the memory
+
+
+class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+    """Choose both numbers of clusters of a latent block model, by its ICL.
+
+    It fits 1 x 1, 2 x 2, 4 x 4 and so on while ICL rises. Then it splits and merges the clusters of
+    the most promising fit so far, until six in a row have led to nothing better. So it visits few
+    sizes, and each of them from several sides. The result goes straight into `gpucari.score`.
+
+    Parameters
+    ----------
+    estimator : PoissonLBM, BernoulliLBM or GaussianLBM
+        The model and its settings. Its numbers of clusters are ignored, and it stays unfitted.
+    max_clusters : int or (int, int), default (50, 50)
+        The most row and column clusters to try. A best size at this limit gets a warning.
+    random_state : int, numpy.random.Generator or RandomState, optional
+        By default, the estimator's.
+    progress : bool, default False
+        Count the fitted starts on standard error.
+
+    Attributes
+    ----------
+    best_estimator_ : estimator
+        A fitted copy of `estimator`, with the chosen numbers of clusters. Pure noise gives 1 x 1.
+    row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
+        Its labels.
+    icl_ : float
+        Its ICL, which is the highest that was found.
+    results_ : dict of arrays
+        ``n_row_clusters``, ``n_column_clusters`` and the best ``icl`` of each size visited.
+
+    Examples
+    --------
+    >>> table, truth = gpucari.simulate.poisson_lbm((90, 60), [[4, 1], [1, 4], [3, 3]], rng=0)
+    >>> search = gpucari.cluster.ICLSearch(gpucari.cluster.PoissonLBM(), random_state=0).fit(table)
+    >>> search.best_estimator_.gamma_.shape, gpucari.cari(search, truth)
+    ((3, 2), 1.0)
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        max_clusters: int | tuple[int, int] = (50, 50),
+        random_state: Seed = None,
+        progress: bool = False,
+    ) -> None:
+        self.estimator, self.max_clusters = estimator, max_clusters
+        self.random_state, self.progress = random_state, progress
+
+    def fit(self, X: TableLike, y: object = None) -> Self:
+        """Search the numbers of clusters of a table.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame or SciPy sparse array, shape (I, J)
+            A table that the estimator takes.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, None)
+
+    def _fit(self, X: Any, backend: str | None) -> Self:
+        model, ranges = self._model(), self._ranges()
+        X = model._validated(X, reset=True)
+        plan = model._plan()._replace(clusters=self._surely_fitted(ranges))
+        model._require_room(X, plan._replace(clusters=(_TYPICAL_CLUSTERS,) * 2))
+        model._require_room(X, plan)
+        troubles, seeded = Troubles(plan.max_iter), model
+        table = model._checked_table(X, "X", plan, troubles)
+        if self.random_state is not None:
+            seeded = clone(model).set_params(random_state=self.random_state)
+        rows, columns = (
+            x[: n + 1 - x.start] for x, n in zip(ranges, table.cells.shape, strict=True)
+        )
+        with (
+            running_on(backend, [X], _TYPICAL_STARTS) as implementation,
+            progress_bar(self.progress, None, "start") as advance,
+        ):
+            climber = Climber([table], implementation, plan.max_iter, plan.tol)
+            member, key = Member(climber.host, 0), seeded._keys(1)[0]
+            sizes = SizeSearch(
+                climber, plan, key, (rows, columns), lambda x: model._icl(x, member), advance
+            )
+            results = self._run(sizes)
+            model.n_row_clusters, model.n_column_clusters = results.best.clusters
+            model._adopt(results)
+            troubles.note(results, model._floor_warning(results))
+        self._describe(model, sizes)
+        troubles.warn()
+        self._warn_at_edge(results.best.clusters, ranges, table.cells.shape)
+        return self
+
+    def _model(self) -> BlockModel:
+        if not isinstance(self.estimator, BlockModel):
+            raise TypeError(
+                "ICLSearch takes a PoissonLBM, BernoulliLBM or GaussianLBM, which have an ICL, "
+                f"and not {self.estimator!r:.60}"
+            )
+        if not isinstance(self.estimator.init, str | None):
+            raise ValueError("a co-partition as init fixes the numbers of clusters; leave it out")
+        return clone(self.estimator).set_params(n_row_clusters=1, n_column_clusters=1)
+
+    def _ranges(self) -> tuple[range, ...]:
+        most: Any = self.max_clusters
+        if np.shape(most) not in ((), (2,)):
+            raise ValueError(f"max_clusters must be one number or two, not {most!r}")
+        pair = most if np.ndim(most) else (most, most)
+        return tuple(range(1, as_count(x, "max_clusters") + 1) for x in pair)
+
+    def _surely_fitted(self, ranges: tuple[range, ...]) -> tuple[int, int]:
+        """Return the largest size that the table must be able to hold."""
+        return 1, 1
+
+    def _run(self, sizes: SizeSearch) -> StartResults:
+        return sizes.walk()
+
+    def _describe(self, model: BlockModel, sizes: SizeSearch) -> None:
+        self.best_estimator_, self.icl_ = model, model.icl_
+        self.row_labels_, self.column_labels_ = model.row_labels_, model.column_labels_
+        self.n_features_in_ = model.n_features_in_
+        if hasattr(model, "feature_names_in_"):
+            self.feature_names_in_ = model.feature_names_in_
+        visited, chosen = sorted(sizes.visits), (model.n_row_clusters, model.n_column_clusters)
+        rows, columns = np.transpose(visited)
+        icl = np.array([model.icl_ if x == chosen else sizes.visits[x].icl for x in visited])
+        self.results_ = {"n_row_clusters": rows, "n_column_clusters": columns, "icl": icl}
+
+    def _warn_at_edge(self, size: tuple[int, int], ranges: Any, shape: tuple[int, int]) -> None:
+        for axis, k, own, n in zip(("row", "column"), size, ranges, shape, strict=True):
+            if len(own) > 1 and (k == own[-1] < n or k == own[0] > 1):
+                warn(
+                    f"the best size has {k} {axis} clusters, at the edge of the range {own[0]} to "
+                    f"{own[-1]}; a better one may lie beyond it"
+                )
+
+    def score(self, X: TableLike, y: object = None) -> float:
+        """Return the best estimator's ``score`` of some rows.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame or SciPy sparse array, shape (n, J)
+        y : ignored
+
+        Returns
+        -------
+        float
+        """
+        check_is_fitted(self)
+        return self.best_estimator_.score(X)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
+
+
+class ICLGrid(ICLSearch):
+    """The command's search of every size in two ranges."""
+
+    def __init__(self, estimator: Any, ranges: tuple[range, ...], progress: bool) -> None:
+        super().__init__(estimator, progress=progress)
+        self.ranges = ranges
+
+    def _ranges(self) -> tuple[range, ...]:
+        return self.ranges
+
+    def _surely_fitted(self, ranges: tuple[range, ...]) -> tuple[int, int]:
+        return ranges[0][-1], ranges[1][-1]
+
+    def _run(self, sizes: SizeSearch) -> StartResults:
+        return sizes.sweep()
