@@ -45,7 +45,7 @@ SECTIONS = {
         scale.scale,
         block_models.lbm_study,
         block_models.lbm_quality,
-        coclustering.starts,
+        block_models.optima,
         coclustering.classic3,
         coclustering.large_table,
         kernels.kernels,

@@ -2,11 +2,17 @@
 
 import functools
 import logging
+import os
+import time
+import warnings
 from typing import Any
+from unittest import mock
 
 import numpy as np
+from sklearn.base import clone
 
 import gpucari
+from benchmarks import hard_designs
 from benchmarks.measure import Settings, duration, print_table, race, ratio
 from gpucari import simulate
 from gpucari.cluster import BernoulliLBM, GaussianLBM, PoissonLBM
@@ -92,3 +98,42 @@ def lbm_quality(_: Settings) -> None:
             for name, (pattern, peers) in _PATTERNS.items()
         ),
     )
+
+
+def optima(_: Settings) -> None:
+    """Fit ten tables of each hard design, beside a long descent from the true labels."""
+
+    def line(design: Any) -> list[object]:
+        misses, scores, seconds = 0, [], np.zeros(2)
+        for seed in range(10):
+            estimator, table, truth = design(np.random.default_rng(seed))
+            fits = [
+                clone(estimator).set_params(init=x, random_state=seed) for x in (None, "random")
+            ]
+            for i, fit in enumerate(fits):
+                start = time.perf_counter()
+                fit.fit(table)
+                seconds[i] += time.perf_counter() - start
+            fits.append(clone(estimator).set_params(init=truth, tol=1e-9, max_iter=1000).fit(table))
+            misses += fits[0].criterion_ < fits[2].criterion_ - 2
+            scores.append(gpucari.cari(truth, fits))
+        means = (f"{x:.3f}" for x in np.mean(scores, axis=0))
+        return [design.__name__, misses, *means, f"{seconds[0] / seconds[1]:.1f}"]
+
+    with (
+        mock.patch.dict(os.environ, GPUCARI_BACKEND="numba"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        BernoulliLBM().fit(np.eye(3))  # loads the compiled loop
+        print_table(
+            "Hard designs: fits more than 2 below the descent from the truth, and mean CARI",
+            [
+                "Design",
+                "Misses of 10",
+                "Default",
+                "Random starts",
+                "From the truth",
+                "Time / random starts",
+            ],
+            map(line, hard_designs.DESIGNS),
+        )

@@ -4,7 +4,6 @@ import functools
 import itertools
 import os
 import time
-from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -112,40 +111,3 @@ def large_table(_: Settings) -> None:
         lines.append([name, duration(seconds), f"{peak:.0f} MB", f"{found:.3f}"])
     header = ["Algorithm", "Time", "Peak allocated", "CARI with the planted blocks"]
     print_table(f"Four starts at 5 x 5 on 100,000 x 50,000 with {x.nnz:,} entries", header, lines)
-
-
-@mock.patch.dict(os.environ, GPUCARI_BACKEND="numba")
-def starts(_: Settings) -> None:
-    """Fit planted clusters of unequal sizes, from the default starts and from random ones."""
-    lines = []
-    for shares in ([0.7, 0.2, 0.07, 0.03], [0.85, 0.1, 0.03, 0.02]):
-        draw = functools.partial(
-            gpucari.simulate.poisson_lbm,
-            (600, 400),
-            0.5 + 1.5 * np.eye(4),
-            proportions=(shares, shares),
-        )
-        tables = [draw(rng=seed) for seed in range(8)]
-        cells: dict[str, list[str]] = {"default": [], "random": []}
-        for make in _ALGORITHMS.values():
-
-            def found(init: str | None, make: Any = make, tables: Any = tables) -> float:
-                fits = (
-                    (make(4, 4, init=init, random_state=seed).fit(x), z)
-                    for seed, (x, z) in enumerate(tables)
-                )
-                return float(np.mean([gpucari.cari(*couple) for couple in fits]))
-
-            times, results = race(
-                {"default": lambda: found(None), "random": lambda: found("random")}, 3
-            )
-            cells["default"].append(
-                f"{results['default']:.2f} ({times['default'] / times['random']:.1f}x time)"
-            )
-            cells["random"].append(f"{results['random']:.2f}")
-        lines += [[", ".join(map(str, shares)), name, *own] for name, own in cells.items()]
-    print_table(
-        "Mean CARI with planted clusters of unequal sizes",
-        ["Proportions", "Starts", *_ALGORITHMS],
-        lines,
-    )
