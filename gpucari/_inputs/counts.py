@@ -24,8 +24,11 @@ def stored_size(table: Any) -> int:
     return int(table.nnz if is_sparse(table) else math.prod(np.shape(table)))
 
 
-def as_dense(table: Any, name: str, signed: bool = False) -> np.ndarray:
-    """Return an array-like of finite numbers, negative only if `signed`, as a host array."""
+def as_dense(table: Any, name: str, signed: bool = False, gaps: bool = False) -> np.ndarray:
+    """Return an array-like of finite numbers as a host array.
+
+    They may be negative if `signed`. With `gaps`, masked and null cells are allowed, as NaN.
+    """
     if hasattr(table, "row_ids"):
         raise TypeError(f"{name} is a {type(table).__name__}; pass its counts attribute")
     if is_instance(table, "pandas", "DataFrame") and table.isna().to_numpy().any():
@@ -37,12 +40,12 @@ def as_dense(table: Any, name: str, signed: bool = False) -> np.ndarray:
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must be a rectangular table of numbers: {error}") from None
-    _check_entries(array, name, signed)
+    _check_entries(array, name, signed, gaps)
     return array
 
 
-def as_sparse(table: Any, name: str, layout: str, signed: bool = False) -> Any:
-    """Return a float64 copy of a 2-D sparse table of finite numbers, negative only if `signed`."""
+def as_sparse(table: Any, name: str, layout: str, signed: bool = False, gaps: bool = False) -> Any:
+    """Return a float64 copy of a 2-D sparse table, whose entries are checked as in `as_dense`."""
     from scipy import sparse
 
     if table.ndim != 2:
@@ -53,7 +56,7 @@ def as_sparse(table: Any, name: str, layout: str, signed: bool = False) -> Any:
     values = cells.data.astype(np.result_type(cells.data, float))
     copy = sparse.coo_array((values, cells.coords), cells.shape).asformat(layout)
     copy.sum_duplicates()
-    _check_entries(copy, name, signed)
+    _check_entries(copy, name, signed, gaps)
     return copy
 
 
@@ -70,11 +73,12 @@ def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> No
     raise ValueError(f"{name}[{', '.join(map(str, position))}] is {value}: {reason}")
 
 
-def _check_entries(table: Any, name: str, signed: bool) -> None:
+def _check_entries(table: Any, name: str, signed: bool, gaps: bool) -> None:
     if (values := stored(table)).dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {values.dtype}")
     if values.dtype.kind == "f" and not np.isfinite(values).all():
-        refuse_entries(table, name, np.isnan(values), "missing (NaN) entries are not allowed")
+        if not gaps:
+            refuse_entries(table, name, np.isnan(values), "missing (NaN) entries are not allowed")
         refuse_entries(table, name, np.isinf(values), "entries must be finite")
     if not signed:
         refuse_entries(table, name, values < 0, "Negative values in data are not allowed")
