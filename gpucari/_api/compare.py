@@ -49,8 +49,9 @@ def score(
     metrics : str or iterable of str, optional
         By default ``("cari", "enmi")`` for co-partitions, and ``("ari", "nmi")`` for partitions.
         Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
-        an index of plain partitions to one axis of co-partitions. ``items`` counts the items
-        that each pair kept.
+        an index of plain partitions to one axis of co-partitions. If all are of the same axis,
+        one side may be plain partitions, such as known classes. ``items`` counts the items that
+        each pair kept.
     {average_method}
     {dropping}
     {backend}
@@ -83,7 +84,7 @@ def score(
         return scores
     request = as_request(metrics, average_method)
     sides = comparable_axes(
-        a, b, request.copartition, request.caller, as_droppings(drop_missing, ignore)
+        a, b, request.copartition, request.caller, as_droppings(drop_missing, ignore), request.needs
     )
     if key is not None:
         remember(key, *sides, request)
@@ -154,7 +155,9 @@ def pairwise(
         )
     else:
         other = a if b is None else b
-        first, second = comparable_axes(a, other, request.copartition, request.caller, droppings)
+        first, second = comparable_axes(
+            a, other, request.copartition, request.caller, droppings, request.needs
+        )
     if not has_dask(first + second):
         return pairwise_stacks(
             first,

@@ -108,7 +108,9 @@ def permutation_test(
     metric = default_metrics(a, b)[0] if metric is None else metric
     request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
-    first, second = comparable_axes(a, b, request.copartition, request.caller, droppings)
+    first, second = comparable_axes(
+        a, b, request.copartition, request.caller, droppings, request.needs
+    )
     batch, device = batch_shape(first + second), device_of(first + second)
     require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
     null = np.empty((math.prod(batch), resamples))

@@ -6,7 +6,7 @@
 
 import contextlib
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -224,9 +224,11 @@ def as_axes(value: Any, name: str, copartition: bool, caller: str) -> Axes:
     """Return the stack of a plain partition, or the row and column stacks of a co-partition."""
     if not copartition:
         if not isinstance(value, np.ndarray) and is_copartition(value):
+            metric = caller[1:-1] if caller.startswith("'") else "ari"
             raise TypeError(
                 f"{caller} takes plain partitions, but {name} is a co-partition; pass its rows or "
-                "its columns, or use a co-clustering metric such as 'cari' or 'row_ari' "
+                f"its columns, or write gpucari.score(a, b, 'row_{metric}') or 'column_{metric}'. "
+                "For two co-partitions use a metric such as 'cari' "
                 "(write a batch of plain partitions as a list of lists or an array, not a tuple)"
             )
         return (as_stack(value, name),)
@@ -256,7 +258,10 @@ def _not_a_copartition(value: Any, name: str, caller: str) -> TypeError:
     if isinstance(value, Iterator):
         return TypeError(f"{name} is a {type(value).__name__}; write list({name})")
     # Only a metric, whose name comes in quotes, has a counterpart for plain partitions.
-    other = ". For plain partitions use a metric such as 'ari' or 'nmi'" * caller.startswith("'")
+    other = (
+        ". For plain partitions use a metric such as 'ari' or 'nmi', and for one against a "
+        "co-partition, metrics of a single axis, as in gpucari.score(a, b, 'row_ari')"
+    ) * caller.startswith("'")
     return TypeError(
         f"{caller} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
         f"tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those{other}"
@@ -305,11 +310,42 @@ def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:
             x.dropping, y.dropping = droppings
 
 
+def _is_plain(value: Any) -> bool:
+    """Tell whether `value` is written as a plain partition or a batch of them."""
+    if isinstance(value, list) and (
+        not value or (hasattr(value[0], "fit") and not is_nested(value[0]))
+    ):
+        return False
+    return is_nested(value) and not is_copartition(value)
+
+
+def _on_one_axis(value: Any, name: str, axis: int, other: Axes) -> Axes:
+    """Make co-partitions of plain partitions. The axis that no metric reads gets one cluster."""
+    stack, unread = as_stack(value, name), ArrayStack(name, np.zeros(other[1 - axis].n, np.uint8))
+    return (stack, unread) if axis == 0 else (unread, stack)
+
+
 def comparable_axes(
-    a: Any, b: Any, copartition: bool, caller: str, droppings: Droppings = KEEP_ALL
+    a: Any,
+    b: Any,
+    copartition: bool,
+    caller: str,
+    droppings: Droppings = KEEP_ALL,
+    read_axes: Collection[int] = (0, 1),
 ) -> tuple[Axes, Axes]:
-    """Return the stacks of the two arguments of a comparison, checked against each other."""
-    first, second = as_axes(a, "a", copartition, caller), as_axes(b, "b", copartition, caller)
+    """Return the stacks of the two arguments of a comparison, checked against each other.
+
+    If the metrics read only one axis of co-partitions, one argument may be plain partitions.
+    """
+    one_axis = copartition and len(read_axes) == 1
+    if one_axis and _is_plain(a) and is_copartition(b):
+        second = as_axes(b, "b", True, caller)
+        first = _on_one_axis(a, "a", min(read_axes), second)
+    elif one_axis and _is_plain(b) and is_copartition(a):
+        first = as_axes(a, "a", True, caller)
+        second = _on_one_axis(b, "b", min(read_axes), first)
+    else:
+        first, second = as_axes(a, "a", copartition, caller), as_axes(b, "b", copartition, caller)
     for both in zip(first, second, strict=True):
         check_same_items(*both)
     start_dropping(first, second, droppings)
