@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse
+from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
 from gpucari._inputs.names import one_copartition
 from gpucari._support.arrays import is_instance
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._aggregation import Blocks
 from gpucari.association._correspondence import correspondence_analysis
 from gpucari.association._measures import block_lift
-from gpucari.plot import _style
-from gpucari.typing import CoPartitionLike, TableLike
+from gpucari.plot import _classes, _style
+from gpucari.plot._pixels import pooled
+from gpucari.typing import CoPartitionLike, PartitionLike, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LARGE = {"figsize": (7, 6.5), "dpi": 150}  # a figure with a pixel for each of about 600 rows
+_BESIDE_SCALE = 0.75  # the share of the axes' width that the colour scale leaves, at least
 
 
 def _one(x: Any, copartition: Any, caller: str) -> Blocks:
@@ -33,6 +37,19 @@ def _axis_names(x: Any, row_names: Any, column_names: Any) -> list[Any]:
     return [d if g is None else g for g, d in zip((row_names, column_names), own, strict=True)]
 
 
+def _model(copartition: Any) -> Any:
+    """Return the estimator that a search chose, and anything else as it is."""
+    return getattr(copartition, "best_estimator_", copartition)
+
+
+def _labels(shape: tuple[int, ...], copartition: Any, caller: str) -> tuple[Any, Any]:
+    """Return the sorted labels of both axes and their codes, checked against a table's shape."""
+    labels, codes = zip(*one_copartition(copartition, "copartition", caller), strict=True)
+    if (labelled := tuple(map(len, codes))) != shape:
+        raise ValueError(f"x has shape {shape}, and the co-partition labels {labelled}")
+    return labels, codes
+
+
 @shares_parameters
 def reordered(
     x: TableLike,
@@ -40,19 +57,26 @@ def reordered(
     *,
     row_names: Iterable[Any] | None = None,
     column_names: Iterable[Any] | None = None,
+    row_classes: PartitionLike | None = None,
+    column_classes: PartitionLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a table with its rows and columns sorted by cluster, and the borders of its blocks.
 
-    In a large table, a pixel is the mean of several cells, so a sparse one is never made dense.
-    The clusters' labels stand at the top and on the right.
+    If the axes have too few pixels at the figure's dpi, a pixel is the mean of several observed
+    cells of one block, so a sparse table is never made dense. The clusters' labels stand at the
+    top and on the right.
 
     Parameters
     ----------
     x : array_like, DataFrame or SciPy sparse array, shape (I, J)
-        Finite numbers. If some are negative, those are red, and the positive ones blue.
+        Numbers. If some are negative, those are red, and the positive ones blue. Missing cells are
+        grey: those that are NaN, masked or null, and those that a sparse table does not store if
+        the fit has ``absent="missing"``.
     {one_copartition}
     {axis_names}
+    row_classes, column_classes : array_like, shapes (I,) and (J,), optional
+        Known classes, drawn as a strip of colours. Each cluster is then sorted by class.
     {ax}
 
     Returns
@@ -62,26 +86,29 @@ def reordered(
     Examples
     --------
     >>> table, truth = gpucari.simulate.poisson_lbm((60, 40), [[4, 1], [1, 4]], rng=0)
-    >>> gpucari.plot.reordered(table, truth).images[0].get_array().shape
+    >>> gpucari.plot.reordered(table, truth, row_classes=truth.rows).images[0].get_array().shape
     (60, 40)
     """
-    cells = as_sparse(x, "x", "csr", True) if is_sparse(x) else as_dense(x, "x", True)
-    labels, codes = zip(*one_copartition(copartition, "copartition", "reordered"), strict=True)
-    if (shape := tuple(map(len, codes))) != cells.shape:
-        raise ValueError(f"x has shape {cells.shape}, and the co-partition labels {shape}")
-    orders, ax = [own.argsort(kind="stable") for own in codes], _style.axes(ax)
-    down, along = map(_pixel_weights, orders)
-    means = down @ cells @ along.T
-    means = means.toarray() if is_sparse(means) else means
-    # A few huge values would wash out the rest.
-    top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
-    label, look = "count", {"cmap": "Blues", "norm": _style.colors.PowerNorm(0.6, 0, top)}
-    if means.min() < 0:
-        label, look = "value", {"cmap": "RdBu", "norm": _style.colors.Normalize(-top, top)}
-    extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
-    _style.image(
-        ax, means, "mean " * (means.shape != shape) + label, extent=extent, aspect="auto", **look
+    from matplotlib.image import PcolorImage
+
+    cells = (
+        as_sparse(x, "x", "csr", True, gaps=True)
+        if is_sparse(x)
+        else as_dense(x, "x", True, gaps=True)
     )
+    labels, codes = _labels(cells.shape, copartition, "reordered")
+    model = _model(copartition)
+    absent_missing = is_sparse(x) and getattr(model, "absent", None) == "missing"
+    classes = [
+        _classes.checked(row_classes, "row_classes", cells.shape[0]),
+        _classes.checked(column_classes, "column_classes", cells.shape[1]),
+    ]
+    orders = [
+        np.lexsort((own,) if known is None else (known.codes, own))
+        for own, known in zip(codes, classes, strict=True)
+    ]
+    ax = _style.axes(ax, **_LARGE if max(cells.shape) > 200 else {})
+    ax.set(xlim=(-0.5, cells.shape[1] - 0.5), ylim=(cells.shape[0] - 0.5, -0.5))
     for axis, border, kind, order, own, names in zip(
         (ax.yaxis, ax.xaxis),
         (ax.axhline, ax.axvline),
@@ -97,24 +124,55 @@ def reordered(
         axis.set_label_text(f"{kind}, by cluster")
     for side, names, own in zip(("right", "top"), labels, codes, strict=True):
         _style.name_bands(ax, side, names, np.bincount(own))
+    unstored = absent_missing and stored(cells).size < cells.shape[0] * cells.shape[1]
+    _classes.draw(ax, classes, orders, unstored or bool(np.isnan(stored(cells)).any()))
+
+    frame = _style.settled_frame(ax)
+    room = max(int(frame.height), 1), max(int(frame.width * _BESIDE_SCALE), 1)
+    means, row_edges, column_edges = pooled(cells, absent_missing, codes, orders, room)
+    measured = absent_missing or hasattr(model, "variances_")
+    label, ticks, look = _scale(stored(cells), means, means.shape != cells.shape, measured)
+    picture = PcolorImage(ax, column_edges, row_edges, means, **look)
+    picture.set_cmap(picture.get_cmap().with_extremes(bad=_style.MISSING))
+    ax.add_image(picture)
+    picture.set_extent((*ax.get_xlim(), *ax.get_ylim()))
+    _style.colour_scale(ax, picture, label, ticks)
     return ax
 
 
-def _pixel_weights(order: np.ndarray) -> Any:
-    """Return the sparse matrix that averages the rows or columns, in this order, into pixels."""
-    from scipy.sparse import csr_array
-
-    pixels = np.arange(len(order)) * min(len(order), _style.PIXELS) // len(order)
-    return csr_array((1 / np.bincount(pixels)[pixels], (pixels, order)))
+def _scale(
+    values: np.ndarray, means: np.ndarray, is_pooled: bool, measured: bool
+) -> tuple[str, list[int] | None, dict[str, Any]]:
+    """Return the label, the ticks and the colours that suit a table's values."""
+    colors, mean = _style.colors, "mean " if is_pooled else ""
+    values, means = values[~np.isnan(values)], means[~np.isnan(means)]
+    # A few huge values would wash out the rest.
+    top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
+    if ((values == 0) | (values == 1)).all():
+        if is_pooled:
+            norm = colors.Normalize(0, 1 if top > 0.5 else top)
+            return "share of ones", None, {"cmap": "Blues", "norm": norm}
+        two = colors.ListedColormap(["#F7FBFF", "#08519C"])
+        return "value", [0, 1], {"cmap": two, "norm": colors.Normalize(-0.5, 1.5)}
+    if means.min() < 0:
+        return mean + "value", None, {"cmap": "RdBu", "norm": colors.Normalize(-top, top)}
+    if measured or (values != np.rint(values)).any():
+        norm = colors.Normalize(means.min() if means.min() < top else 0, top)
+        return mean + "value", None, {"cmap": "Blues", "norm": norm}
+    return mean + "count", None, {"cmap": "Blues", "norm": colors.PowerNorm(0.6, 0, top)}
 
 
 @shares_parameters
 def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None) -> Axes:
-    """Draw each block's delta: its sum divided by the sum expected under independence.
+    """Draw a number for each block.
+
+    For a fitted block model that has ``means_``, it is the block's mean, or its probability of a
+    one. Otherwise it is the block's delta: its sum divided by the sum expected under independence.
 
     Parameters
     ----------
-    {table}
+    x : array_like, DataFrame or SciPy sparse array, shape (I, J)
+        For deltas, non-negative numbers with no gaps. For means, only its shape is read.
     {one_copartition}
     {ax}
 
@@ -128,18 +186,33 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
     >>> [text.get_text() for text in ax.texts]
     ['1.50', '0.50', '0.50', '1.50']
     """
-    fitted, ax = _one(x, copartition, "blocks"), _style.axes(ax)
-    lift = block_lift(fitted.sums())
-    norm = _style.colors.TwoSlopeNorm(1, 0, max(lift.max(), 2))
-    _style.image(ax, lift, "observed / expected", cmap="RdBu_r", norm=norm, aspect="auto")
-    if max(lift.shape) <= 12:
-        for (k, l), value in np.ndenumerate(lift):
-            colour = "white" if abs(norm(value) - 0.5) > 0.3 else "black"
-            ax.text(l, k, f"{value:.2f}", color=colour, ha="center", va="center", size="small")
-    for axis, kind, names in zip(
-        (ax.yaxis, ax.xaxis), ("row", "column"), fitted.names, strict=True
-    ):
-        _style.name_ticks(axis, names, np.arange(len(names)))
+    model, colors = _model(copartition), _style.colors
+    if hasattr(model, "means_") and not getattr(model, "degree_corrected", False):
+        _labels(np.shape(cast("Any", x)), copartition, "blocks")
+        values = np.asarray(model.means_)
+        names: Any = [range(count) for count in values.shape]
+        label, cmap, norm = "mean", "Blues", colors.Normalize()
+        if is_instance(model, "gpucari.cluster", "BernoulliLBM"):
+            label, norm = "probability of a one", colors.Normalize(0, 1)
+        elif np.nanmin(values) < 0:
+            cmap, norm = "RdBu", colors.CenteredNorm()
+    else:
+        fitted = _one(x, copartition, "blocks")
+        values, names = block_lift(fitted.sums()), fitted.names
+        label, cmap = "observed / expected", "RdBu_r"
+        norm = colors.TwoSlopeNorm(1, 0, max(values.max(), 2))
+    ax = _style.axes(ax)
+    picture = _style.image(
+        ax, values, label, cmap=cmap, norm=norm, aspect="auto", interpolation="nearest"
+    )
+    if max(values.shape) <= 12:
+        style = "z.2f" if 0.1 <= np.nanmax(abs(values)) < 1e5 else ".3g"
+        dark = picture.to_rgba(values)[..., :3] @ (0.3, 0.6, 0.1) < 0.5
+        for (k, l), value in np.ndenumerate(values):
+            colour = "white" if dark[k, l] else "black"
+            ax.text(l, k, f"{value:{style}}", color=colour, ha="center", va="center", size="small")
+    for axis, kind, own in zip((ax.yaxis, ax.xaxis), ("row", "column"), names, strict=True):
+        _style.name_ticks(axis, own, np.arange(len(own)))
         axis.set_label_text(f"{kind} cluster")
     return ax
 

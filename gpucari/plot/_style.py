@@ -15,20 +15,26 @@ colors = import_extra("matplotlib.colors", "plot", "plotting")
 # The palette of Okabe and Ito, without its yellow, which is faint on white; then four of Tol's.
 COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 COLOURS += ("#332288", "#999933", "#882255", "#666666")
-PIXELS = 200  # a side of a reordered table; with more, a sparse one would be mostly blank
+MISSING = "#A6A6A6"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MARKERS = "os^DvPX*<>p"
 _MOST_NAMES, _LONGEST_NAME = 40, 28
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None", **figure: Any) -> "Axes":
     """Return `ax`, or those of a new figure."""
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(layout="constrained")
+        _, ax = pyplot.subplots(layout="constrained", **figure)
     return ax
+
+
+def settled_frame(ax: Any) -> Any:
+    """Return the box of the axes in pixels, once the layout has made room for what they hold."""
+    ax.figure.figure.draw_without_rendering()  # the whole figure, if theirs is a subfigure
+    return ax.get_window_extent()
 
 
 def legend(ax: Any, handles: list[Any], labels: list[Any], **options: Any) -> None:
@@ -62,11 +68,17 @@ def points(ax: Any, x: Any, y: Any, colour: int | None, marker: int, crowd: int 
     )
 
 
-def image(ax: Any, values: np.ndarray, label: str, **options: Any) -> None:
-    """Draw a matrix and its colour scale."""
+def image(ax: Any, values: np.ndarray, label: str, **options: Any) -> Any:
+    """Draw a matrix and its colour scale, and return the image."""
     picture = ax.imshow(values, **options)
-    clipped = "max" if values.max() > picture.norm.vmax else "neither"
-    ax.figure.colorbar(picture, ax=ax, extend=clipped).set_label(label, **LITERAL)
+    colour_scale(ax, picture, label)
+    return picture
+
+
+def colour_scale(ax: Any, picture: Any, label: str, ticks: list[int] | None = None) -> None:
+    """Draw the colour scale of an image, with a point if some values are above it."""
+    clipped = "max" if (picture.get_array() > picture.norm.vmax).any() else "neither"
+    ax.figure.colorbar(picture, ax=ax, extend=clipped, ticks=ticks).set_label(label, **LITERAL)
 
 
 def _checked(names: Sequence[Any], count: int) -> list[str]:
@@ -100,8 +112,7 @@ def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> 
     """Write names beside points, from the outside in, where they fit and hide nothing."""
     if all(own is None for own in names):
         return
-    ax.figure.draw_without_rendering()  # which settles the layout
-    frame, taken = ax.get_window_extent(), list[Any]()
+    frame, taken = settled_frame(ax), list[Any]()
     pixels = ax.transData.transform(np.concatenate(groups)[:2000])
     for places, own in zip(groups, names, strict=True):
         texts = [] if own is None else _checked(own, len(places))

@@ -59,7 +59,8 @@ def test_a_large_sparse_table_is_pooled(ax):
     x, truth = gpucari.simulate.poisson_lbm((40_000, 20_000), 2e-4 * np.eye(2), sparse=True, rng=0)
     assert peak_bytes(lambda: plot.reordered(x, truth, ax=ax)) < 30e6
     pixels = ax.images[0].get_array()
-    assert pixels.mean() == pytest.approx(x.mean())
+    areas = np.outer(np.diff(ax.images[0]._Ay), np.diff(ax.images[0]._Ax))
+    assert np.average(pixels, weights=areas) == pytest.approx(x.mean())
     assert pixels[:95, 105:].max() == 0
 
 
