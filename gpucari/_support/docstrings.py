@@ -86,7 +86,12 @@ n_iter_, converged_ : int, and bool
     "model_parameters": """algorithm : {"vem", "cem"}, default "vem"
     Variational EM, with soft memberships, or classification EM, with hard ones.
 equal_proportions : bool, default False
-    Hold the clusters' probabilities equal.""",
+    Hold the clusters' probabilities equal.
+absent : {"zero", "missing"}, default "zero"
+    What a cell means that a sparse table does not store. With "missing", a stored 0 is an observed
+    0. NaN, masked and null cells are always missing. Only the observed cells are fitted.""",
+    "new_rows": """X : array_like, DataFrame or SciPy sparse array, shape (n, J)
+    Rows with the columns of the fitted table. They may have missing cells if that table could.""",
     "model_attributes": """row_proportions_, column_proportions_ : ndarray, shapes (H,) and (L,)
     The clusters' probabilities.
 row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
@@ -94,8 +99,8 @@ row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
     With ``"vem"`` a cluster may be nobody's likeliest.
 icl_ : float
     The integrated completed likelihood, for choosing H and L; higher is better. It is the complete
-    log-likelihood of the hard labels, minus (H - 1)/2 log I, (L - 1)/2 log J, and 1/2 log IJ for
-    each parameter of the blocks.""",
+    log-likelihood of the hard labels, minus (H - 1)/2 log I, (L - 1)/2 log J, and for each
+    parameter of the blocks half the log of the number of observed cells.""",
     "planted": """shape : (I, J)
     The numbers of rows and columns.""",
     "planting": """size : int, optional

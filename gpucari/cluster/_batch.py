@@ -8,6 +8,7 @@ import numpy as np
 
 from gpucari._support.arrays import Array, cupy
 from gpucari._support.threads import stop_if_interrupted
+from gpucari.cluster._observed import with_values
 from gpucari.cluster._tables import Table
 
 # For a product of two matrices BLAS first copies the table, which pays only for more rows.
@@ -17,18 +18,29 @@ _ROW_BY_ROW = 4
 class Batch:
     """Tables on the host.
 
-    A table's *layers* are its cells, and their squares if the family needs them. Dense layers are
-    one array of shape (layers, tables, I, J), and sparse ones a list of lists.
+    A table's *layers* are its cells, then its counts if it has gaps, and then the cells' squares if
+    the family needs them. Dense layers are one array of shape (layers, tables, I, J), and sparse
+    ones a list of lists.
     """
 
     xp: Any = np
 
     def __init__(self, tables: Sequence[Table]) -> None:
-        self.tables, self.shape = tables, tables[0].cells.shape
+        first = tables[0]
+        self.tables, self.shape, self.base = tables, first.cells.shape, first.base
+        self.has_gaps, self.is_dense = first.counts is not None, isinstance(first.cells, np.ndarray)
         self.exposures = [np.array([x.exposures[axis] for x in tables]) for axis in (0, 1)]
         self.least_variances = np.array([x.least_variance for x in tables])
-        self.is_dense = isinstance(tables[0].cells, np.ndarray)
-        self.layers: Any = _stacked(tables) if self.is_dense else [[x.cells for x in tables]]
+        self.layers: Any = _stacked(tables) if self.is_dense else _listed(tables)
+
+    def excess(self, axis: int, weights: np.ndarray) -> np.ndarray:
+        """Return `sums` less what each table's mean would give, for one start on each table."""
+        owners, other = np.arange(len(self.tables)), self.exposures[1 - axis][..., None]
+        exposures = self.base * (weights @ other) * self.exposures[axis][:, None]
+        if self.has_gaps:
+            exposures += self.sums(axis, weights, owners, 1)
+        means = np.array([x.mean for x in self.tables])[:, None, None]
+        return self.sums(axis, weights, owners) - means * exposures
 
     def sums(self, axis: int, weights: Array, owners: np.ndarray, layer: int = 0) -> Array:
         """Return the weighted sums of each row (`axis` 0) or column over the other axis.
@@ -65,12 +77,26 @@ def runs_of(owners: np.ndarray) -> Iterator[tuple[int, slice]]:
 
 def _stacked(tables: Sequence[Table]) -> np.ndarray:
     """Return the layers of dense tables, which then give up any copies of their own."""
-    if len(tables) == tables[0].powers == 1:
-        return tables[0].cells.astype(float, copy=False)[None, None]
-    layers = np.empty((tables[0].powers, len(tables), *tables[0].cells.shape))
-    for table, cells in zip(tables, layers[0], strict=True):
-        cells[:], table.cells = table.cells, cells
-    np.square(layers[0], out=layers[1:])
+    first = tables[0]
+    count = first.powers + (first.counts is not None)
+    if len(tables) == count == 1:
+        return first.cells.astype(float, copy=False)[None, None]
+    layers = np.empty((count, len(tables), *first.cells.shape))
+    for table, own in zip(tables, layers.swapaxes(0, 1), strict=True):
+        own[0], table.cells = table.cells, own[0]
+        if table.counts is not None:
+            own[1], table.counts = table.counts, own[1]
+        if table.powers > 1:
+            np.square(own[0], out=own[-1])
+    return layers
+
+
+def _listed(tables: Sequence[Table]) -> list[list[Any]]:
+    layers = [[x.cells for x in tables]]
+    if tables[0].counts is not None:
+        layers.append([x.counts for x in tables])
+    if tables[0].powers > 1:
+        layers.append([with_values(x.cells, x.cells.data**2) for x in tables])
     return layers
 
 

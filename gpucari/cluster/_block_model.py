@@ -1,22 +1,26 @@
-"""What the latent block models add to the other estimators: memberships, ICL and a score."""
+"""What the latent block models add to the other estimators: memberships, ICL, and new rows."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, xlogy
+from scipy.special import logsumexp, softmax, xlogy
 from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
+from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import logarithm
 from gpucari.cluster._climbing import Optimum
 from gpucari.cluster._fitting import CoClusterer
 from gpucari.cluster._memberships import one_hot
+from gpucari.cluster._observed import Observed, checked_cells, observed
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate, Member
-from gpucari.cluster._tables import Table, checked_cells
+from gpucari.cluster._tables import Table
 from gpucari.typing import TableLike
+
+_NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none
 
 
 class BlockModel(CoClusterer):
@@ -24,16 +28,28 @@ class BlockModel(CoClusterer):
 
     algorithm: str
     equal_proportions: bool
+    absent = "zero"  # for estimators that were pickled before this was an argument
 
     def _family(self) -> int:
         raise NotImplementedError
 
-    def _row_likelihoods(self, cells: Any) -> np.ndarray:
+    def _row_likelihoods(self, given: Observed) -> np.ndarray:
         """Return the log-likelihood of each row in each cluster, with shape (I, H)."""
         raise NotImplementedError
 
     def _removes_margins(self) -> bool:
         return False
+
+    def _in_range(self, cells: Any, name: str) -> Any:
+        """Refuse the values that the family cannot have."""
+        return cells
+
+    def _observed(self, X: Any, name: str) -> Observed:
+        if self.absent not in ("zero", "missing"):
+            raise ValueError(f"absent must be 'zero' or 'missing', not {self.absent!r}")
+        cells = self._in_range(checked_cells(X, name), name)
+        is_gaussian = self._family() in (_families.POOLED, _families.GAUSSIAN)
+        return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 
     def _stage(self) -> Stage:
         if self.algorithm not in ("vem", "cem"):
@@ -50,22 +66,37 @@ class BlockModel(CoClusterer):
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
         (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
-        return float(
-            cells + labels - ((k - 1) * down + (l - 1) * along + free * (down + along)) / 2
-        )
+        penalty = (k - 1) * down + (l - 1) * along + free * np.log(member.table.observed)
+        return float(cells + labels - penalty / 2)
 
     def _proportions(self, memberships: np.ndarray) -> np.ndarray:
         clusters = len(memberships)
         return np.full(clusters, 1 / clusters) if self.equal_proportions else memberships.mean(1)
 
     def _describe(self, optimum: Optimum, member: Member) -> None:
-        memberships, table = optimum.memberships, member.table
+        table = member.table
+        memberships = list(map(self._without_cells_settled, optimum.memberships, table.margins))
         self.row_proportions_, self.column_proportions_ = map(self._proportions, memberships)
         self.row_memberships_, self.column_memberships_ = map(
             self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
         )
         self.icl_ = self._icl(optimum, member)
-        self._set_parameters(member.estimate(self._stage(), memberships), table)
+        fitted = member.estimate(self._stage(), memberships)
+        if table.counts is not None:  # a block with no observed cell is taken to be like the table
+            is_empty = fitted.exposures < _NO_CELL * table.exposures[0][0]
+            fitted.means[is_empty] = table.mean
+            if self._family() == _families.GAUSSIAN:
+                fitted.variances[is_empty] = max(1, table.least_variance)
+        self._set_parameters(fitted, table)
+
+    def _without_cells_settled(self, memberships: np.ndarray, margins: np.ndarray) -> np.ndarray:
+        """Give the items with no observed cell the proportions, which soft steps only approach."""
+        has_cells = margins > _NO_CELL * margins.max()
+        if self.algorithm == "cem" or self._removes_margins() or has_cells.all():
+            return memberships
+        return np.where(
+            has_cells, memberships, self._proportions(memberships[:, has_cells])[:, None]
+        )
 
     def _set_parameters(self, fitted: Estimate, table: Table) -> None:
         self.means_ = table.origin + table.unit * fitted.means
@@ -81,22 +112,59 @@ class BlockModel(CoClusterer):
     def _block_shape(self) -> tuple[int, ...]:
         return len(self.row_proportions_), len(self.column_proportions_)
 
+    def _joint_likelihoods(self, X: TableLike) -> np.ndarray:
+        check_is_fitted(self)
+        given = self._observed(self._validated(X, reset=False), "X")
+        given = given._replace(cells=given.cells.astype(float, copy=False))
+        return self._row_likelihoods(given) + logarithm(self.row_proportions_)
+
+    @shares_parameters
     def score(self, X: TableLike, y: object = None) -> float:
-        """Return the mean log-likelihood of some rows, given the fitted clusters of the columns.
+        """Return the log-likelihood of each row of `X`, given the fitted columns, on average.
 
         Higher is better. The rows may be new, so scikit-learn's cross-validation can use it.
 
         Parameters
         ----------
-        X : array_like, DataFrame or SciPy sparse array, shape (n, J)
-            Rows with the columns of the fitted table.
+        {new_rows}
         y : ignored
 
         Returns
         -------
         float
         """
-        check_is_fitted(self)
-        cells = checked_cells(self._validated(X, reset=False), "X").astype(float, copy=False)
-        rows = self._row_likelihoods(cells)
-        return float(logsumexp(rows + logarithm(self.row_proportions_), axis=1).mean())
+        return float(logsumexp(self._joint_likelihoods(X), axis=1).mean())
+
+    @shares_parameters
+    def predict_proba(self, X: TableLike) -> np.ndarray:
+        """Return the probability of each row cluster for some rows, given the fitted columns.
+
+        Parameters
+        ----------
+        {new_rows}
+
+        Returns
+        -------
+        ndarray, shape (n, H)
+            Each row sums to 1. One with no observed cell gets ``row_proportions_``.
+        """
+        return softmax(self._joint_likelihoods(X), axis=1)
+
+    @shares_parameters
+    def predict(self, X: TableLike) -> np.ndarray:
+        """Return the likeliest row cluster of some rows, given the fitted columns.
+
+        Parameters
+        ----------
+        {new_rows}
+
+        Returns
+        -------
+        ndarray, shape (n,)
+        """
+        return self._joint_likelihoods(X).argmax(axis=1)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not self._removes_margins()
+        return tags

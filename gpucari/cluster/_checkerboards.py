@@ -37,7 +37,7 @@ class Checkerboards(NamedTuple):
 def checkerboards(table: Table, rows: Moves, columns: Moves, place: int) -> Checkerboards:
     """Look into the blocks of the start at `place`."""
     of_rows, of_columns = (x.clusters.memberships[place] for x in (rows, columns))
-    variances = rows.clusters.parameters()[1][place]
+    means, variances = (x[place] for x in rows.clusters.parameters())
     gains = np.full((len(of_rows), len(of_columns)), -np.inf)
     row_sides = np.zeros((len(of_columns), of_rows.shape[1]), bool)
     column_sides = np.zeros((len(of_rows), of_columns.shape[1]), bool)
@@ -45,7 +45,7 @@ def checkerboards(table: Table, rows: Moves, columns: Moves, place: int) -> Chec
         stop_if_interrupted()
         members = np.flatnonzero(of_rows[k])
         band = _Band(table, members, of_columns)
-        left, right = band.signs()
+        left, right = band.signs(means[k])
         gains[k] = band.gains(left, right, rows.clusters.stage.family, variances[k])
         row_sides[:, members], column_sides[k] = left.T, right.any(axis=1)
     # Noise alone gains about so much for each item that is cut.
@@ -58,25 +58,42 @@ class _Band:
 
     def __init__(self, table: Table, members: np.ndarray, of_columns: np.ndarray) -> None:
         self.cells, self.inside = table.cells[members], of_columns.T
-        self.row_exposures = table.exposures[0][members, None]
+        self.counts = None if table.counts is None else table.counts[members]
+        self.base, self.row_exposures = table.base, table.exposures[0][members, None]
         self.column_exposures = table.exposures[1][:, None] * self.inside
 
-    def signs(self) -> tuple[np.ndarray, np.ndarray]:
+    def signs(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where the leading singular vectors of each centred block are positive."""
-        transposed = self.cells.T
+        across = self.cells, self.counts
+        down = self.cells.T, None if self.counts is None else self.counts.T
+
+        def product(cells: Any, counts: Any, vectors: np.ndarray) -> np.ndarray:
+            # Once the block is centred, this puts its mean in the place of each missing cell.
+            return cells @ vectors if counts is None else cells @ vectors - counts @ vectors * means
+
         right = arbitrary_direction(len(self.inside))[:, None] * self.column_exposures
         for _ in range(_POWER_STEPS):
-            left = _centred(self.cells @ _centred(right, self.column_exposures), self.row_exposures)
-            right = (transposed @ left) * self.inside
+            left = product(*across, _centred(right, self.column_exposures))
+            left = _centred(left, self.row_exposures)
+            right = product(*down, left) * self.inside
         return left > 0, _centred(right, self.column_exposures) > 0
 
     def gains(self, left: Any, right: Any, family: int, variances: np.ndarray) -> np.ndarray:
         """Return what each block's likelihood gains if its four quarters have their own means."""
-        row_sides = np.array([left, ~left])[:, None]
-        column_sides = np.array([right, ~right]) * self.inside
-        sums = (row_sides * np.array([self.cells @ x for x in column_sides])).sum(axis=2)
-        exposures = (row_sides * self.row_exposures).sum(axis=2)
-        exposures = exposures * (column_sides * self.column_exposures).sum(axis=1)
+        row_sides = np.array([left, ~left])
+        column_sides = np.array([right, ~right & (self.inside > 0)])
+
+        def quarters(layer: Any) -> np.ndarray:
+            return np.stack(
+                [np.einsum("ril,il->rl", row_sides, layer @ x) for x in column_sides], 1
+            )
+
+        sums, exposures = quarters(self.cells), self.row_exposures.T @ row_sides
+        exposures = (
+            self.base * exposures * np.einsum("sjl,jl->sl", column_sides, self.column_exposures)
+        )
+        if self.counts is not None:
+            exposures += quarters(self.counts)
 
         def likelihood(sums: np.ndarray, exposures: np.ndarray) -> np.ndarray:
             means = sums / np.maximum(exposures, _families.TINY)

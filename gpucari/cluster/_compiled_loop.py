@@ -31,17 +31,17 @@ from gpucari.cluster._stages import Stage
 for _function in (end_turn, least_gain, momentum, takes_another_step):
     jitable(_function)
 
-# The kernel cannot be interrupted, so it returns after about so many multiplications, or turns.
-_WORK, _MOST_TURNS = 2**30, 2**11
+_WORK = 2**30  # the kernel cannot be interrupted, so it returns after about so many multiplications
+_LOG_ENTRIES = 2**14
 
 
 def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:
     """Improve the running starts in place until each has stopped, and return their log."""
     lines, (k, l) = lines_of(batch), (x.shape[1] for x in starts.memberships)
     products = max(k, l) * lines[0].values.size // len(batch.tables)
-    turns = min(_WORK // (products + MOST_STEPS * k * l * max(batch.shape)) + 1, _MOST_TURNS)
+    turns = _WORK // (products + MOST_STEPS * k * l * max(batch.shape)) + 1
     given = lines, tuple(batch.exposures), stage, starts.owners, tuple(starts.memberships)
-    log, entries = np.empty(turns * (MOST_STEPS + 1), LOG), [np.empty(0, LOG)]
+    log, entries = np.empty(_LOG_ENTRIES, LOG), [np.empty(0, LOG)]
     while progress["running"].any():
         stop_if_interrupted()
         entries.append(log[: _climb(*given, progress, turns, log)].copy())
@@ -61,10 +61,11 @@ def _climb(
 ) -> int:
     """Take at most so many `turns`, start after start. Return how many entries they logged."""
     rows, columns = memberships[0][0], memberships[1][0]
-    axes = new_axis(stage.family, rows, columns), new_axis(stage.family, columns, rows)
+    family, has_gaps = stage.family, lines[0].has_gaps
+    axes = new_axis(family, has_gaps, rows, columns), new_axis(family, has_gaps, columns, rows)
     logged = 0
     for start in range(len(progress)):
-        while turns and progress[start]["running"]:
+        while turns and logged + MOST_STEPS < len(log) and progress[start]["running"]:
             which = progress[start]["turns"] % 2
             own, other = memberships[which][start], memberships[1 - which][start]
             take_statistics(axes[which], lines, exposures, owners[start], other, which)

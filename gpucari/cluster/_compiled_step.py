@@ -35,9 +35,9 @@ class Axis(NamedTuple):
 
 
 @helper
-def new_axis(family: int, own: np.ndarray, other: np.ndarray) -> Axis:
+def new_axis(family: int, has_gaps: bool, own: np.ndarray, other: np.ndarray) -> Axis:
     """Allocate the arrays for memberships of these shapes."""
-    (clusters, n), at = own.shape, layout_of(family, len(other))
+    (clusters, n), at = own.shape, layout_of(family, has_gaps, len(other))
     statistics = np.empty((at.size + 1, n))
     fill(statistics[at.size], 1.0)
     return Axis(
@@ -60,7 +60,7 @@ def take_statistics(
 ) -> None:
     """Sum up the items of the rows (`which` 0) or columns, given the `other` memberships."""
     for l in range(len(other)):
-        axis.other_exposures[l] = dot(other[l], exposures[1 - which][table])
+        axis.other_exposures[l] = lines[which].base * dot(other[l], exposures[1 - which][table])
     sum_over(lines[which], table, other, axis.statistics[: axis.layout.exposure])
     copy(exposures[which][table], axis.statistics[axis.layout.exposure])
 
@@ -91,13 +91,14 @@ def estimate(axis: Any, stage: Stage, least_variance: float) -> tuple[float, flo
     for k in range(clusters):
         total, weight = axis.totals[k], axis.weights[k]
         fill(weight, 0.0)
-        for l in range(at.squares):
-            squares = total[at.squares + l] if has_squares else 0.0
-            exposure = total[at.exposure] * axis.other_exposures[l]
+        for l in range(at.counts):
+            squares, exposure = total[at.squares + l] if has_squares else 0.0, _exposure(axis, k, l)
             mean, variance = parameters(
                 stage.family, total[l], squares, exposure, explained, least_variance
             )
             weight[l], for_squares, for_exposure = scores(stage.family, mean, variance)
+            if at.squares > at.counts:
+                weight[at.counts + l] = for_exposure
             if has_squares:
                 weight[at.squares + l] = for_squares
             weight[at.exposure] += for_exposure * axis.other_exposures[l]
@@ -108,13 +109,20 @@ def estimate(axis: Any, stage: Stage, least_variance: float) -> tuple[float, flo
     return likelihood, prior
 
 
+@helper
+def _exposure(axis: Any, k: int, l: int) -> float:
+    at, total = axis.layout, axis.totals[k]
+    listed = total[at.counts + l] if at.squares > at.counts else 0.0
+    return total[at.exposure] * axis.other_exposures[l] + listed
+
+
 @vectorised
 def _explained(axis: Any) -> float:
     """Return the share of a Gaussian table's variance that lies between the blocks."""
     between, whole = 0.0, 0.0
     for k in range(len(axis.totals)):
-        for l in range(axis.layout.squares):
-            exposure = axis.totals[k, axis.layout.exposure] * axis.other_exposures[l]
+        for l in range(axis.layout.counts):
+            exposure = _exposure(axis, k, l)
             between += axis.totals[k, l] ** 2 / max(exposure, TINY)
             whole += exposure
     return between / whole

@@ -28,32 +28,34 @@ class Lines(NamedTuple):
     values: np.ndarray  # (layers, cells or entries), with one table after another
     indices: np.ndarray  # as in CSR, and empty if the tables are dense
     starts: np.ndarray
+    has_gaps: bool
+    base: int
 
 
 def lines_of(batch: Batch) -> tuple[Lines, ...]:
     """Return a batch as the rows and then the columns see it, and keep that for other threads."""
     with _lock:
         if "lines" not in vars(batch):
-            vars(batch)["lines"] = _dense_lines(batch) if batch.is_dense else _sparse_lines(batch)
+            both = map(_dense_lines if batch.is_dense else _sparse_lines, (batch, batch), (0, 1))
+            vars(batch)["lines"] = tuple(Lines(*x, batch.has_gaps, batch.base) for x in both)
     return vars(batch)["lines"]
 
 
-def _dense_lines(batch: Batch) -> tuple[Lines, ...]:
-    both = (np.require(x, None, ["C", "A", "W"]) for x in (batch.layers.mT, batch.layers))
-    return tuple(Lines(x.reshape(len(x), -1), _UNUSED, _UNUSED) for x in both)
+def _dense_lines(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    layers = np.require(batch.layers if axis else batch.layers.mT, None, ["C", "A", "W"])
+    return layers.reshape(len(layers), -1), _UNUSED, _UNUSED
 
 
-def _sparse_lines(batch: Batch) -> tuple[Lines, ...]:
-    tables = batch.layers[0]
-    both = [
-        sparse.vstack(own, "csr") if len(own) > 1 else own[0]
-        for own in ([x.T.tocsr() for x in tables], tables)
-    ]
+def _sparse_lines(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    values = []
+    for tables in batch.layers:  # which all have the same entries
+        own = [x if axis else x.T.tocsr() for x in tables]
+        lines = sparse.vstack(own, "csr") if len(own) > 1 else own[0]
+        values.append(lines.data)
     # Each type of index would be compiled apart, so the wide one is used only where it is needed.
-    kind = np.int32 if max(both[0].nnz, *batch.shape) < 2**31 else np.int64
-    return tuple(
-        Lines(x.data[None], np.asarray(x.indices, kind), np.asarray(x.indptr, kind)) for x in both
-    )
+    kind = np.int32 if max(lines.nnz, *batch.shape) < 2**31 else np.int64
+    stacked = np.array(values) if len(values) > 1 else values[0][None]
+    return stacked, np.asarray(lines.indices, kind), np.asarray(lines.indptr, kind)
 
 
 @vectorised

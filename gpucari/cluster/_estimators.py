@@ -15,6 +15,7 @@ from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster import _tables
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._fitting import CoClusterer
+from gpucari.cluster._observed import GAPS_NEED, Observed, refuse_gaps
 from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate
@@ -100,7 +101,7 @@ class PoissonLBM(BlockModel):
     {model_parameters}
     degree_corrected : bool, default True
         If false, a cell's mean is just ``gamma[k, l]``, so that clusters may differ in level.
-        Criteria and ICL cannot be compared between the two forms.
+        Only that form takes missing cells. Criteria and ICL cannot be compared between the two.
 
     Attributes
     ----------
@@ -131,6 +132,7 @@ class PoissonLBM(BlockModel):
         *,
         algorithm: str = "vem",
         equal_proportions: bool = False,
+        absent: Literal["zero", "missing"] = "zero",
         degree_corrected: bool = True,
         n_init: int = 10,
         init: CoPartitionLike | Literal["random"] | None = None,
@@ -140,7 +142,7 @@ class PoissonLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
         self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
         self.random_state, self.progress = random_state, progress
         self.degree_corrected = degree_corrected
@@ -150,6 +152,18 @@ class PoissonLBM(BlockModel):
 
     def _removes_margins(self) -> bool:
         return bool(self.degree_corrected)
+
+    def _in_range(self, cells: Any, name: str) -> Any:
+        if self.degree_corrected:
+            if self.absent == "missing":
+                raise ValueError(f"absent is 'missing', but {GAPS_NEED}")
+            refuse_gaps(cells, name)
+        _tables.refuse_negative(cells, name)
+        return cells
+
+    def _prepared(self, given: Observed, name: str) -> Table:
+        prepare = _tables.corrected_table if self.degree_corrected else _tables.count_table
+        return prepare(given, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         if (values := stored(cells)).dtype.kind != "f" or np.array_equal(values, np.rint(values)):
@@ -161,27 +175,28 @@ class PoissonLBM(BlockModel):
 
     def _set_parameters(self, fitted: Estimate, table: Table) -> None:
         self.delta_, self.gamma_ = fitted.means, table.unit * fitted.means
-        self._column_shares = np.zeros(len(table.kept[1]))
-        self._column_shares[table.kept[1]] = table.exposures[1]
-        if not self.degree_corrected:
+        if self.degree_corrected:
+            self._column_shares = np.zeros(len(table.kept[1]))
+            self._column_shares[table.kept[1]] = table.exposures[1]
+        else:
             self.means_ = self.gamma_
             sizes = self.row_memberships_.sum(axis=0), self.column_memberships_.sum(axis=0)
             self.delta_ = block_lift(self.means_ * np.outer(*sizes))
 
-    def _row_likelihoods(self, cells: Any) -> np.ndarray:
-        _tables.refuse_negative(cells, "X")
-        effects, means = (np.ones(cells.shape[0]), np.ones(cells.shape[1])), self.gamma_
+    def _row_likelihoods(self, given: Observed) -> np.ndarray:
+        cells, columns = given.cells, self.column_memberships_
+        exposures, means, own = given.counted(columns), self.gamma_, 0
         if self.degree_corrected:
             if not hasattr(self, "_column_shares"):
                 raise ValueError("this model was saved before it had a score; fit it again")
             cells = cells * (self._column_shares > 0)  # the other columns took no part
-            effects, means = (cells.sum(axis=1), self._column_shares), self.delta_
+            totals, means = cells.sum(axis=1), self.delta_
+            exposures = np.outer(totals, self._column_shares @ columns)
+            own = totals * logarithm(totals) + cells @ logarithm(self._column_shares)
         factorials = cells.copy()
         stored(factorials)[...] = gammaln(stored(cells) + 1)
-        own = cells.sum(axis=1) * logarithm(effects[0]) + cells @ logarithm(effects[1])
         for_sum, _, for_exposure = _families.scores(_families.POISSON, means, 1.0)
-        exposure = np.outer(effects[0], effects[1] @ self.column_memberships_)
-        blocks = cells @ self.column_memberships_ @ for_sum.T + exposure @ for_exposure.T
+        blocks = cells @ columns @ for_sum.T + exposures @ for_exposure.T
         return blocks + (own - factorials.sum(axis=1))[:, None]
 
 
@@ -222,6 +237,7 @@ class BernoulliLBM(BlockModel):
         *,
         algorithm: str = "vem",
         equal_proportions: bool = False,
+        absent: Literal["zero", "missing"] = "zero",
         binarize: float | None = None,
         n_init: int = 10,
         init: CoPartitionLike | Literal["random"] | None = None,
@@ -231,7 +247,7 @@ class BernoulliLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
         self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
         self.random_state, self.progress = random_state, progress
         self.binarize = binarize
@@ -244,13 +260,16 @@ class BernoulliLBM(BlockModel):
             raise ValueError(f"binarize must be a number of at least 0, not {self.binarize!r}")
         return _families.BERNOULLI
 
-    def _prepared(self, cells: Any, name: str) -> Table:
-        return _tables.binary_table(_tables.binary_cells(cells, name, self.binarize))
+    def _in_range(self, cells: Any, name: str) -> Any:
+        return _tables.binary_cells(cells, name, self.binarize)
 
-    def _row_likelihoods(self, cells: Any) -> np.ndarray:
-        sums = _tables.binary_cells(cells, "X", self.binarize) @ self.column_memberships_
+    def _prepared(self, given: Observed, name: str) -> Table:
+        return _tables.binary_table(given)
+
+    def _row_likelihoods(self, given: Observed) -> np.ndarray:
+        columns = self.column_memberships_
         for_sum, _, for_cells = _families.scores(_families.BERNOULLI, self.means_, 1.0)
-        return sums @ for_sum.T + for_cells @ self.column_memberships_.sum(axis=0)
+        return given.cells @ columns @ for_sum.T + given.counted(columns) @ for_cells.T
 
 
 @shares_parameters
@@ -259,7 +278,7 @@ class GaussianLBM(BlockModel):
 
     A cell in block (k, l) is normal, with mean ``means[k, l]`` and variance ``variances[k, l]``.
     The criterion is the complete log-likelihood for ``"cem"``, and the variational lower bound of
-    the log-likelihood for ``"vem"``. A sparse table is made dense.
+    the log-likelihood for ``"vem"``. A sparse table is made dense, unless ``absent="missing"``.
 
     Parameters
     ----------
@@ -291,6 +310,7 @@ class GaussianLBM(BlockModel):
         *,
         algorithm: str = "vem",
         equal_proportions: bool = False,
+        absent: Literal["zero", "missing"] = "zero",
         equal_variances: bool = False,
         n_init: int = 10,
         init: CoPartitionLike | Literal["random"] | None = None,
@@ -300,7 +320,7 @@ class GaussianLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions = algorithm, equal_proportions
+        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
         self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
         self.random_state, self.progress = random_state, progress
         self.equal_variances = equal_variances
@@ -308,8 +328,8 @@ class GaussianLBM(BlockModel):
     def _family(self) -> int:
         return _families.POOLED if self.equal_variances else _families.GAUSSIAN
 
-    def _prepared(self, cells: Any, name: str) -> Table:
-        return _tables.real_table(cells, name, self._family())
+    def _prepared(self, given: Observed, name: str) -> Table:
+        return _tables.real_table(given, name, self._family())
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         values = stored(cells)
@@ -331,14 +351,18 @@ class GaussianLBM(BlockModel):
         super()._set_parameters(fitted, table)
         self.variances_ = table.unit**2 * fitted.variances
 
-    def _row_likelihoods(self, cells: Any) -> np.ndarray:
+    def _row_likelihoods(self, given: Observed) -> np.ndarray:
         origin = self.row_proportions_ @ self.means_ @ self.column_proportions_
-        centred, columns = _tables.dense_cells(cells) - origin, self.column_memberships_
+        centred = stored(given.cells) - origin * (
+            1 if given.counts is None else stored(given.counts)
+        )
+        columns = self.column_memberships_
+        sums, squares = (given.with_values(x).cells @ columns for x in (centred, centred**2))
         for_sum, for_squares, for_cells = _families.scores(
             _families.GAUSSIAN, self.means_ - origin, self.variances_
         )
-        constant = (for_cells - np.log(2 * np.pi) / 2) @ columns.sum(axis=0)
-        return centred @ columns @ for_sum.T + centred**2 @ columns @ for_squares.T + constant
+        constant = given.counted(columns) @ (for_cells - np.log(2 * np.pi) / 2).T
+        return sums @ for_sum.T + squares @ for_squares.T + constant
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -23,10 +23,11 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari.cluster._climbing import Climber, Optimum
 from gpucari.cluster._implementations import running_on
+from gpucari.cluster._observed import Observed, checked_cells, observed, refuse_gaps
 from gpucari.cluster._search import Plan, StartResults, search
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Member
-from gpucari.cluster._tables import Table, checked_cells, count_table
+from gpucari.cluster._tables import Table, corrected_table, refuse_negative
 from gpucari.cluster._troubles import Troubles
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
@@ -96,8 +97,14 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         """Tell whether a row's or a column's own total says nothing about its cluster."""
         return True
 
-    def _prepared(self, cells: Any, name: str) -> Table:
-        return count_table(cells, name, self._removes_margins())
+    def _observed(self, X: Any, name: str) -> Observed:
+        """Check the cells of a table, to be fitted or predicted."""
+        refuse_gaps(cells := checked_cells(X, name), name)
+        refuse_negative(cells, name)
+        return observed(cells)
+
+    def _prepared(self, given: Observed, name: str) -> Table:
+        return corrected_table(given, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         """Return a warning if the table can be fitted, but suits another model better."""
@@ -215,7 +222,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             alike: dict[Any, list[tuple[int, Table]]] = {}
             for member in range(chunk.start, chunk.stop):
                 table = self._checked_table(tables[member], title.format(member), plan, troubles)
-                alike.setdefault((table.cells.shape, type(table.cells)), []).append((member, table))
+                alike.setdefault(table.form, []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
                 climber = Climber(own, implementation, plan.max_iter, plan.tol)
@@ -234,9 +241,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         troubles.warn()
 
     def _checked_table(self, X: Any, name: str, plan: Plan, troubles: Troubles) -> Table:
-        table = self._prepared(cells := checked_cells(X, name), name)
+        if not (given := self._observed(X, name)).number():
+            raise ValueError(f"{name} has no observed cell")
+        table = self._prepared(given, name)
         self._check_shape(table, plan)
-        troubles.messages.add(self._mismatch_warning(cells))
+        troubles.messages.add(self._mismatch_warning(given.cells))
         return table
 
     def _validated(self, X: Any, reset: bool) -> Any:
@@ -303,7 +312,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
         working = 96 * clusters * (items + clusters) * min(plan.starts, thread_count())
         labels = sum(shape) * (48 + plan.starts + 16 * min(clusters, items))
-        return working + labels + (56 * entries if is_sparse(X) else 24 * math.prod(shape))
+        copies = 56 * entries if is_sparse(X) else 24 * math.prod(shape)
+        return working + labels + copies * (2 if getattr(self, "absent", "") == "missing" else 1)
 
     def _require_room(self, X: Any, plan: Plan) -> None:
         if needed := self._bytes_needed(X, plan):

@@ -163,19 +163,18 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
                 )
 
     def score(self, X: TableLike, y: object = None) -> float:
-        """Return the best estimator's ``score`` of some rows.
-
-        Parameters
-        ----------
-        X : array_like, DataFrame or SciPy sparse array, shape (n, J)
-        y : ignored
-
-        Returns
-        -------
-        float
-        """
+        """Return the best estimator's ``score`` of some rows."""
         check_is_fitted(self)
         return self.best_estimator_.score(X)
+
+    def predict_proba(self, X: TableLike) -> np.ndarray:
+        """Return the best estimator's probabilities for some rows, with shape (n, H)."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict_proba(X)
+
+    def predict(self, X: TableLike) -> np.ndarray:
+        """Return the likeliest row cluster of some rows, with shape (n,)."""
+        return self.predict_proba(X).argmax(axis=1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -142,7 +142,7 @@ def _first_memberships(
         elif points is None:
             labels = _starts.random_labels(word(keys, stream), n, clusters)
         else:
-            weighted_points = points[axis][owners], batch.exposures[axis][owners]
+            weighted_points = points[axis][owners], _starts.shares(batch, axis)[owners]
             k_means = climber.implementation.k_means
             labels = _starts.k_means_labels(word(keys, stream), *weighted_points, clusters, k_means)
         memberships.append(hardened(one_hot(labels, clusters)))

@@ -22,26 +22,30 @@ def random_labels(keys: np.ndarray, n: int, clusters: int) -> np.ndarray:
     return word(keys[:, None], np.arange(n, dtype=np.uint64)).argsort(axis=1) % clusters
 
 
+def shares(batch: Batch, axis: int) -> np.ndarray:
+    """Return each item's share of its table's exposure, which is not quite 0 if it has none."""
+    return np.maximum([x.margins[axis] / x.exposure for x in batch.tables], 1e-30)
+
+
 def coordinates(batch: Batch, dimensions: int) -> list[np.ndarray]:
     """Place the rows and the columns on the leading singular vectors of each centred table.
 
     Cells are divided by the root of their exposure, so for degree-corrected counts this is
-    correspondence analysis. Each result has shape (tables, dimensions, items).
+    correspondence analysis. An item lies where its observed cells put it, however few they are.
+    Each result has shape (tables, dimensions, items).
     """
-    owners = np.arange(len(batch.tables))
-    roots = [np.sqrt(x / x.sum(axis=1, keepdims=True))[:, None] for x in batch.exposures]
-    exposure, mean = np.array([(x.exposure, x.mean) for x in batch.tables]).T[..., None, None]
+    roots = [np.sqrt(shares(batch, axis))[:, None] for axis in (0, 1)]
+    exposure = np.array([x.exposure for x in batch.tables])[:, None, None]
 
     def multiplied(axis: int, vectors: np.ndarray) -> np.ndarray:
-        sums = batch.sums(axis, vectors / roots[1 - axis], owners) / exposure / roots[axis]
-        return sums - mean * (vectors @ roots[1 - axis].transpose(0, 2, 1)) * roots[axis]
+        return batch.excess(axis, vectors / roots[1 - axis]) / exposure / roots[axis]
 
     # The block Lanczos method needs only products with the table, so a sparse one stays sparse.
     # A trace of noise keeps it going on a table whose rank is low.
     n, rng = roots[1].shape[2], np.random.default_rng(0)
     count = min(_LANCZOS_STEPS * dimensions, n)
     size = dimensions if count < n else n  # few columns are all taken at once
-    basis, rows = (np.empty((len(owners), count, x.shape[2])) for x in roots[::-1])
+    basis, rows = (np.empty((len(batch.tables), count, x.shape[2])) for x in roots[::-1])
     for start in range(0, count, size):
         block = rng.standard_normal((1, size, n)) * 1e-14
         if start:

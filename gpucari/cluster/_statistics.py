@@ -1,11 +1,13 @@
 """The few sums that describe each item and each block, and the parameters that follow from them.
 
 While the columns' clusters stay fixed, each row is summed up by its statistics: its sums over each
-column cluster, for some families its sums of squares, its exposure, and a 1. Adding those up by row
-cluster gives the clusters' totals, and so the parameters. A row's score in a cluster is a weighted
-sum of its statistics. The same holds with rows and columns exchanged.
+column cluster, there also its observed cells if some are missing and its squares if the family
+needs them, then its exposure, and a 1. Adding those up by row cluster gives the clusters' totals,
+and so the parameters. A row's score in a cluster is a weighted sum of its statistics. The same
+holds with rows and columns exchanged.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,15 +25,17 @@ from gpucari.cluster._tables import Table
 class Layout(NamedTuple):
     """Where each kind of statistic begins. The sums come first, and the size is the last."""
 
-    squares: int  # where a family needs none, the exposure begins here too
+    counts: int  # of observed cells; a kind that is not needed begins where the next one does
+    squares: int
     exposure: int
     size: int
 
 
-def layout_of(family: int, other_clusters: int) -> Layout:
+def layout_of(family: int, has_gaps: bool, other_clusters: int) -> Layout:
     """Return the places of an item's statistics, which are also those of totals and weights."""
-    exposure = _families.powers(family) * other_clusters
-    return Layout(other_clusters, exposure, exposure + 1)
+    squares = other_clusters * (2 if has_gaps else 1)
+    exposure = squares + other_clusters * (_families.powers(family) - 1)
+    return Layout(other_clusters, squares, exposure, exposure + 1)
 
 
 class Blocks(NamedTuple):
@@ -68,20 +72,21 @@ class Statistics(NamedTuple):
 
     def blocks(self, totals: np.ndarray) -> Blocks:
         """Name the parts of totals, whose first axis is the starts, and last the statistics."""
-        sums, squares, exposures = self._parts(totals)
-        return Blocks(sums, squares, exposures * _along_starts(self.other_exposures, totals.ndim))
+        others = _along_starts(self.other_exposures, totals.ndim)
+        return self._named(lambda first, last: totals[..., first:last], others)
 
     def of_items(self) -> Blocks:
         """Return each item's own blocks. Here the items are the last axis, which is quicker."""
-        parts = self._parts(self.values.transpose(0, 2, 1))
-        sums, squares, exposures = (x.transpose(0, 2, 1) for x in parts)
-        return Blocks(sums, squares, exposures * self.other_exposures[..., None])
+        others = self.other_exposures[..., None]
+        return self._named(lambda first, last: self.values[:, first:last], others)
 
-    def _parts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _named(self, part: Callable[[int, int], np.ndarray], others: np.ndarray) -> Blocks:
         at = self.layout
-        sums = values[..., : at.squares]
-        squares = values[..., at.squares : at.exposure] if at.exposure > at.squares else sums
-        return sums, squares, values[..., at.exposure : at.size]
+        sums, exposures = part(0, at.counts), part(at.exposure, at.size) * others
+        if at.squares > at.counts:
+            exposures += part(at.counts, at.squares)
+        squares = part(at.squares, at.exposure) if at.exposure > at.squares else sums
+        return Blocks(sums, squares, exposures)
 
     def explained(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
         """Return the share of the variance between the blocks, where all blocks share the rest."""
@@ -103,7 +108,9 @@ class Statistics(NamedTuple):
         means, variances = self.parameters(stage, blocks, self.explained(stage, totals))
         for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
         weights = np.empty_like(totals)
-        weights[..., : at.squares] = for_sums
+        weights[..., : at.counts] = for_sums
+        if at.squares > at.counts:
+            weights[..., at.counts : at.squares] = for_exposures
         if at.exposure > at.squares:
             weights[..., at.squares : at.exposure] = for_squares
         weights[..., at.exposure] = (for_exposures * self.other_exposures[:, None]).sum(axis=2)
@@ -153,13 +160,14 @@ def statistics_of(
 ) -> Statistics:
     """Return the statistics of one axis's items, given the memberships on the `other` axis."""
     xp, exposures = batch.xp, batch.exposures[axis][owners, None]
-    parts = [batch.sums(axis, other, owners, layer) for layer in range(_families.powers(family))]
+    layout = layout_of(family, batch.has_gaps, other.shape[1])
+    parts = [batch.sums(axis, other, owners, x) for x in range(layout.exposure // layout.counts)]
     parts.append(xp.asarray(np.concatenate([exposures, np.ones_like(exposures)], axis=1)))
     other_exposures = xp.matmul(other, xp.asarray(batch.exposures[1 - axis][owners, :, None]))
     return Statistics(
         np.concatenate(parts, axis=1),
-        layout_of(family, other.shape[1]),
-        to_host(other_exposures)[..., 0],
+        layout,
+        batch.base * to_host(other_exposures)[..., 0],
         batch.least_variances[owners],
     )
 

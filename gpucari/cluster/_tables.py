@@ -6,23 +6,26 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gpucari import _families
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries, stored
-from gpucari._support.limits import require_room
+from gpucari._inputs.counts import refuse_entries, stored
+from gpucari.cluster._observed import Observed, observed, with_values
 
-# How a table is stored depends on its share of non-zero cells, and not on how it was given.
-_DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**15
 _FEW_VALUES = 32
 _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1
 
 
 @dataclasses.dataclass
 class Table:
-    """The cells that take part in a fit. A cell's exposure is its row's times its column's."""
+    """The cells that take part in a fit.
+
+    A cell's exposure is `base` times its row's and its column's, plus its entry in `counts`.
+    """
 
     cells: Any  # CSR of float64, or an array of any type until a batch makes it float64
+    counts: Any  # in the same form, or None if no cell is missing
+    base: int
+    observed: int  # the number of cells that are not missing
     exposures: tuple[np.ndarray, np.ndarray]
     kept: tuple[np.ndarray, np.ndarray]  # which of the given rows and columns take part
     mean: float  # for each unit of exposure
@@ -32,24 +35,29 @@ class Table:
     powers: int = 1  # the highest power of the cells whose sums the family needs
     least_variance: float = _families.LEAST_VARIANCE  # of a block, as a share of the table's
 
+    @property
+    def form(self) -> tuple[Any, ...]:
+        """What the tables of one batch have in common."""
+        return self.cells.shape, type(self.cells), self.counts is None, self.base
+
+    @functools.cached_property
+    def margins(self) -> list[np.ndarray]:
+        """The exposure of the observed cells of each row, and of each column."""
+        rows, columns = self.exposures
+        margins = [self.base * rows * columns.sum(), self.base * columns * rows.sum()]
+        if self.counts is None:
+            return margins
+        return [x + self.counts.sum(axis=1 - axis) for axis, x in enumerate(margins)]
+
     @functools.cached_property
     def exposure(self) -> float:
-        """The exposure of all cells together."""
-        return float(self.exposures[0].sum() * self.exposures[1].sum())
+        """The exposure of all of them together."""
+        return float(self.margins[0].sum())
 
     def one_block_likelihood(self, family: int) -> float:
         """Return the family's score for no clusters at all, from which a fit's gain is measured."""
         for_sum, for_squares, for_exposure = _families.scores(family, self.mean, 1.0)
         return float(self.exposure * (for_sum * self.mean + for_squares + for_exposure))
-
-
-def checked_cells(x: Any, name: str) -> Any:
-    """Return a table of finite numbers: as CSR if it is sparse, and else as whole or float64."""
-    if is_sparse(x):
-        return as_sparse(x, name, "csr", signed=True)
-    if (cells := as_dense(x, name, signed=True)).ndim != 2 or not cells.size:
-        raise ValueError(f"{name} must have rows and columns, not shape {cells.shape}")
-    return cells.astype(float, copy=False) if cells.dtype.kind == "f" else cells
 
 
 def refuse_negative(cells: Any, name: str) -> None:
@@ -60,87 +68,90 @@ def refuse_negative(cells: Any, name: str) -> None:
 
 
 def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
-    """Return a table of 0 and 1, which it must already be if there is no threshold."""
+    """Return a table of 0, 1 and NaN, which it must already be if there is no threshold."""
     refuse_negative(cells, name)
-    if threshold is not None:
-        return (cells > threshold).astype(float)
     values = stored(cells)
-    if (faulty := (values != 0) & (values != 1)).any():
-        other = "GaussianLBM fits real numbers" if (values % 1).any() else "PoissonLBM fits counts"
+    if threshold is not None:
+        return with_values(cells, np.where(np.isnan(values), np.nan, values > threshold))
+    if (faulty := (values > 0) & (values != 1)).any():
+        is_real = (values % 1 > 0).any()
+        other = "GaussianLBM fits real numbers" if is_real else "PoissonLBM fits counts"
         refuse_entries(cells, name, faulty, f"BernoulliLBM takes 0 and 1, or binarize=; {other}")
     return cells
 
 
-def dense_cells(cells: Any) -> np.ndarray:
-    """Return the cells as a C-ordered array."""
-    if not is_sparse(cells):
-        return np.ascontiguousarray(cells)
-    require_room("the table, made dense,", cells.shape, 40, "fit a model of counts instead")
-    return cells.toarray()
+def _plain_table(given: Observed, mean: float, each: float = 1.0, **details: Any) -> Table:
+    """Return a table in which all items take part, and `each` observed cell has one exposure."""
+    rows, columns = given.cells.shape
+    counts = given.counts if given.counts is None or each == 1 else given.counts * each
+    exposures, kept = (
+        (np.full(rows, each), np.ones(columns)),
+        (np.ones(rows, bool), np.ones(columns, bool)),
+    )
+    return Table(given.cells, counts, given.base, given.number(), exposures, kept, mean, **details)
 
 
-def _in_best_form(cells: Any) -> Any:
-    if is_sparse(cells):
-        cells.eliminate_zeros()
-    size = math.prod(cells.shape)
-    if size <= _ALWAYS_DENSE or np.count_nonzero(stored(cells)) >= _DENSE_SHARE * size:
-        return dense_cells(cells)
-    return csr_array(cells, dtype=float)
-
-
-def _all_kept(
-    shape: tuple[int, int], row_exposure: float = 1, column_exposure: float = 1
-) -> tuple[Any, Any]:
-    exposures = np.full(shape[0], float(row_exposure)), np.full(shape[1], float(column_exposure))
-    return exposures, (np.ones(shape[0], bool), np.ones(shape[1], bool))
-
-
-def count_table(cells: Any, name: str, degree_corrected: bool) -> Table:
-    """Prepare counts. Their exposure is what chance would give, so that the table's mean is 1."""
-    refuse_negative(cells, name)
-    cells = _in_best_form(cells)
+def _total(given: Observed, name: str) -> float:
     with np.errstate(over="ignore"):
-        total = float(stored(cells).sum(dtype=float))
+        total = float(stored(given.cells).sum(dtype=float))
     if not 0 < total < np.inf:
         raise ValueError(f"{name} must have a positive, finite total, not {total}")
-    if not degree_corrected:
-        (rows, columns), mean = cells.shape, total / math.prod(cells.shape)
-        everything = _all_kept(cells.shape, total / rows, 1 / columns)
-        return Table(cells, *everything, 1.0, total * math.log(mean), unit=mean)
+    return total
+
+
+def count_table(given: Observed, name: str) -> Table:
+    """Prepare counts. Their exposure is the mean count, so that the table's mean is 1."""
+    mean = (total := _total(given, name)) / given.number()
+    return _plain_table(given, 1.0, mean, constant=total * math.log(mean), unit=mean)
+
+
+def corrected_table(given: Observed, name: str) -> Table:
+    """Prepare counts without gaps, whose exposure is what their row's and column's sums predict."""
+    cells, total = given.cells, _total(given, name)
     row_sums, column_sums = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float)
     kept = row_sums > 0, column_sums > 0
     if not (kept[0].all() and kept[1].all()):
-        cells = _in_best_form(cells[kept[0]][:, kept[1]])
+        cells = observed(cells[kept[0]][:, kept[1]]).cells
     exposures = row_sums[kept[0]], column_sums[kept[1]] / total
-    return Table(cells, exposures, kept, 1.0, -total * math.log(total), unit=1 / total)
+    size, constant = math.prod(cells.shape), -total * math.log(total)
+    return Table(cells, None, 1, size, exposures, kept, 1.0, constant, unit=1 / total)
 
 
-def binary_table(cells: Any) -> Table:
+def binary_table(given: Observed) -> Table:
     """Prepare a table of 0 and 1."""
-    mean = float(stored(cells).sum()) / math.prod(cells.shape)
-    return Table(_in_best_form(cells), *_all_kept(cells.shape), mean)
+    return _plain_table(given, float(stored(given.cells).sum()) / given.number())
 
 
-def real_table(cells: Any, name: str, family: int) -> Table:
+def real_table(given: Observed, name: str, family: int) -> Table:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
-    cells = dense_cells(cells)
-    low, high = float(cells.min()), float(cells.max())
-    if not 1e-140 < high - low < 1e150 and cells.size > 1:
+    values = stored(given.cells)
+    known = Ellipsis if given.counts is None else stored(given.counts) > 0
+    own = values[known].ravel()
+    low, high = float(own.min()), float(own.max())
+    if not 1e-140 < high - low < 1e150 and own.size > 1:
         raise ValueError(
             f"{name} must vary, by between 1e-140 and 1e150 so that its variances can be held; "
             f"it runs from {low} to {high}"
         )
-    centred = np.subtract(cells, low, dtype=float) / (high - low or 1)
+    centred = np.subtract(own, low, dtype=float) / (high - low or 1)
     centred -= (middle := centred.mean())
-    deviation = math.sqrt(np.vdot(centred, centred) / cells.size) or 1
+    deviation = math.sqrt(np.vdot(centred, centred) / own.size) or 1
     centred /= deviation
-    origin, unit = low + middle * (high - low), deviation * (high - low or 1)
-    constant = -cells.size * (math.log(unit) + math.log(2 * math.pi) / 2)
-    # No block can be known more closely than it was rounded. Without this floor, a block of tied
-    # ratings has an almost unbounded likelihood.
-    least = max((_rounding_step(cells.ravel()) / unit) ** 2 / 12, _families.LEAST_VARIANCE)
-    powers = _families.powers(family)
-    return Table(centred, *_all_kept(cells.shape), 0.0, constant, origin, unit, powers, least)
+    if own.size < values.size:
+        centred, without_gaps = np.zeros(values.shape), centred
+        centred[known] = without_gaps
+    unit = deviation * (high - low or 1)
+    return _plain_table(
+        given.with_values(centred.reshape(values.shape)),
+        0.0,
+        constant=-own.size * (math.log(unit) + math.log(2 * math.pi) / 2),
+        origin=low + middle * (high - low),
+        unit=unit,
+        powers=_families.powers(family),
+        # No block can be known more closely than it was rounded. Without this floor, a block of
+        # tied ratings has an almost unbounded likelihood.
+        least_variance=max((_rounding_step(own) / unit) ** 2 / 12, _families.LEAST_VARIANCE),
+    )
 
 
 def _rounding_step(values: np.ndarray) -> float:
