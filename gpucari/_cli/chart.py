@@ -22,12 +22,12 @@ def check_chart_target(target: Path) -> None:
     importlib.import_module("gpucari.plot")
 
 
-def save_chart(target: Path, draw: Callable[[Any], object]) -> None:
-    """Write what `draw` puts on a new pair of axes."""
+def save_chart(target: Path, draw: Callable[..., object], panels: int = 1) -> None:
+    """Write what `draw` puts on new pairs of axes, side by side."""
     from matplotlib.figure import Figure  # pyplot is avoided, because it would look for a screen.
 
-    figure = Figure(layout="constrained")
-    draw(figure.add_subplot())
+    figure = Figure((6.5 * panels, 7) if panels > 1 else None, layout="constrained")
+    draw(*figure.subplots(1, panels, squeeze=False)[0])
     with replacing(target) as file:
         figure.savefig(file, format=target.suffix[1:].lower(), dpi=150)
 

@@ -5,15 +5,20 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpucari
-from gpucari._cli import options
+from gpucari._cli import fit_report, options
+from gpucari._cli.chart import check_chart_target
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.results import is_archive, label_lines, write_rows
+from gpucari._inputs.counts import is_sparse
 from gpucari._record import MAX_ITEMS
 from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts
+from gpucari.io._label_files.archives import copartition_arrays
+from gpucari.io._writing import write_npz
 
-_SHOWN_AROUND = 3
 _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "croinfo": ("CroInfo", {}),
     "croki2": ("Croki2", {}),
@@ -29,6 +34,17 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
         for algorithm in ("vem", "cem")
     },
 }
+_IN_WORDS = {
+    "croinfo": "the blocks that keep the most mutual information",
+    "croki2": "the blocks that keep the most of chi-squared",
+    "": "the degree-corrected Poisson block model",
+    "poisson": "the Poisson block model",
+    "bernoulli": "the Bernoulli block model",
+    "gaussian": "the Gaussian block model",
+    "vem": "variational EM",
+    "cem": "classification EM",
+}
+_TAKING_GAPS = "bernoulli-vem, gaussian-vem or poisson-vem, or their -cem"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +67,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="vem and cem alone fit the degree-corrected Poisson block model "
         "(default: croinfo, and vem for a range or auto)",
     )
+    parser.add_argument(
+        "--absent",
+        choices=["zero", "missing"],
+        help="what a cell is that triplets or a sparse table do not list (default: zero)",
+    )
+    parser.add_argument(
+        "--binarize", type=float, metavar="X", help="for the Bernoulli model: above X is 1, else 0"
+    )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
     parser.add_argument("--init", choices=["random"], help="use random starts alone")
     parser.add_argument("--max-iter", type=count, default=100, help="sweeps a start (default: 100)")
@@ -59,6 +83,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", "-o", type=Path, metavar="FILE", help="write the best start as .npz, or as CSV"
     )
     parser.add_argument("--runs", type=Path, metavar="FILE", help="write every start as .npz")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the table and blocks as .png, .pdf or .svg"
+    )
     options.add_progress(parser)
     add_hints(parser, labels=False)
 
@@ -97,12 +124,24 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(
             f"{method} has no ICL to choose by; with a range or auto, use --method vem or cem"
         )
+    if arguments.binarize is not None:
+        if name != "BernoulliLBM":
+            raise ValueError("--binarize needs --method bernoulli-vem or bernoulli-cem")
+        settings = settings | {"binarize": arguments.binarize}
+    if arguments.absent == "missing":
+        if not _takes_gaps(method):
+            raise ValueError(f"--absent missing needs --method {_TAKING_GAPS}")
+        settings = settings | {"absent": "missing"}
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
-    options.check_targets([arguments.output, arguments.runs], [path])
+    if arguments.plot:
+        check_chart_target(arguments.plot)
+    options.check_targets([arguments.output, arguments.runs, arguments.plot], [path])
     make = getattr(gpucari.cluster, name)
-    hints = hints_for([path], arguments)[path]
-    table = load_counts(path, dataclasses.replace(hints, signed=name == "GaussianLBM"))
+    signed = name == "GaussianLBM" or arguments.binarize is not None
+    table = load_counts(
+        path, dataclasses.replace(hints_for([path], arguments)[path], signed=signed)
+    )
     if table.description:
         options.remark(f"{path}: {table.description}")
     estimator = make(
@@ -115,46 +154,70 @@ def run(arguments: argparse.Namespace) -> None:
         **settings,
     )
     try:
-        fit = (
-            _chosen_by_icl(estimator, table.counts, ranges)
-            if several
-            else estimator.fit(table.counts)
-        )
+        _check_cells(table.counts, method, arguments)
+        search = _search(estimator, ranges).fit(table.counts) if several else None
+        fit = search.best_estimator_ if search else estimator.fit(table.counts)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if search:
+        fit_report.show_icl(search, whole=bool(ranges))
+    words = method.rpartition("-")[::2] if name.endswith("LBM") else [method]
+    options.remark(f"fitted {', by '.join(_IN_WORDS[word] for word in words)}")
     options.remark(f"{method}: the best start's criterion is {fit.criterion_:.7g}")
+    fit_report.show_blocks(fit, table.counts)
+    if not arguments.method and _is_binary(table.counts):
+        options.remark("the table holds only 0 and 1; --method bernoulli-vem is made for that")
     ids: dict[str, Any] = {"row_ids": table.row_ids, "column_ids": table.column_ids}
     if arguments.runs:
         write_copartition(arguments.runs, fit.runs_, **ids)
     if is_archive(arguments.output):
-        write_copartition(arguments.output, fit, **ids)
+        labels = copartition_arrays(arguments.output, fit, **ids)
+        write_npz(arguments.output, labels | fit_report.fitted_arrays(fit, search))
     else:
         write_rows(
             arguments.output, label_lines((fit.row_labels_, fit.column_labels_), list(ids.values()))
         )
+    if arguments.plot:
+        fit_report.save_figure(arguments.plot, table, fit)
 
 
-def _chosen_by_icl(estimator: Any, counts: Any, ranges: tuple[range, ...]) -> Any:
-    """Search the sizes, and show how far each one's ICL lies below the best."""
+def _takes_gaps(method: str) -> bool:
+    return method.startswith(("bernoulli", "gaussian", "poisson"))
+
+
+def _check_cells(counts: Any, method: str, arguments: argparse.Namespace) -> None:
+    """Refuse cells that the method cannot take, and remark on those that suggest other flags."""
+    sparse = is_sparse(counts)
+    values = counts.data if sparse else counts
+    if values.dtype.kind not in "biuf":
+        return  # The estimator names this fault.
+    if gaps := np.count_nonzero(np.isnan(values)):
+        found = "1 cell is missing" if gaps == 1 else f"{gaps:,} cells are missing"
+        if not _takes_gaps(method):
+            raise ValueError(f"{found}, which {method} cannot take; use --method {_TAKING_GAPS}")
+        options.remark(f"{found}; the fit uses the others")
+    if sparse and arguments.absent == "missing" and (repeats := counts.nnz - counts.tocsr().nnz):
+        raise ValueError(
+            f"{repeats:,} line(s) list a cell again, and with --absent missing each cell has "
+            "one value; keep one line for each cell"
+        )
+    unlisted = sparse and counts.nnz < counts.shape[0] * counts.shape[1]
+    if unlisted and not arguments.absent and method.startswith("gaussian"):
+        options.remark(
+            "warning: the cells that the file does not list are taken for 0. For ratings, "
+            "say --absent missing; --absent zero silences this"
+        )
+
+
+def _is_binary(counts: Any) -> bool:
+    values = counts.tocsr().data if is_sparse(counts) else counts
+    return bool(values.max(initial=0) == 1 and np.isin(values, (0, 1)).all())
+
+
+def _search(estimator: Any, ranges: tuple[range, ...]) -> Any:
     from gpucari.cluster._icl_search import ICLGrid, ICLSearch
 
     progress = estimator.progress
-    search = (
+    return (
         ICLGrid(estimator, ranges, progress) if ranges else ICLSearch(estimator, progress=progress)
     )
-    best = search.fit(counts).best_estimator_
-    rows, columns, values = (x.tolist() for x in search.results_.values())
-    icl = dict(zip(zip(rows, columns, strict=True), values, strict=True))
-    if not ranges:  # only the sizes around the best are worth showing
-        rows = [k for k in rows if abs(k - best.n_row_clusters) <= _SHOWN_AROUND]
-        columns = [l for l in columns if abs(l - best.n_column_clusters) <= _SHOWN_AROUND]
-    rows, columns = sorted(set(rows)), sorted(set(columns))
-    options.remark(
-        f"ICL minus the best, {best.icl_:.1f}; row clusters down, column clusters across"
-    )
-    options.remark(" " * 4 + "".join(f"{l:>12}" for l in columns))
-    for k in rows:
-        cells = (f"{icl[k, l] - best.icl_:.1f}" if (k, l) in icl else "" for l in columns)
-        options.remark((f"{k:>4}" + "".join(f"{cell:>12}" for cell in cells)).rstrip())
-    options.remark(f"chose {best.n_row_clusters} x {best.n_column_clusters} clusters")
-    return best

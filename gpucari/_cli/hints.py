@@ -21,14 +21,14 @@ _FLAGS = {
         'the variables or columns to read, by name or by a pattern like "run_*"',
     ),
     "sheet": ("NAME", "of an Excel workbook"),
+    "missing": ("TEXT,...", "the spellings of a missing cell; a lone comma for an empty one only"),
 }
-_COUNT_FLAGS = {"triplets": ("yes|no", "whether each line is a row, a column and a count")}
+_COUNT_FLAGS = {
+    "triplets": ("yes|no", "whether each line is a row, a column and a count"),
+    "exclude": ("NAME,...", "columns to leave out, such as known classes"),
+}
 _LABEL_FLAGS = {
     "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
-    "missing": (
-        "TEXT,...",
-        "the spellings of a missing label; a lone comma for an empty cell only",
-    ),
 }
 
 
@@ -52,6 +52,8 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
                     name: patterns or None,
                     "select_is_shared": not own and len(given) > 1,
                 }
+            elif name in ("exclude", "missing"):
+                given[path][name] = tuple(itertools.chain(*map(comma_separated, values)))
             else:
                 given[path][name] = _parsed(name, values[-1 if own else 0])
     return {path: Hints(**values) for path, values in given.items()}
@@ -68,7 +70,11 @@ def values_by_file(
         targets = ((files, value) for file, value in cuts if (files := _named(file, paths)))
         files, value = next(targets, ([], text))
         file = text.rpartition("=")[0]
-        if file and not files and (name not in ("select", "ignore") or Path(file).is_file()):
+        if (
+            file
+            and not files
+            and (name not in ("select", "ignore", "exclude") or Path(file).is_file())
+        ):
             raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
         for path in files:
             own.setdefault(path, []).append(value)
@@ -86,4 +92,4 @@ def _parsed(name: str, value: str) -> Any:
         if value not in ("yes", "no"):
             raise ValueError(f"--{name} takes yes or no, not {value!r}")
         return value == "yes"
-    return comma_separated(value) if name == "missing" else value
+    return value

@@ -24,6 +24,7 @@ class Hints:
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
     # These are never detected.
+    exclude: tuple[str, ...] | None = None  # the columns that are no part of a table of counts
     # True if `select` was given for several files. One with a single partition then need not match.
     select_is_shared: bool = False
     reference: str | None = None  # a partition that is selected too, and comes first

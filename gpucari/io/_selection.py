@@ -13,13 +13,15 @@ from gpucari.io._table import Table
 _SHOWN = 12
 
 
-def as_patterns(select: str | Iterable[str] | None) -> tuple[str, ...] | None:
-    """Check the keyword `select`."""
+def as_patterns(
+    select: str | Iterable[str] | None, keyword: str = "select"
+) -> tuple[str, ...] | None:
+    """Check a keyword that takes names or patterns."""
     if select is None:
         return None
     patterns = tuple(select) if np.iterable(select) and not isinstance(select, str) else (select,)
     if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
-        raise TypeError(f"select must be a name or a pattern, or a list of them, not {select!r}")
+        raise TypeError(f"{keyword} must be a name or a pattern, or a list of them, not {select!r}")
     return patterns
 
 
@@ -44,6 +46,16 @@ def chosen(path: Path, names: Sequence[str] | None, count: int, hints: Hints) ->
             raise ValueError(f"{path} has no {quoted(pattern)}; it has {listed(names)}{other}")
         found += own
     return list(dict.fromkeys(found))
+
+
+def excluded(table: Table, hints: Hints, strict: bool = True) -> dict[int, str]:
+    """Return the names of the excluded columns by position. Without a header they count from 1."""
+    if not hints.exclude:
+        return {}
+    names = table.names or [str(j + 1) for j in range(table.width)]
+    if strict:
+        chosen(table.path, names, table.width, Hints(select=hints.exclude))
+    return {j: names[j] for pattern in hints.exclude for j in matches(pattern, names)}
 
 
 def listed(names: Sequence[str]) -> str:

@@ -142,7 +142,7 @@ def typed_column(stored: Any, missing: Collection[str] = ()) -> Column:
         if values.ndim != 1:
             raise ValueError(f"a column has shape {values.shape}")
         if values.dtype.kind in "biuf":
-            numbers = np.where(mask | np.isinf(values), np.nan, values.astype(float))
+            numbers = np.where(mask, np.nan, values.astype(float))
             if not (abs(numbers) >= EXACT).any():
                 levels, codes = np.unique(numbers, return_inverse=True)
                 vocabulary = Vocabulary(None, levels, np.isnan(levels))
@@ -159,6 +159,7 @@ def typed_column(stored: Any, missing: Collection[str] = ()) -> Column:
     if set(map(type, spellings)) != {str} or not all(map(str.isascii, spellings)):
         spellings, read = zip(*map(_typed_cell, spellings), strict=True)
     absent = np.fromiter(map({"", *missing}.__contains__, spellings), bool, len(spellings))
+    absent |= np.isinf(read)  # It is no label, but keeps its spelling, for counts to refuse it.
     codes = (stored.codes.astype(np.intp) % len(spellings)).astype(label_dtype(len(spellings)))
     return Column(codes, Vocabulary(Texts(spellings), np.where(absent, np.nan, read), absent))
 
@@ -169,7 +170,9 @@ def _typed_cell(cell: Any) -> tuple[str, float]:
         cell = cell.decode(errors="backslashreplace")
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell), math.nan
-    if is_missing(cell) or cell in (math.inf, -math.inf):
+    if not is_missing(cell) and cell in (math.inf, -math.inf):
+        return str(cell), float(cell)
+    if is_missing(cell):
         return "", math.nan
     if isinstance(cell, int | float | np.number | np.bool_) and -EXACT < cell < EXACT:
         return _number_as_text(float(cell)), float(cell)

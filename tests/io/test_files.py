@@ -286,7 +286,9 @@ def test_any_bytes_give_labels_or_a_clear_error(cli, monkeypatch, content):
                 results.append(result.toarray() if hasattr(result, "toarray") else result)
             except ValueError as error:
                 assert str(error).startswith("fuzz.csv")  # noqa: PT017
-        assert all(result.size and np.array_equal(result, results[0]) for result in results)
+        for result in results:
+            assert result.size
+            np.testing.assert_array_equal(result, results[0])  # A gap equals a gap.
 
 
 def test_damaged_arrays_and_archives(cli):

@@ -13,10 +13,13 @@ class CountFile:
     Attributes
     ----------
     counts : ndarray or SciPy sparse array, shape (I, J)
+        With NaN for a missing cell. A sparse one stores just what the file lists, zeros included.
     row_ids, column_ids : ndarray of str, shapes (I,) and (J,), or None
         The names of the lines, if the file has them.
     description : str
         How the file was understood; empty where there was nothing to find out.
+    excluded : dict of ndarray of str, shape (I,), or None
+        The columns that ``exclude`` left out of a table, by their names.
 
     Examples
     --------
@@ -28,3 +31,4 @@ class CountFile:
     row_ids: np.ndarray | None = None
     column_ids: np.ndarray | None = None
     description: str = ""
+    excluded: dict[str, np.ndarray] | None = None

@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 
 from gpucari._support.limits import require_room
+from gpucari.io._count_files.cells import (
+    answers_as_numbers,
+    checked_counts,
+    names_or_answers,
+    with_answers,
+)
 from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
-from gpucari.io._selection import chosen, column_of_ids
+from gpucari.io._selection import chosen, column_of_ids, excluded
 from gpucari.io._table import Column, Table, text_array
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.layout import names_ids, words_above_numbers
@@ -20,7 +26,7 @@ _SAMPLED = 50  # the rows or columns with which the first is compared
 
 def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
     """Return the counts of a text or a sheet."""
-    top = _header_rows(grid, hints)
+    top = _header_rows(answers_as_numbers(grid), hints)
     table = grid.table(top, commented=hints.header is None)
     header = Column(grid.codes[top - 1], grid.vocabulary) if top and not hints.header else None
     return counts_in_table(table, hints, header)
@@ -28,8 +34,10 @@ def counts_in_grid(grid: Grid, hints: Hints) -> CountFile:
 
 def counts_in_table(table: Table, hints: Hints, header: Column | None = None) -> CountFile:
     """Return the counts of a table. A `header` that was found may turn out to be only numbering."""
-    position, names = _row_names(table, hints) if table.rows else None, table.names
-    columns = [j for j in range(table.width) if j != position]
+    left_out = excluded(table, hints)
+    columns = [j for j in range(table.width) if j not in left_out]
+    position = _row_names(table, columns, hints) if table.rows and columns else None
+    columns, names = [j for j in columns if j != position], table.names
     if not (table.rows and columns):
         raise ValueError(f"{table.path} holds no counts")
     if header is not None and Column(header.codes[columns], header.vocabulary).counts_rows():
@@ -38,7 +46,7 @@ def counts_in_table(table: Table, hints: Hints, header: Column | None = None) ->
         own = table.names and [table.names[j] for j in columns]
         columns = [columns[i] for i in chosen(table.path, own, len(columns), hints)]
     require_room(str(table.path), (table.rows, len(columns)), 16, "save it as a sparse table")
-    counts = np.array([checked_counts(table, j, hints.signed) for j in columns]).T
+    counts = np.array([checked_counts(table, j, hints) for j in columns]).T
     ids: list[Any] = [None, names and text_array([names[j] for j in columns])]
     if position is not None:
         unnamed = position == 0 and not (table.names and table.names[0]) and not hints.ids
@@ -48,7 +56,10 @@ def counts_in_table(table: Table, hints: Hints, header: Column | None = None) ->
     for axis, name in enumerate(("row", "column")):
         own_counts = np.moveaxis(counts, axis, 0)
         named = ids[axis] is not None and _TOTAL.fullmatch(ids[axis][-1]) and len(own_counts) > 1
-        if named and np.allclose(own_counts[:-1].sum(axis=0), own_counts[-1], rtol=1e-3):
+        given = ~np.isnan(own_counts[-1])
+        if named and np.allclose(
+            np.nansum(own_counts[:-1, given], axis=0), own_counts[-1, given], rtol=1e-3
+        ):
             counts, ids[axis] = np.moveaxis(own_counts[:-1], 0, axis), ids[axis][:-1]
             notes.append(f"{name} of totals skipped")
     facts = [
@@ -61,20 +72,8 @@ def counts_in_table(table: Table, hints: Hints, header: Column | None = None) ->
         if position is None
         else "row numbers",
     ]
-    return CountFile(np.ascontiguousarray(counts), ids[0], ids[1], "; ".join(facts + notes))
-
-
-def checked_counts(table: Table, position: int, signed: bool) -> np.ndarray:
-    """Return a column's numbers, or refuse the first cell that is no count."""
-    column = table.column(position)
-    if not ((counts := column.numbers()) >= (-np.inf if signed else 0)).all():
-        gaps = column.vocabulary.missing[column.codes]
-        table.refuse(gaps, position, "the count is missing; write 0 if there is none")
-        table.refuse(column.words(), position, "{} is not a number below 2**53")
-        table.refuse(
-            counts < 0, position, "{} is negative; --method gaussian-vem fits real numbers"
-        )
-    return counts
+    others = {name: table.column(j).texts()[: len(counts)] for j, name in left_out.items()} or None
+    return CountFile(np.ascontiguousarray(counts), ids[0], ids[1], "; ".join(facts + notes), others)
 
 
 def _stand_out(first: np.ndarray, others: np.ndarray) -> bool:
@@ -95,9 +94,10 @@ def _header_rows(grid: Grid, hints: Hints) -> int:
     first, below = grid.row(0), grid.column(0, 1)
     numbers, is_word = first.numbers(), first.words()[0]
     # If the first column holds no names, text in its corner is more likely a damaged count.
-    corner = np.isnan(numbers[0]) and len(numbers) > 1 and not np.isnan(numbers[1:]).any()
-    if corner and not (hints.header or hints.ids or below.words().any() or below.is_distinct()):
-        question = "is the first line names, or counts with a bad first cell?"
+    corner = np.isnan(numbers[0]) and len(numbers) > 1 and not first.words()[1:].any()
+    could_be_ids = below.words().any() or (below.is_distinct() and not (below.numbers() % 1).any())
+    if corner and not (hints.header or hints.ids or could_be_ids):
+        question = "is the first line names, or counts with a bad first cell, or a gap there?"
         raise ambiguity(grid.path, question, "header", "yes", "no")
     blank = np.isnan(numbers[0]) and not is_word
     if rows := words_above_numbers(grid) or hints.header or grid.has_header or blank:
@@ -111,19 +111,21 @@ def _header_rows(grid: Grid, hints: Hints) -> int:
     return 0
 
 
-def _row_names(table: Table, hints: Hints) -> int | None:
+def _row_names(table: Table, columns: list[int], hints: Hints) -> int | None:
     """Return the position of the column that names the rows, which is -1 for the format's own."""
     if table.ids is not None or table.flipped:
         return -1 if table.ids else None
     if hints.ids is not None:
         return column_of_ids(table, hints.ids) if hints.ids else None
-    first, name = table.column(0), table.names[0] if table.names else None
+    position = columns[0]
+    first, name = table.column(position), table.names[position] if table.names else None
+    first = names_or_answers(first)
     if first.words().mean() > 0.5 or name in ("", "Unnamed: 0"):
-        return 0
+        return position
     numbers, named = first.numbers(), bool(name and names_ids(name)) and first.is_distinct()
     if named and re.search(r"(id|ID|Id|^index)$", name or ""):
-        return 0
-    others = [table.column(j).numbers() for j in range(1, min(table.width, 1 + _SAMPLED))]
+        return position
+    others = [with_answers(table.column(j)).numbers() for j in columns[1 : 1 + _SAMPLED]]
     rising = len(numbers) > 3 and (np.diff(numbers) == 1).all()
     if rising or named or _stand_out(numbers, np.array(others)):
         raise ambiguity(table.path, "is the first column names or counts?", "ids", "yes", "no")

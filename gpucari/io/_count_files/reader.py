@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+from gpucari._inputs.counts import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
+from gpucari.io._count_files.cells import with_gaps
 from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._count_files.grids import counts_in_grid, counts_in_table
 from gpucari.io._count_files.triplets import as_triplets, split_sizes
@@ -39,8 +42,10 @@ def read_counts(
     sheet: str | None = None,
     select: str | Iterable[str] | None = None,
     triplets: bool | None = None,
+    missing: Collection[str] | None = None,
+    exclude: str | Iterable[str] | None = None,
 ) -> CountFile:
-    """Read a table of counts or other non-negative weights.
+    """Read a table of counts or other non-negative weights. Yes is 1, no is 0, and a gap is NaN.
 
     Parameters
     ----------
@@ -52,6 +57,10 @@ def read_counts(
         The variable to read, or the columns, by name or by a pattern such as ``"day_*"``.
     triplets : bool, optional
         Whether each line is a row, a column and a count; by default detected.
+    missing : list of str, optional
+        The spellings of a missing cell, besides an empty one; by default NA, NaN and the like.
+    exclude : str or list of str, optional
+        Columns to leave out, such as known classes, by name or pattern.
 
     Returns
     -------
@@ -75,40 +84,17 @@ def read_counts(
             decimal,
             encoding,
             sheet,
-            None,
+            missing,
             as_patterns(select),
             triplets,
+            as_patterns(exclude, "exclude"),
         ),
     )
 
 
 def load_counts(path: Path, hints: Hints) -> CountFile:
     """Read a table in any format."""
-    kind = format_of(path)
-    if kind == "h5ad":
-        raise ValueError(
-            f"{path}: only labels are read from HDF5; save the counts with scipy.sparse.save_npz"
-        )
-    if kind == "numpy":
-        file = CountFile(
-            map_npy(path)
-            if leading_bytes(path).startswith(NPY_MAGIC)
-            else _from_archive(path, hints)
-        )
-    elif kind == "text":
-        file = _from_text(path, hints)
-    else:
-        content, hints = open_table(path, kind, hints, counts=True)
-        if isinstance(content, Variable):
-            if hints.select:
-                raise ValueError(
-                    f"{path} has no table {quoted(hints.select[0])}; it has {quoted(content.name)}"
-                )
-            file = CountFile(
-                content.value, *content.ids, f"variable {quoted(content.name)}" * bool(content.name)
-            )
-        else:
-            file = _from_cells(content, hints)
+    file = _from_any_format(path, hints)
     if file.counts.ndim != 2:
         raise ValueError(
             f"{path} must hold a table with rows and columns, not shape {file.counts.shape}"
@@ -119,10 +105,42 @@ def load_counts(path: Path, hints: Hints) -> CountFile:
     return file
 
 
+def _from_any_format(path: Path, hints: Hints) -> CountFile:
+    kind = format_of(path)
+    if kind == "h5ad":
+        raise ValueError(
+            f"{path}: only labels are read from HDF5; save the counts with scipy.sparse.save_npz"
+        )
+    if kind == "numpy":
+        single = leading_bytes(path).startswith(NPY_MAGIC)
+        array = map_npy(path) if single else _from_archive(path, hints)
+        return _from_array(path, CountFile(array), hints)
+    if kind == "text":
+        return _from_text(path, hints)
+    content, hints = open_table(path, kind, hints, counts=True)
+    if not isinstance(content, Variable):
+        return _from_cells(content, hints)
+    if hints.select:
+        raise ValueError(
+            f"{path} has no table {quoted(hints.select[0])}; it has {quoted(content.name)}"
+        )
+    description = f"variable {quoted(content.name)}" * bool(content.name)
+    return _from_array(path, CountFile(content.value, *content.ids, description), hints)
+
+
+def _from_array(path: Path, file: CountFile, hints: Hints) -> CountFile:
+    if hints.exclude:
+        raise ValueError(f"{path} holds a bare array, from which no column can be excluded")
+    if not is_sparse(file.counts):
+        return dataclasses.replace(file, counts=with_gaps(file.counts, hints))
+    file.counts.data = with_gaps(file.counts.data, hints)
+    return file
+
+
 def _from_text(path: Path, hints: Hints) -> CountFile:
     text, encoding = decode(path, read_bytes(path), hints.encoding)
     if "%%matrixmarket" in text[:200].lower():
-        return CountFile(parse_market(path, text))
+        return _from_array(path, CountFile(parse_market(path, text)), hints)
     if hints.triplets is not False and not hints.header and (parts := split_sizes(text)):
         listed = as_triplets(open_text(path, parts[1], encoding, hints, True), hints, parts[0])
         if listed is not None:

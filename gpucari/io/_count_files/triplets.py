@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari.io._count_files.cells import answers_as_numbers, checked_counts, with_answers
 from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._count_files.grids import checked_counts
 from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
+from gpucari.io._selection import excluded
 from gpucari.io._table import Column, Table
 from gpucari.io._text.grid import Grid
 
@@ -57,7 +58,9 @@ def as_triplets(
         and not names[0]
         and table.column(0).counts_rows()
     )
-    width, names = table.width - first, names[first:]
+    left_out = excluded(table, hints, strict=False)
+    kept = [j for j in range(first, table.width) if j not in left_out]
+    width, names = len(kept), [names[j] for j in kept]
     if (
         not table.rows
         or width < 2
@@ -69,7 +72,7 @@ def as_triplets(
                 f"{table.path} has {width} columns of {table.rows} lines, and so no triplets"
             )
         return None
-    columns = [table.column(first + j) for j in range(min(width, 3))]
+    columns = [table.column(j) for j in kept[:3]]
     if sizes and sizes.third is None:
         if not hints.triplets and _could_be_named_rows(columns):
             question = "is the first line the sizes of triplets, or a header?"
@@ -77,23 +80,29 @@ def as_triplets(
     elif sizes and not _fit_sizes(columns, sizes):
         return None
     elif not hints.triplets:
-        if (listed := _are_triplets(columns, names, hints, bool(sizes))) is False:
+        # Before a count, yes and no are names. Before more of their kind, they are cells.
+        answers = list(map(with_answers, columns))
+        judged = columns if answers[-1] is columns[-1] else answers
+        if (listed := _are_triplets(judged, names, hints, bool(sizes))) is False:
             return None
         if listed is None or width > 3:
             third = {2: "", 3: " and a count"}.get(width, ", a count and cells to ignore")
             question = f"is each line {width} counts, or a row, a column{third}?"
             raise ambiguity(table.path, question, "triplets", "yes", "no")
-    counts = checked_counts(table, first + 2, hints.signed) if width > 2 else np.ones(table.rows)
+    excluded(table, hints)  # Now that the header is known, a name that it lacks is an error.
+    counts = checked_counts(table, kept[2], hints) if width > 2 else np.ones(table.rows)
     for j, column in enumerate(columns[:2]):
         strays = column.words() & (column.words().mean() < 0.5 and bool(sizes))
         gaps = column.vocabulary.missing[column.codes]
-        table.refuse(gaps | strays, first + j, "the position is missing, or no number")
-    return _assembled(table, columns[:2], counts, sizes)
+        table.refuse(gaps | strays, kept[j], "the position is missing, or no number")
+    return _assembled(table, columns[:2], counts, sizes, "triplets" if width > 2 else "edges")
 
 
 def _below_header(grid: Grid, hints: Hints, sized: bool) -> Table:
     words, texts = grid.row(0).words(), grid.vocabulary.texts(grid.codes[0, :2])
     header = words[-3:].all() if sized else words[min(len(words), 4) - 1 :][0]
+    if header and len(words) > 2 and not _name_positions(texts):
+        header = answers_as_numbers(grid).row(0).words()[min(len(words), 4) - 1]
     if len(words) == 2 and header and grid.column(1, 1).words().any():  # edges between names
         header = _name_positions(texts) or hints.header
     return grid.table(int(bool(header if hints.header is None else hints.header)), commented=True)
@@ -168,7 +177,7 @@ def _are_triplets(
 
 
 def _assembled(
-    table: Table, columns: list[Column], counts: np.ndarray, sizes: Sizes | None
+    table: Table, columns: list[Column], counts: np.ndarray, sizes: Sizes | None, kind: str
 ) -> CountFile:
     from scipy.sparse import coo_array
 
@@ -196,7 +205,6 @@ def _assembled(
         shape.append(sizes.shape[axis] if sizes and names is None else int(own.max()) + 1)
         if sizes and own.max() >= sizes.shape[axis]:
             raise ValueError(f"{table.path}: an entry lies outside its shape, {sizes.shape}")
-    kind = "triplets" if table.width > 2 else "edges"
     facts = [f"{shape[0]:,} rows", f"{shape[1]:,} columns", f"{table.rows:,} {kind}"]
     facts += [f"counted from {base}"] * any(numbered) + ["sizes above them"] * bool(sizes)
     cells = coo_array((counts, tuple(places)), tuple(shape))

@@ -118,6 +118,13 @@ def write_copartition(
     >>> numpy.load("fit.npz")["columns"]
     array([1, 0])
     """
+    write_npz(Path(path), copartition_arrays(Path(path), copartition, names, row_ids, column_ids))
+
+
+def copartition_arrays(
+    path: Path, copartition: Any, names: Any = None, row_ids: Any = None, column_ids: Any = None
+) -> dict[str, Any]:
+    """Return the checked arrays of an archive, by their names."""
     axes = split_copartition(copartition)
     if axes is None:
         raise TypeError("copartition must be a tuple (rows, columns) or a fitted estimator")
@@ -129,5 +136,5 @@ def write_copartition(
         if texts is not None:
             arrays[key] = np.array(texts, dtype=str)
     for axis in ("row", "column"):
-        _checked(Path(path), arrays[f"{axis}s"], arrays.get("names"), arrays.get(f"{axis}_ids"))
-    write_npz(Path(path), arrays)
+        _checked(path, arrays[f"{axis}s"], arrays.get("names"), arrays.get(f"{axis}_ids"))
+    return arrays

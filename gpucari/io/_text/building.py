@@ -63,6 +63,11 @@ def grid_of_text(path: Path, text: str, encoding: str, hints: Hints, labels: boo
     grid = grid_of_rows(path, rows, delimiter, hints, labels, notes, lambda x: f'"{x}"' in quotes)
     if isinstance(grid, Table):
         return grid
+    # A line that was cut short must not pass for one that ends in gaps.
+    short = [block.numbers for block in rows.blocks if block.codes.shape[1] < grid.codes.shape[1]]
+    if short and not labels:
+        for line in np.intersect1d(np.concatenate(short), np.concatenate(grid.lines)[1:])[:1]:
+            raise ValueError(f"{path}, line {line}: fewer than {grid.codes.shape[1]} cells")
     return dataclasses.replace(grid, comment=comment, has_header=grid.has_header or headed)
 
 
