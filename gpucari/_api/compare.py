@@ -51,7 +51,7 @@ def score(
         Names of the index functions, all of one kind. ``row_<name>`` and ``column_<name>`` apply
         an index of plain partitions to one axis of co-partitions. If all are of the same axis,
         one side may be plain partitions, such as known classes. ``items`` counts the items that
-        each pair kept.
+        each pair kept, and ``clusters`` the clusters of `b` that hold any of them.
     {average_method}
     {dropping}
     {backend}

@@ -13,6 +13,7 @@ from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
 from gpucari._engine.consensus import Runs, improve, rank_runs
 from gpucari._engine.placement import backend_for
+from gpucari._indices.formulas import clusters
 from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.arguments import CoPartition, default_metrics, self_comparable_axes
 from gpucari._inputs.encoding import as_droppings
@@ -111,6 +112,10 @@ def consensus_of(
     stacks: Axes, request: Request, backend: Backend, progress: bool
 ) -> ConsensusResult:
     """Return the consensus of runs whose arguments have already been checked."""
+    if any(index.formula is clusters for index in request.indices.values()):
+        raise ValueError(
+            f"{request.caller} is a count, and a consensus needs an index of agreement"
+        )
     batch = batch_shape(stacks)
     if len(batch) != 1 or not batch[0]:
         raise ValueError(f"a consensus needs a batch of runs on one axis, not one of shape {batch}")

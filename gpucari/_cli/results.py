@@ -63,8 +63,9 @@ def write_results(
 
 
 def _counts(key: str, columns: Sequence[str]) -> list[int]:
-    """Return the columns that hold numbers of items."""
-    return [i for i, name in enumerate(columns) if key == "pair" and name.endswith("items")]
+    """Return the columns that hold numbers of items or of clusters."""
+    counts = {name for name, index in INDICES.items() if index.is_count}
+    return [i for i, name in enumerate(columns) if key == "pair" and name in counts]
 
 
 def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:

@@ -20,6 +20,7 @@ class Index(NamedTuple):
     higher_is_better: bool = True
     symmetric: bool = True
     takes_mean: bool = False
+    is_count: bool = False  # a whole number, which is 0 and not NaN if no item is kept
 
 
 _CHANCE = Needs.ENTROPIES | Needs.EXPECTATION
@@ -66,7 +67,8 @@ PLAIN_INDICES = {
         Needs.MATCHING,
         higher_is_better=False,
     ),
-    "items": Index(formulas.items, ""),
+    "items": Index(formulas.items, "", is_count=True),
+    "clusters": Index(formulas.clusters, "", symmetric=False, is_count=True),
 }
 
 COPARTITION_INDICES = {

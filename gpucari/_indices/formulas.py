@@ -53,6 +53,10 @@ def items(r: Record) -> Array:
     return r.n.astype(np.float64)
 
 
+def clusters(r: Record) -> Array:
+    return r.fields[field.CLUSTERS_B].astype(np.float64)
+
+
 def ri(r: Record) -> Array:
     both, only_a, only_b, neither = _pair_classes(r)
     agreeing = both + neither

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._indices.catalogue import COPARTITION_INDICES, INDICES, PLAIN_INDICES, Index
-from gpucari._indices.formulas import MEANS, items
+from gpucari._indices.formulas import MEANS
 from gpucari._program import Program
 from gpucari._record import Needs, Record
 from gpucari._support.arrays import Array
@@ -94,7 +94,7 @@ def _evaluate(
         mean = (MEANS[average_method],) if index.takes_mean else ()
         value = index.formula(*[records[axis] for axis in index.axes], *mean)
         for axis in dropping:
-            if axis in index.axes and index.formula is not items:
+            if axis in index.axes and not index.is_count:
                 value = np.where(records[axis].n == 0, np.nan, value)
         values.append(value)
     return values

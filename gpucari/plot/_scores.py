@@ -32,7 +32,7 @@ def _names(scores: Mapping[str, Any]) -> list[str]:
 def _quantity(names: list[str]) -> str:
     """Say what some indices measure along a walk."""
     kinds = {INDICES[name].higher_is_better if name in INDICES else None for name in names}
-    if kinds == {True} and not any(name.endswith("items") for name in names):
+    if kinds == {True} and not any(INDICES[name].is_count for name in names):
         return "agreement with the start"
     return "distance from the start" if kinds == {False} else "score"
 
