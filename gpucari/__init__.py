@@ -28,6 +28,7 @@ from gpucari._api.partition_metrics import (
 )
 from gpucari._api.permutation import PermutationTestResult, permutation_test
 from gpucari._api.score_table import score_table
+from gpucari._api.summary import summarize
 from gpucari._api.tables import block_table, contingency_table
 from gpucari._backends.loading import available_backends, get_backend
 from gpucari._inputs.arguments import CoPartition
@@ -74,6 +75,7 @@ __all__ = [
     "score",
     "score_table",
     "study",
+    "summarize",
     "vi",
 ]
 _publish(__name__)
