@@ -17,7 +17,7 @@ COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00
 COLOURS += ("#332288", "#999933", "#882255", "#666666")
 MISSING = "#A6A6A6"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-_MARKERS = "os^DvPX*<>p"
+MARKERS = "os^DvPX*<>p"
 _MOST_NAMES, _LONGEST_NAME = 40, 28
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
@@ -61,7 +61,7 @@ def points(ax: Any, x: Any, y: Any, colour: int | None, marker: int, crowd: int 
         y,
         s=np.clip(400 / crowd**0.5, 4, 40),
         alpha=float(np.clip(30 / crowd**0.5, 0.3, 0.9)),
-        marker=_MARKERS[marker % len(_MARKERS)],
+        marker=MARKERS[marker % len(MARKERS)],
         zorder=1 if colour is None else 2,
         rasterized=crowd > 2000,
         **paint,
