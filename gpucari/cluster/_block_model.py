@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax, xlogy
+from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
+from gpucari._inputs.counts import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import logarithm
 from gpucari.cluster._climbing import Optimum
@@ -48,6 +50,11 @@ class BlockModel(CoClusterer):
         if self.absent not in ("zero", "missing"):
             raise ValueError(f"absent must be 'zero' or 'missing', not {self.absent!r}")
         cells = self._in_range(checked_cells(X, name), name)
+        if self.absent == "missing" and is_sparse(X) and X.format == "coo" and X.nnz > cells.nnz:
+            raise ValueError(
+                f"{name} stores some cells more than once; with absent='missing' each entry is an "
+                "observation, so average or drop the repeats, or add them with sum_duplicates()"
+            )
         is_gaussian = self._family() in (_families.POOLED, _families.GAUSSIAN)
         return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 
@@ -167,4 +174,6 @@ class BlockModel(CoClusterer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = not self._removes_margins()
+        # scikit-learn's checks read this of anything that has predict_proba.
+        tags.classifier_tags = ClassifierTags(multi_class=self.n_row_clusters != 2)
         return tags

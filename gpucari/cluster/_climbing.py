@@ -91,11 +91,13 @@ class Climber:
         """
         progress, tables = np.zeros(len(starts.owners), PROGRESS), self.host.tables
         for axis, memberships in enumerate(starts.memberships):
-            if stage.soft:
+            # Most starts come from labels or from hard steps, and then need no pass over them.
+            is_hard = np.count_nonzero(memberships) == memberships[:, 0].size
+            if stage.soft and not is_hard:
                 progress["priors"][:, axis] = -(memberships * logarithm(memberships)).sum(
                     axis=(1, 2)
                 )
-            else:
+            elif not stage.soft and not (is_hard and memberships.any(axis=2).all()):
                 memberships[:] = hardened(memberships)
             sizes = memberships.sum(axis=2)
             progress["priors"][:, axis] += (log_relative_sizes(stage, sizes) * sizes).sum(axis=1)

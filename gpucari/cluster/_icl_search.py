@@ -167,14 +167,10 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self.best_estimator_.score(X)
 
-    def predict_proba(self, X: TableLike) -> np.ndarray:
-        """Return the best estimator's probabilities for some rows, with shape (n, H)."""
-        check_is_fitted(self)
-        return self.best_estimator_.predict_proba(X)
-
     def predict(self, X: TableLike) -> np.ndarray:
-        """Return the likeliest row cluster of some rows, with shape (n,)."""
-        return self.predict_proba(X).argmax(axis=1)
+        """Return the best estimator's likeliest row cluster of some rows, with shape (n,)."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict(X)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

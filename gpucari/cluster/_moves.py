@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari.cluster._batch import Batch
 from gpucari.cluster._cuts import Cuts, best_cuts
@@ -98,7 +99,7 @@ class Moves:
         """For each item, what its best move alone would gain, its label, and that move's."""
         clusters, totals = self.clusters, self.clusters.totals
         each, before = np.arange(len(totals))[:, None], self._worth(totals)
-        labels = clusters.memberships.argmax(axis=1)
+        labels = clusters.memberships.argmax(axis=1).astype(label_dtype(totals.shape[1]))
         gains, seconds = np.empty(labels.shape), np.empty_like(labels)
         for run in slices(labels.shape[1], max(_STATISTICS // totals.size, 1)):
             items, own = clusters.statistics.values[..., run].mT, labels[:, run]

@@ -42,6 +42,9 @@ def refine(climber: Climber, stage: Stage, optima: list[Optimum]) -> None:
     owners = np.arange(len(optima))
     for _ in range(climber.max_iter):
         starts = starts_at([optima[i] for i in owners], owners)
+        for place, owner in enumerate(owners.tolist()):  # one copy serves both
+            own = [x[place] for x in starts.memberships]
+            optima[owner] = optima[owner]._replace(memberships=own)
         stuck = np.ones(len(optima), bool)
         for trials in _waves(climber, stage, starts, stuck):
             for owner, better in _winners(climber, stage, trials, optima).items():

@@ -85,6 +85,8 @@ def search(
     if not plan.given:
         optima = polished(climber, plan.stage, [x.best for x in results])
         if plan.searches:
+            for own in results:
+                del own.best  # which the moves would otherwise keep in memory to their end
             refine(climber, plan.stage, optima)
         for own, optimum in zip(results, optima, strict=True):
             own.replace_best(optimum)
@@ -145,7 +147,8 @@ def _first_memberships(
             weighted_points = points[axis][owners], _starts.shares(batch, axis)[owners]
             k_means = climber.implementation.k_means
             labels = _starts.k_means_labels(word(keys, stream), *weighted_points, clusters, k_means)
-        memberships.append(hardened(one_hot(labels, clusters)))
+        own = one_hot(labels, clusters)
+        memberships.append(own if own.any(axis=2).all() else hardened(own))
     return Starts(owners, memberships)
 
 

@@ -116,7 +116,7 @@ def test_batches_searches_and_studies_take_gaps(backend):
 
 
 def test_memory_follows_the_stored_ratings(rng):
-    places = rng.integers(20_000, size=300_000), rng.integers(10_000, size=300_000)
+    places = np.divmod(np.unique(rng.integers(2 * 10**8, size=300_000)), 10_000)
     stars = np.rint(rng.normal(2 + 2 * (places[0] % 2 == places[1] % 2), 0.7))
     table = sparse.coo_array((stars, places))
     fit = GaussianLBM(absent="missing", n_init=1, random_state=0)
@@ -148,6 +148,11 @@ def test_new_rows_follow_bayes_rule(rng, make, draw, share):
             for make in (CroInfo, Croki2, PoissonLBM)
         ),
         (PoissonLBM(absent="missing"), sparse.eye_array(3), "degree_corrected=False"),
+        (
+            GaussianLBM(absent="missing"),
+            sparse.coo_array(([4, 5, 1], ([0, 0, 1], [1, 1, 0]))),
+            "more than once",
+        ),
         (GaussianLBM(absent="nan"), np.eye(3), "'zero' or 'missing'"),
         (GaussianLBM(), np.full((3, 3), np.nan), "no observed cell"),
         (GaussianLBM(), [[1, np.inf], [2, 1]], "inf: entries must be finite"),
