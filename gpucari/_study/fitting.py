@@ -1,0 +1,152 @@
+"""Running a method on replicates: gpucari's estimators in batches, and others on joblib."""
+
+import contextlib
+import copy
+import functools
+import inspect
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucari._api.indicators import from_indicators
+from gpucari._inputs.arguments import split_copartition
+from gpucari._study.measures import Measures, cause_of, measured
+from gpucari._study.replicates import Replicate
+from gpucari._support.arrays import is_instance
+from gpucari._support.extras import import_extra
+from gpucari.typing import BackendName
+
+
+class Fit(NamedTuple):
+    """What a method made of one replicate."""
+
+    number: int
+    labels: Any  # a co-partition, or the text of the error that the method raised
+    seconds: float
+    measured: dict[str, float | str]
+
+
+class Method(NamedTuple):
+    """A method, with all that a worker needs to run it."""
+
+    name: Any
+    method: Any
+    measures: Measures
+    backend: BackendName | None
+
+    def fits_batches(self) -> bool:
+        """Tell one of our estimators, unless a subclass has a `fit` of its own."""
+        return _has_our_fit(self.method, "gpucari.cluster._fitting", "CoClusterer")
+
+    def fit_together(self, chunk: Sequence[Replicate]) -> list[Fit]:
+        """Fit one of our estimators to all the tables, or to each alone if that fails."""
+        start, estimator = time.perf_counter(), self.method
+        try:
+            keys = [x.seed for x in chunk]
+            if estimator.random_state is not None:
+                keys = copy.deepcopy(estimator)._keys(1) * len(chunk)
+            tables = [x.table for x in chunk]
+            results = estimator._fit_list(tables, keys, self.backend, bool(self.measures))
+        except Exception as error:  # the study goes on, whatever a method raises
+            if len(chunk) == 1:
+                return [Fit(chunk[0].number, cause_of(error), time.perf_counter() - start, {})]
+            return [fit for x in chunk for fit in self.fit_together([x])]
+        seconds = (time.perf_counter() - start) / len(chunk)
+        return [
+            Fit(
+                x.number,
+                split_copartition(own),
+                seconds,
+                measured(self.measures, x, self.name, own),
+            )
+            for x, own in zip(chunk, results, strict=True)
+        ]
+
+    def fit_alone(self, replicate: Replicate) -> Fit:
+        """Run any other method, on a copy of the table, which it may change."""
+        table, start = copy.deepcopy(replicate.table), time.perf_counter()
+        try:
+            result = self._result(table, replicate.seed)
+            seconds = time.perf_counter() - start
+            labels = copy.deepcopy(_labels_of(result))  # the method may write to them again
+        except Exception as error:  # the study goes on, whatever a method raises
+            return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
+        values = measured(self.measures, replicate, self.name, result)
+        return Fit(replicate.number, labels, seconds, values)
+
+    def _result(self, table: Any, seed: int) -> Any:
+        if not hasattr(self.method, "fit"):
+            return self.method(table, **_generator_for(self.method, seed))
+        estimator = _seeded(self.method, seed)
+        if _has_our_fit(estimator, "gpucari.cluster._icl_search", "ICLSearch"):
+            return estimator._fit(table, self.backend)
+        estimator.fit(table)
+        return estimator
+
+
+def is_method(method: Any) -> bool:
+    """Tell whether something can serve as a method."""
+    return not isinstance(method, type) and (callable(method) or hasattr(method, "fit"))
+
+
+def _has_our_fit(method: Any, module: str, name: str) -> bool:
+    return is_instance(method, module, name) and type(method).fit.__module__ == module
+
+
+def _labels_of(result: Any) -> Any:
+    result = result[-1] if is_instance(result, "sklearn.pipeline", "Pipeline") else result
+    if (labels := split_copartition(result)) is None and hasattr(result, "biclusters_"):
+        labels = from_indicators(*result.biclusters_)
+    if labels is None:
+        raise TypeError(f"it gave a {type(result).__name__}, and not the tuple (rows, columns)")
+    return labels
+
+
+def _seeded(estimator: Any, seed: int) -> Any:
+    """Return a copy of an estimator, in which every random_state that is None has the seed."""
+    own = copy.deepcopy(estimator)
+    if hasattr(own, "get_params"):
+        unset = (name for name, value in own.get_params().items() if value is None)
+        own.set_params(**{name: seed for name in unset if name.split("__")[-1] == "random_state"})
+    return own
+
+
+def _generator_for(function: Any, seed: int) -> dict[str, Any]:
+    with contextlib.suppress(TypeError, ValueError, KeyError):  # no signature, or no rng in it
+        default = inspect.signature(function).parameters["rng"].default
+        if default is None or default is inspect.Parameter.empty:
+            return {"rng": np.random.default_rng(seed)}
+    return {}
+
+
+class Workers(NamedTuple):
+    """Where the methods run that are not fitted in batches."""
+
+    jobs: int
+    map: Callable[..., Iterator[Fit]]  # yields each result as soon as it is there
+
+
+@contextlib.contextmanager
+def workers(n_jobs: int | None) -> Iterator[Workers]:
+    """Yield joblib's workers, or this thread. Without `n_jobs`, joblib's own setting decides."""
+    try:
+        joblib = None if n_jobs == 1 else import_extra("joblib", "cluster", "n_jobs")
+    except ImportError:
+        if n_jobs is not None:
+            raise
+        joblib = None
+    if joblib is None or joblib.effective_n_jobs(n_jobs) == 1:
+        yield Workers(1, map)
+        return
+    try:
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered")
+    except ValueError:  # some of joblib's backends return only whole lists
+        parallel = joblib.Parallel(n_jobs)
+    with parallel:
+        yield Workers(joblib.effective_n_jobs(n_jobs), functools.partial(_spread, parallel, joblib))
+
+
+def _spread(parallel: Any, joblib: Any, function: Any, arguments: Sequence[Any]) -> Iterator[Fit]:
+    yield from parallel(joblib.delayed(function)(x) for x in arguments)
