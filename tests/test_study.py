@@ -58,6 +58,56 @@ def test_a_replicate_depends_on_nothing_beside_it():
     assert scores_of(DESIGNS, METHODS, 4, n_jobs=2).equals(whole)
 
 
+def test_nothing_reaches_another_result_through_a_shared_array():
+    table, truth, found = np.empty((40, 30)), (np.empty(40, int), np.empty(30, int)), []
+
+    def refilling(rng):
+        table[:], (truth[0][:], truth[1][:]) = DESIGNS[2.0](rng=rng)
+        return table, truth
+
+    def reusing(x):
+        fit = GaussianLBM(3, 2, random_state=0).fit(x)
+        found[:] = found or (fit.row_labels_, fit.column_labels_)
+        found[0][:], found[1][:] = fit.row_labels_, fit.column_labels_
+        return tuple(found)
+
+    def vandal(run):
+        rows = run.result[0] if run.method == "reusing" else run.result.row_labels_
+        agreement = gpucari.ari(rows, run.truth[0]) * run.table.any()
+        run.table[:] = run.truth[0][:] = rows[:] = 0
+        return agreement
+
+    methods = {"reusing": reusing, "vem": GaussianLBM(3, 2)}
+    results = gpucari.study({"": refilling}, methods, 5, measures={"a": vandal, "b": vandal}, rng=0)
+    assert {*results["cari"], *results["a"], *results["b"]} == {1}
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_factors_and_measures(n_jobs):
+    designs = {(np.int64(40), x, "a"): DESIGNS[x] for x in np.array([0.4, 2.0])}
+    measures = {
+        "icl": lambda run: run.result.icl_,
+        "refitted": lambda run: GaussianLBM(3, 2, random_state=1).fit(run.table).icl_,
+        "place": lambda run: run.design[1] + 10 * run.replicate,
+    }
+    methods = {"vem": GaussianLBM(3, 2, random_state=1), "guess": guess}
+    options = {"factors": ("n", "contrast", "kind"), "measures": measures, "n_jobs": n_jobs}
+    with pytest.warns(RuntimeWarning, match="'icl' failed on 6 of 12.*'guess': Attr") as caught:
+        results = pd.DataFrame(gpucari.study(designs, methods, 3, "row_clusters", rng=0, **options))
+    assert len(caught) == 1
+    assert " ".join(results) == (
+        "design n contrast kind method replicate seconds row_clusters icl refitted place"
+    )
+    assert results.iloc[0, :4].tolist() == ["(40, 0.4, 'a')", 40, 0.4, "a"]
+    assert results["place"].equals(results["contrast"] + 10 * results["replicate"])
+    ours = results[results["method"] == "vem"]
+    assert ours["icl"].tolist() == pytest.approx(ours["refitted"].tolist(), rel=1e-12)
+    with pytest.raises(ValueError, match="two columns would be named 'cari'"):
+        gpucari.study(designs, methods, measures={"cari": len})
+    with pytest.raises(ValueError, match="factors has 2 names"):
+        gpucari.study(designs, methods, factors=("n", "contrast"))
+
+
 def test_dask_spreads_users_methods_over_its_workers():
     from distributed import Client, LocalCluster, get_worker
 
@@ -76,10 +126,13 @@ def test_dask_spreads_users_methods_over_its_workers():
         "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
+        measures = {"rows": lambda run: len(run.result[0]) * bool(get_worker())}
         spread = scores_of(DESIGNS, {"guess": where}, 8, n_jobs=-1)
+        measured = gpucari.study(DESIGNS, {"": where}, 2, measures=measures, n_jobs=-1)["rows"]
         seen += [x.state.executed_count for x in cluster.workers.values()]
     assert spread.equals(scores_of(DESIGNS, {"guess": guess}, 8))
     assert min(seen) > 0
+    assert measured.tolist() == [40] * 4
 
 
 def test_failures_give_nan_and_one_warning_each():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 import numbers
@@ -173,11 +174,6 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         if not isinstance(tables, Sequence) and len(getattr(tables, "shape", ())) != 3:
             found = getattr(tables, "shape", type(tables).__name__)
             raise ValueError(f"tables must be a list or have shape (R, I, J), not {found}")
-        return self._fit_batch(tables, self._keys(len(tables)), backend)
-
-    def _fit_batch(
-        self, tables: Any, keys: list[int], backend: str | None, with_icl: bool = True
-    ) -> BatchFit:
         count = len(tables)
         shape = np.shape(tables[0]) if count else getattr(tables, "shape", (0, 0, 0))[1:]
         if len(shape) != 2:
@@ -195,10 +191,28 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 target[member] = _with_all_items(own, kept)
             criteria[member] = self._criterion(results.criteria, table)[results.best_number]
             converged[member] = results.best.converged
-            icl[member] = self._icl(results.best, results.member) if with_icl else None
+            icl[member] = self._icl(results.best, results.member)
+
+        self._fit_each(tables, self._keys(count), backend, keep, "tables[{}]")
+        return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
+
+    def _fit_list(
+        self, tables: list[Any], keys: list[int], backend: str | None, whole: bool
+    ) -> list[Any]:
+        """Return a fitted copy for each table if they are wanted `whole`, and else its labels."""
+        fits: list[Any] = [None] * len(tables)
+
+        def keep(member: int, results: StartResults) -> None:
+            if whole:
+                fits[member] = fit = copy.copy(self)
+                validate_data(fit, tables[member], skip_check_array=True)
+                fit._adopt(results)
+            else:
+                labels = map(_with_all_items, results.best_labels(), results.member.table.kept)
+                fits[member] = tuple(x[0] for x in labels)
 
         self._fit_each(tables, keys, backend, keep, "tables[{}]")
-        return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
+        return fits
 
     def _fit_each(
         self,
