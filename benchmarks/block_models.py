@@ -3,8 +3,10 @@
 import functools
 import logging
 import os
+import tempfile
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -60,10 +62,16 @@ def lbm_study(settings: Settings) -> None:
             )
         return np.array(scores)
 
-    def ours(backend: str) -> np.ndarray:
-        return gpucari.study({"": design}, {"": estimator}, _TABLES, rng=0, backend=backend)["cari"]
+    def ours(backend: Any, checkpoint: Path | None = None) -> np.ndarray:
+        options = {"rng": 0, "backend": backend, "checkpoint": checkpoint}
+        return gpucari.study({"": design}, {"": estimator}, _TABLES, **options)["cari"]
+
+    def with_checkpoint() -> np.ndarray:
+        with tempfile.TemporaryDirectory() as folder:
+            return ours("numba", Path(folder, "study"))
 
     calls = {name: functools.partial(ours, name) for name in gpucari.available_backends()}
+    calls["numba, with a checkpoint"] = with_checkpoint
     times, scores = race({"cgc": peer, **calls}, min(settings.rounds, 7), pause=0.2)
     each = {name: times[name] / len(scores[name]) for name in times}
     print_table(
