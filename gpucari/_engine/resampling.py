@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from gpucari._backends.choice import Work, choose, estimate
-from gpucari._backends.loading import NUMPY, steps_down
+from gpucari._backends.choice import Work, choose, choose_on_host, estimate
+from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend, HostBackend
 from gpucari._backends.recipes import SHUFFLE, Draws, Recipe, new_keys
 from gpucari._engine.batches import usable_threads
@@ -38,8 +38,7 @@ class _Axis:
         if self.sampled:
             rng = np.random.default_rng([self._key, block.start])
             tables = _sample_tables(*self._sizes, block.stop - block.start, rng)
-            host = cast(HostBackend, backend) if backend.ON_HOST else NUMPY
-            return host.summarize_tables(tables, self._needs)
+            return cast(HostBackend, backend).summarize_tables(tables, self._needs)
         parts = []
 
         def shuffle(chunk: slice) -> None:
@@ -67,7 +66,10 @@ def fill_null(
     axes = {axis: _Axis(a, b, keys[axis], request.needs[axis]) for axis, (a, b) in codes.items()}
     shuffled = len(null) * sum(axis.n for axis in axes.values() if not axis.sampled)
     job = Work(len(axes), len(null) * len(axes), len(null) * request.searches, shuffled=shuffled)
-    backend = choose(backend_name, estimate(job), resident)
+    if any(axis.sampled for axis in axes.values()):  # which the host's threads do
+        backend: Backend = choose_on_host(backend_name, job)
+    else:
+        backend = choose(backend_name, estimate(job), resident)
     threads = usable_threads(backend, None)
     if cells := max(axis.cells for axis in axes.values()):
         size = min(

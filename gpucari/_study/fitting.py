@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._api.indicators import from_indicators
+from gpucari._backends.loading import forced_name, require
 from gpucari._inputs.arguments import split_copartition
 from gpucari._study.measures import Measures, cause_of, measured
 from gpucari._study.replicates import Replicate
@@ -50,6 +51,7 @@ class Method(NamedTuple):
             tables = [x.table for x in chunk]
             results = estimator._fit_list(tables, keys, self.backend, bool(self.measures))
         except Exception as error:  # the study goes on, whatever a method raises
+            self.check_backend()
             if len(chunk) == 1:
                 return [Fit(chunk[0].number, cause_of(error), time.perf_counter() - start, {})]
             return [fit for x in chunk for fit in self.fit_together([x])]
@@ -75,6 +77,11 @@ class Method(NamedTuple):
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
         values = measured(self.measures, replicate, self.name, result)
         return Fit(replicate.number, labels, seconds, values)
+
+    def check_backend(self) -> None:
+        """Raise if a named backend cannot run, which is not the method's failure."""
+        if (name := self.backend or forced_name()) is not None:
+            require(name)
 
     def _result(self, table: Any, seed: int) -> Any:
         if not hasattr(self.method, "fit"):

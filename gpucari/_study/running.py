@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gpucari._api.compare import score
-from gpucari._backends.choice import Work, choose, estimate
+from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.loading import check_backend_name
 from gpucari._backends.recipes import new_keys
 from gpucari._indices.requests import as_request
-from gpucari._inputs.counts import is_sparse, stored_size
+from gpucari._inputs.counts import stored_size
 from gpucari._inputs.scalars import as_count
 from gpucari._study import settings
 from gpucari._study.checkpoint import Checkpoint
@@ -177,12 +177,14 @@ class _Running:
 
     def _start_backend(self, table: Any) -> None:
         """Let the whole study, and not its first chunk, decide which backend is worth starting."""
-        if not self._has_backend:
-            starts = [x.method.n_init for x in self.methods if x.fits_batches()]
-            cells = self.results.is_done[:, 0].size * stored_size(table)
-            work = Work(fitted=cells * sum(x for x in starts if isinstance(x, int)))
-            choose(self.methods[0].backend, estimate(work, is_sparse(table)))
-            self._has_backend = True
+        if self._has_backend:
+            return
+        self.methods[0].check_backend()
+        starts = [x.method.n_init for x in self.methods if x.fits_batches()]
+        cells = self.results.is_done[:, 0].size * stored_size(table)
+        work = Work(fitted=cells * sum(x for x in starts if isinstance(x, int)))
+        choose_on_host(self.methods[0].backend, work)
+        self._has_backend = True
 
     def _fit_together(self, method: Method, batch: list[Replicate]) -> list[Fit]:
         with warnings.catch_warnings(record=True) as caught:

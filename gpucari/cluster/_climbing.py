@@ -77,10 +77,11 @@ class Climber:
     def __init__(
         self, tables: Sequence[Table], implementation: Implementation, max_iter: int, tol: float
     ) -> None:
-        self.host, self.implementation, self.tol = Batch(tables), implementation, tol
-        self.max_iter = min(max_iter, 2**60)
-        on_gpu = implementation.on_gpu and self.host.is_dense
-        self._batch = DeviceBatch(self.host) if on_gpu else self.host
+        self.host, self.tol, self.max_iter = Batch(tables), tol, min(max_iter, 2**60)
+        if implementation.on_host and not self.host.is_dense:
+            implementation = implementation.on_host()
+        self.implementation = implementation
+        self._batch = DeviceBatch(self.host) if implementation.on_host else self.host
         self.noise = TABLE_NOISE * np.array([x.exposure for x in tables])
 
     def begin(self, stage: Stage, starts: Starts, tol: float | None = None) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
 from sklearn.utils.validation import check_random_state, validate_data
 
+from gpucari._backends.loading import steps_down
 from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import is_sparse, stored_size
 from gpucari._inputs.names import one_copartition
@@ -214,6 +215,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self._fit_each(tables, keys, backend, keep, "tables[{}]")
         return fits
 
+    @steps_down
     def _fit_each(
         self,
         tables: Any,

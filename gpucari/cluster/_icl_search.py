@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from gpucari._backends.loading import steps_down
 from gpucari._inputs.scalars import as_count
 from gpucari._support.threads import progress_bar
 from gpucari._support.warning import warn
@@ -88,6 +89,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         """
         return self._fit(X, None)
 
+    @steps_down
     def _fit(self, X: Any, backend: str | None) -> Self:
         model, ranges = self._model(), self._ranges()
         X = model._validated(X, reset=True)

@@ -1,12 +1,14 @@
 """The implementations of the fitting loop, and the one place that picks one for a backend."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.choice import Work, choose, choose_on_host, estimate
+from gpucari._backends.choice import Work, choose, choose_on_host
+from gpucari._backends.loading import forced_name
 from gpucari._inputs.counts import is_sparse, stored_size
 from gpucari._support.arrays import as_cupy, on_device, using
 from gpucari._support.threads import thread_count
@@ -16,39 +18,49 @@ from gpucari.cluster._blas import single_threaded_blas
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
 
+_CALLS = 30  # that NumPy makes for a start, however small the table, in the cost model's units
+
 
 class Implementation(NamedTuple):
     """The functions that do a fit's work on one backend, and how much they take at a time."""
 
     climb: Callable[[Batch, Stage, Starts, np.ndarray], np.ndarray] = _array_loop.climb
     k_means: Callable[..., tuple[np.ndarray, np.ndarray]] = _starts.k_means
-    on_gpu: bool = False
     cells: int = 2**20  # of the tables that one thread holds at once
     memberships: int = 2**18  # of the starts that run side by side
+    # A GPU takes dense tables only. It has this, which gives the implementation for the others.
+    on_host: Callable[[], "Implementation"] | None = None
 
     def threads(self) -> int:
         """Return how many threads may share the work."""
-        return 1 if self.on_gpu else thread_count()
+        return 1 if self.on_host else thread_count()
+
+
+def work_of(first: Any, tables: int, starts: int) -> Work:
+    """Return the size of a job with so many starts on each of some tables like the `first`."""
+    return Work(calls=_CALLS * starts, fitted=tables * stored_size(first) * starts)
 
 
 @contextlib.contextmanager
 def running_on(name: str | None, tables: Any, starts: int) -> Iterator[Implementation]:
-    """Choose the backend for so many starts on each table, and yield its implementation."""
+    """Choose the backend for so many starts on each table, and yield its implementation.
+
+    The host's share of a fit on a GPU takes longer than the whole fit takes on Numba. So a GPU
+    fits only the tables that lie on it, or those that it is named for.
+    """
     first = tables[0]
-    work, resident = Work(fitted=len(tables) * stored_size(first) * starts), on_device(first)
-    if is_sparse(first):
-        backend = choose_on_host(name, work).NAME
-    else:
-        backend = choose(name, estimate(work), resident).NAME
-    with single_threaded_blas(), using(as_cupy(first).device.id if resident else None):
-        yield _implementation_on(backend)
+    work, resident = work_of(first, len(tables), starts), on_device(first)
 
-
-def _implementation_on(backend: str) -> Implementation:
-    if backend == "cuda":
-        return Implementation(on_gpu=True, cells=2**24, memberships=2**23)
-    if backend == "numba":
+    def on_host() -> Implementation:
+        if choose_on_host(name, work).NAME == "numpy":
+            return Implementation()
         from gpucari.cluster import _compiled_k_means, _compiled_loop
 
         return Implementation(_compiled_loop.climb, _compiled_k_means.k_means)
-    return Implementation()
+
+    may_use_gpu = (resident or (name or forced_name()) == "cuda") and not is_sparse(first)
+    with single_threaded_blas(), using(as_cupy(first).device.id if resident else None):
+        if may_use_gpu and not choose(name, [], resident).ON_HOST:
+            yield Implementation(cells=2**24, memberships=2**23, on_host=functools.cache(on_host))
+        else:
+            yield on_host()

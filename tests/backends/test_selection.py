@@ -1,6 +1,11 @@
 """Which backend runs, and what is imported for it."""
 
+import numpy as np
+import pytest
+
 import gpucari
+from gpucari._backends import choice
+from gpucari.cluster import BernoulliLBM, GaussianLBM, _compiled_loop
 from tests.support import run_python
 
 
@@ -70,7 +75,7 @@ truth = gpucari.simulate.balanced((1000, 800), (5, 4))
 study = lambda n, **x: gpucari.cari(truth, gpucari.simulate.perturb(truth, .2, n, lazy=True), **x)
 runs = numpy.random.default_rng(0).integers(4, size=(100, 300))
 """
-    done = run_python(start + "\n".join(lines), GPUCARI_BACKEND=None)
+    done = run_python(start + "\n".join(lines), GPUCARI_BACKEND=None, GPUCARI_NUM_THREADS="2")
     return [word == "True" for word in done.stdout.split()]
 
 
@@ -95,3 +100,36 @@ def test_a_named_backend_is_obeyed_for_any_size():
         False,
         True,
     ]
+
+
+def test_many_threads_keep_a_job_from_the_gpu(emulated_gpu, monkeypatch):
+    chosen = []
+    for threads in ("2", "64"):
+        monkeypatch.setenv("GPUCARI_NUM_THREADS", threads)
+        monkeypatch.delenv("GPUCARI_BACKEND", raising=False)
+        monkeypatch.setattr(choice, "_started", {"numpy", "numba"})
+        chosen.append(choice.choose(None, choice.estimate(choice.Work(drawn=10**10))).NAME)
+    assert chosen == ["cuda", "numba"]
+
+
+def test_an_unforced_fit_stays_on_the_host(emulated_gpu, monkeypatch):
+    monkeypatch.delenv("GPUCARI_BACKEND")
+    monkeypatch.setattr(choice, "_started", {"numpy", "cuda"})
+    tables, _ = gpucari.simulate.gaussian_lbm((200, 100), np.eye(2), size=20, rng=0)
+    GaussianLBM().fit_batch(tables)
+    gpucari.study({"": lambda rng: (tables[0], ([0] * 200, [0] * 100))}, {"": GaussianLBM()}, 3)
+    assert not emulated_gpu.products
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_work_that_no_gpu_does_goes_to_numba(emulated_gpu, monkeypatch):
+    from gpucari._backends import numba
+
+    monkeypatch.setattr(choice, "_started", {"numpy", "numba"})
+    calls = []
+    for module, name in ((_compiled_loop, "climb"), (numba, "summarize_tables")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *x, f=real, n=name: (calls.append(n), f(*x))[1])
+    BernoulliLBM(n_init=1).fit(np.eye(300))
+    gpucari.permutation_test(np.arange(999) % 2, np.arange(999) % 3, "ari", n_resamples=99)
+    assert set(calls) == {"climb", "summarize_tables"}
