@@ -25,7 +25,7 @@ jobs:
       - name: Run the two commands for Linux and macOS
         if: runner.os != 'Windows'
         run: |
-          grep '^python3 -m venv' README.md > "$RUNNER_TEMP/commands"
+          grep '^python3 -m venv' README.md | grep -v cuda > "$RUNNER_TEMP/commands"
           test "$(wc -l < "$RUNNER_TEMP/commands")" -eq 2
           while IFS= read -r command; do bash -c "$command" < /dev/null; done < "$RUNNER_TEMP/commands"
       - name: Run the two commands for Windows

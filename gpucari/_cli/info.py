@@ -1,17 +1,24 @@
 """Show versions and backends, and check that the backends agree."""
 
 import argparse
+import functools
 import importlib.metadata
+import importlib.util
 import os
 import platform
+import time
+from collections.abc import Callable
+
+import numpy as np
 
 import gpucari
 from gpucari._backends import checks
 from gpucari._backends.loading import NAMES, problem_with, require
-from gpucari._backends.protocol import Backend
 from gpucari._support.arrays import cupy
 from gpucari._support.threads import thread_count
+from gpucari.typing import BackendName
 
+_TIMED_SECONDS, _MOST_COPIES = 0.1, 10**7
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 _SETTINGS = ("GPUCARI_BACKEND", "GPUCARI_NUM_THREADS", "OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")
 
@@ -21,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check",
         action="store_true",
-        help="compare every available backend with NumPy in every regime; status 1 if one differs",
+        help="compare every available backend with NumPy, and time each; status 1 if one differs",
     )
 
 
@@ -46,8 +53,49 @@ def run(arguments: argparse.Namespace) -> int:
     others = [require(name) for name in gpucari.available_backends() if name != "numpy"]
     if not others:
         _show("check", "only numpy runs here, so there is nothing to compare it with")
-    passed = [_check(backend, regime) for backend in others for regime in checks.REGIMES]
+    passed = [
+        _check(
+            f"check {backend.NAME}", regime, functools.partial(checks.disagreement, backend, regime)
+        )
+        for backend in others
+        for regime in checks.REGIMES
+    ]
+    if importlib.util.find_spec("sklearn"):
+        passed += [
+            _check(f"check {x.NAME}", "a fit", functools.partial(_fit_fault, x.NAME))
+            for x in others
+        ]
+    for name in gpucari.available_backends():  # which a failed check may have changed
+        try:
+            _show(f"speed {name}", _speed(name))
+        except Exception as error:
+            _show(f"speed {name}", f"FAILED: {type(error).__name__}: {error}")
+            passed.append(False)
     return 0 if all(passed) else 1
+
+
+def _fit_fault(backend: BackendName) -> str | None:
+    tables, _ = gpucari.simulate.gaussian_lbm((30, 20), [[2, 0], [0, 1]], size=2, rng=0)
+    fit = gpucari.cluster.GaussianLBM(n_init=2, random_state=0).fit_batch
+    ours, theirs = (fit(tables, backend=name).criterion_ for name in (backend, "numpy"))
+    return (
+        None
+        if np.allclose(ours, theirs, rtol=1e-7)
+        else f"it ends at {ours}, and NumPy at {theirs}"
+    )
+
+
+def _speed(backend: BackendName) -> str:
+    """Time the README's job, with ever more copies until it takes long enough to be timed."""
+    truth, count, seconds = gpucari.simulate.balanced((1000, 800), (5, 4)), 1, 0.0
+    gpucari.cari(truth, gpucari.simulate.perturb(truth, 0.2, 10, rng=0, lazy=True), backend=backend)
+    while seconds < _TIMED_SECONDS and count < _MOST_COPIES:
+        count *= 10
+        copies = gpucari.simulate.perturb(truth, 0.2, count, rng=0, lazy=True)
+        start = time.perf_counter()
+        gpucari.cari(truth, copies, backend=backend)
+        seconds = time.perf_counter() - start
+    return f"cari of {count / seconds:,.0f} copies of 1000 x 800 a second, timed on {count:,}"
 
 
 def _show_gpu() -> None:
@@ -57,14 +105,12 @@ def _show_gpu() -> None:
     _show("cuda", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")
 
 
-def _check(backend: Backend, regime: str) -> bool:
+def _check(key: str, what: str, find_fault: Callable[[], str | None]) -> bool:
     try:
-        fault = checks.disagreement(backend, regime)
+        fault = find_fault()
     except Exception as error:  # the report is most wanted when something is broken
         fault = f"{type(error).__name__}: {error}"
-    _show(
-        f"check {backend.NAME}", f"{regime}: {f'FAILED: {fault}' if fault else 'agrees with numpy'}"
-    )
+    _show(key, f"{what}: {f'FAILED: {fault}' if fault else 'agrees with numpy'}")
     return fault is None
 
 
