@@ -43,7 +43,8 @@ class Optimum(NamedTuple):
     def history(self) -> np.ndarray:
         """Return the criterion before the first step, and whenever it has risen since."""
         values = np.concatenate([log["criterion"][log["start"] == i] for log, i in self.climbs])
-        return np.unique(np.maximum.accumulate(values))
+        # Rounding may put a value a little above the end, where a variance is at its floor.
+        return np.unique(np.minimum(np.maximum.accumulate(values), self.criterion))
 
 
 class Outcomes(NamedTuple):
