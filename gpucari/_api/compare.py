@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from typing import Any
+
 from gpucari._api.plans import key_of, plans, remember
 from gpucari._backends.loading import steps_down
 from gpucari._engine.all_pairs import pairwise_stacks
@@ -10,7 +13,7 @@ from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request, one_metric
 from gpucari._inputs.arguments import comparable_axes, default_metrics, self_comparable_axes
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.encoding import Droppings, as_droppings
 from gpucari._inputs.stacks import Axes
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import (
@@ -82,16 +85,27 @@ def score(
     key = key_of(a, b, metrics, average_method) if plain else None
     if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):
         return scores
-    request = as_request(metrics, average_method)
-    sides = comparable_axes(
-        a, b, request.copartition, request.caller, as_droppings(drop_missing, ignore), request.needs
-    )
+    request, droppings = as_request(metrics, average_method), as_droppings(drop_missing, ignore)
+    return _check_and_score(a, b, request, droppings, key, backend, progress)
+
+
+# Each attempt makes its own stacks, because a stack may keep labels on a GPU that has failed.
+@steps_down
+def _check_and_score(
+    a: Any,
+    b: Any,
+    request: Request,
+    droppings: Droppings,
+    key: Hashable,
+    backend: str | None,
+    progress: bool,
+) -> dict[str, Scores]:
+    sides = comparable_axes(a, b, request.copartition, request.caller, droppings, request.needs)
     if key is not None:
         remember(key, *sides, request)
     return score_axes(*sides, request, backend, progress)
 
 
-@steps_down
 def score_axes(
     a: Axes, b: Axes, request: Request, backend: str | None, progress: bool = False
 ) -> dict[str, Scores]:

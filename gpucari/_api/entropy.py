@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from gpucari._api.compare import score_axes
+from gpucari._backends.loading import steps_down
 from gpucari._indices.requests import as_request
 from gpucari._inputs.arguments import is_copartition, self_comparable_axes
 from gpucari._inputs.encoding import Droppings, as_droppings
@@ -12,6 +13,7 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import BackendName, Ignored, PartitionLike, Scores
 
 
+@steps_down
 def _with_itself(
     a: Any, metric: str, caller: str, droppings: Droppings, backend: str | None
 ) -> Scores:

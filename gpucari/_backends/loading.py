@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, get_args
 
+from gpucari._backends import faults
 from gpucari._backends import numpy as numpy_package
 from gpucari._backends.protocol import Backend, HostBackend
 from gpucari._support.warning import warn
@@ -52,25 +53,32 @@ class _Process:
         self.installed = [name for name in NAMES if _is_installed(_REQUIREMENTS[name][0])]
         self.tried: dict[str, Backend | Exception] = {}
         self.passed_over: set[str] = set()  # the backends that failed, and have been warned of
+        self.begun: set[str] = set()  # the backends whose loading has at least begun
         self.lock = threading.RLock()
 
     def attempt(self, name: str) -> Backend | Exception:
         if name not in self.tried:
             with self.lock:
                 if name not in self.tried:
+                    self.begun.add(name)
                     outcome = _load(name)
-                    # A lack of memory may pass, so it is not remembered.
-                    if isinstance(outcome, MemoryError):
+                    # A lack of host memory may pass, so it is not remembered.
+                    if isinstance(outcome, MemoryError) and not faults.is_gpu_fault(outcome):
                         return outcome
                     self.tried[name] = outcome
         return self.tried[name]
 
 
 def _after_fork() -> None:
-    # A CUDA context does not survive a fork, so the child has to find out for itself.
+    """Give up the backends that a forked child cannot use."""
     _process.lock = threading.RLock()
-    if not isinstance(_process.tried.get("cuda"), Exception | None):
-        del _process.tried["cuda"]
+    remedy = "start processes with multiprocessing's 'spawn' method"
+    if "cuda" in _process.begun:
+        give_up(
+            "cuda", f"CUDA does not work in a process that was forked after its start; {remedy}"
+        )
+    if "numba" in _process.begun - _process.tried.keys() or faults.numba_is_locked():
+        give_up("numba", f"this process was forked while another thread was in Numba; {remedy}")
 
 
 def _load(name: str) -> Backend | Exception:
@@ -109,8 +117,11 @@ def forced_name() -> str | None:
 
 def require(name: str) -> Backend:
     """Return the backend `name`, or raise if it cannot run."""
-    if (outcome := _process.tried.get(name)) is None:
+    # A GPU that ran out of memory is tried again for a job that insists on it.
+    if (outcome := _process.tried.get(name)) is None or isinstance(outcome, MemoryError):
         check_backend_name(name)
+        if outcome is not None:
+            _process.tried.pop(name, None)
         outcome = _process.attempt(name)
     if isinstance(outcome, Exception):
         reason = f"the {name} backend cannot run ({_describe(outcome)}); {_REQUIREMENTS[name][1]}"
@@ -125,7 +136,7 @@ def give_up(name: str, reason: str) -> BackendError:
 
 
 def steps_down(job: Job) -> Job:
-    """Wrap a job so that it runs once more if its backend gives up midway.
+    """Wrap a job so that it runs again if its backend gives up midway, or if the GPU fails.
 
     The job then chooses again, which takes the next backend with a warning, or raises if the first
     was forced.
@@ -133,10 +144,22 @@ def steps_down(job: Job) -> Job:
 
     @functools.wraps(job)
     def run(*arguments: Any, **keywords: Any) -> Any:
-        try:
-            return job(*arguments, **keywords)
-        except BackendError:
-            return job(*arguments, **keywords)
+        gpu_failed = False
+        for _ in NAMES[1:]:
+            try:
+                return job(*arguments, **keywords)
+            except BackendError:
+                continue
+            except Exception as error:
+                # A second fault means that the job cannot do without the GPU.
+                if gpu_failed or not faults.is_gpu_fault(error):
+                    raise
+                gpu_failed = True
+                if loaded("cuda"):
+                    # The error itself is not kept, because its traceback holds the job's arrays.
+                    kind = MemoryError if isinstance(error, MemoryError) else BackendError
+                    _process.tried["cuda"] = kind(_describe(error))
+        return job(*arguments, **keywords)
 
     return cast(Job, run)
 
@@ -159,8 +182,11 @@ def if_it_runs(name: str) -> Backend | None:
     outcome = _process.attempt(name)
     if not isinstance(outcome, Exception):
         return outcome
-    if name in _process.tried:
-        _process.passed_over.add(name)
+    with _process.lock:
+        if name in _process.passed_over:  # another thread has just warned
+            return None
+        if name in _process.tried:
+            _process.passed_over.add(name)
     following = next(filter(is_candidate, NAMES[NAMES.index(cast(BackendName, name)) + 1 :]))
     warn(
         f"the {name} backend {problem_with(name)}: {_REQUIREMENTS[name][1]}; using {following}. "

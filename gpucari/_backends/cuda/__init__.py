@@ -7,6 +7,7 @@ from gpucari._backends.cuda.counting import (
     summarize_all_pairs,
     tabulate,
 )
+from gpucari._backends.cuda.device import current_gpu
 from gpucari._backends.cuda.draws import draw
 from gpucari._backends.cuda.sides import small_codes
 from gpucari._support.arrays import cupy
@@ -41,7 +42,10 @@ def chunk_labels(resident: bool) -> int:
 
 
 def confirm() -> None:
-    """Raise unless there are a GPU and a compiler. Kernels are checked as they are first used."""
+    """Raise unless there are a usable GPU and a compiler. Kernels are checked at first use."""
     if not cupy().cuda.runtime.getDeviceCount():
         raise RuntimeError("there is no GPU")
     cupy().cuda.nvrtc.getVersion()
+    current_gpu()  # which refuses a card that is too old
+    # Asking for free memory makes a context, which a full or an exclusive card refuses.
+    chunk_labels(resident=False)

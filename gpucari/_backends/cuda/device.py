@@ -88,7 +88,13 @@ class Gpu:
         self._blocks: int = min(processors * _BLOCKS_PER_PROCESSOR, limits["MaxGridDimX"])
         self._kernels: dict[str, Any] = {}
         self.agreed: dict[str, int] = {}  # the labels on which each kernel has matched NumPy
-        self.known_terms = functools.lru_cache(maxsize=16)(_known_terms)
+        self._known_terms = functools.lru_cache(maxsize=16)(lambda n, _stream: _known_terms(n))
+
+    def known_terms(self, n: int) -> Array:
+        """Return the current stream's copy of the terms for a table of `n` items."""
+        # CuPy reuses a dropped array's memory without waiting for any stream but its own. Each
+        # thread's default stream can have the same handle, so the thread is a part of the key.
+        return self._known_terms(n, (cupy().cuda.get_current_stream().ptr, threading.get_ident()))
 
     def kernel(self, name: str, code: Callable[[], str] | None = None) -> Any:
         """Return a kernel, from the usual source or from other `code`."""
@@ -130,7 +136,8 @@ def _known_terms(n: int) -> Array:
     counts = np.arange(min(n + 2, KNOWN_COUNTS))
     halves = _record.to_fixed_point(terms.entropy_term(counts, n))
     growths = terms.growth(np.maximum(counts, 1)).view(np.int64)
-    return cupy().asarray(np.column_stack([*np.array(halves, np.int64), growths]))
+    # The copy is waited for, because a later stream may be given the handle of this one.
+    return cupy().asarray(np.column_stack([*np.array(halves, np.int64), growths]), blocking=True)
 
 
 def current_gpu() -> Gpu:

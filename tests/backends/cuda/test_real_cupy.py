@@ -8,6 +8,7 @@ import re
 
 import pytest
 
+from gpucari._backends.faults import is_gpu_fault
 from tests.backends.cuda.emulator import cupy as stand_in
 from tests.backends.cuda.nvrtc import find_tool
 from tests.support import ROOT, require_cuda_tool, run_python
@@ -79,3 +80,13 @@ def test_the_real_cupy_accepts_every_call(real, tmp_path):
     code = "from tests.backends.cuda.driverless import main; main()"
     done = run_python(code, cwd=ROOT, GPUCARI_BACKEND="cuda", CUPY_CACHE_DIR=str(tmp_path))
     assert int(done.stdout) > 40
+
+
+def test_the_errors_of_the_real_cupy_are_recognised(real):
+    errors = [
+        real.cuda.runtime.CUDARuntimeError(2),
+        real.cuda.memory.OutOfMemoryError(1, 1),
+        real.cuda.compiler.CompileException("log", "source", "name", ()),
+        *(x.__new__(x) for x in (real.cuda.driver.CUDADriverError, real.cuda.nvrtc.NVRTCError)),
+    ]
+    assert all(map(is_gpu_fault, errors))

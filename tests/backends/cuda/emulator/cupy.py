@@ -35,6 +35,7 @@ class Machine:
     taken_by_others: int = 0  # after mem_info has been read
     in_use: int = 0
     current: int = 0
+    stream: int = 0
     uploads: list = dataclasses.field(default_factory=list)
     downloads: int = 0
     bytes_downloaded: int = 0
@@ -64,6 +65,10 @@ _owners = weakref.WeakValueDictionary()  # of the addresses that other libraries
 
 
 class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CUDARuntimeError(RuntimeError):
     pass
 
 
@@ -230,7 +235,7 @@ def from_dlpack(array):
     return array.__dlpack__()
 
 
-def asarray(a):
+def asarray(a, *, blocking=False):
     a = a.array if isinstance(a, Foreign) else a
     if isinstance(a, ndarray):
         return a if a.device.id == machine.current else machine.allocate(a._values.copy())
@@ -297,6 +302,7 @@ class RawModule:
 
 cuda = types.SimpleNamespace(
     Device=Device,
+    get_current_stream=lambda: types.SimpleNamespace(ptr=machine.stream),
     nvrtc=types.SimpleNamespace(getVersion=lambda: (0, 0)),
     runtime=types.SimpleNamespace(
         getDeviceCount=lambda: 2,
