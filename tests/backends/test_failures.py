@@ -113,6 +113,15 @@ def test_a_forced_gpu_raises(fail_from):
         JOBS["score"](backend="cuda")
 
 
+@pytest.mark.parametrize("n", [0, 5, 20, 80])
+def test_a_fit_on_a_forced_gpu_says_why_it_failed(fail_from, n):
+    tables = gpucari.simulate.gaussian_lbm((12, 8), [[1, 0], [0, 1]], size=2, rng=0)[0]
+    fail_from(n)
+    with pytest.raises(RuntimeError, match=r"cuda backend cannot run.*injected"):
+        gpucari.cluster.GaussianLBM(n_init=2, random_state=0).fit_batch(tables, backend="cuda")
+    assert gpucari.available_backends() == ["numpy"]
+
+
 def test_a_card_that_refuses_a_context_is_not_offered(fail_from, monkeypatch):
     def refuse(_):
         raise emulator.CUDARuntimeError("cudaErrorDevicesUnavailable")
