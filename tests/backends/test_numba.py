@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.metrics import adjusted_rand_score
 
 import gpucari
-from tests.support import run_python
+from tests.support import assert_same_bits, noisy, run_python
 
 
 @pytest.fixture(autouse=True)
@@ -89,3 +90,20 @@ sys.stderr.isatty = lambda: True
     done = run_python(full + FIRST_CALL, NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stdout == "{'ari': 1.0}\n"
     assert done.stderr.count("gpucari: compiling") == len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize("dropping", [{}, {"ignore": 7}])
+@pytest.mark.parametrize("sides", ["reference first", "reference second", "two stacks"])
+@pytest.mark.parametrize("spacing", [1, -1, 10**9])
+def test_more_cells_than_items_in_a_large_batch(rng, sides, spacing, dropping):
+    a, b = noisy(rng, 300, 700, 150)
+    a, b = {"reference first": (a, b), "reference second": (b, a), "two stacks": (b[::-1], b)}[
+        sides
+    ]
+    a, b = ((x - 7) * spacing + 7 for x in (a, b))
+    names = ["ari", "nmi", "pami", "purity", "misclassification", "clusters"]
+    scores = gpucari.score(a, b, names, **dropping)
+    assert_same_bits(scores, gpucari.score(a, b, names, backend="numpy", **dropping))
+    x, y = (np.broadcast_to(side, (300, 700))[-1] for side in (a, b))
+    kept = (x != 7) & (y != 7) if dropping else slice(None)
+    assert scores["ari"][-1] == pytest.approx(adjusted_rand_score(x[kept], y[kept]), abs=1e-12)

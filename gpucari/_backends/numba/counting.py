@@ -1,7 +1,7 @@
 """Turning labels into records and contingency tables on Numba.
 
-The kernel in ``driver.py`` counts nearly all pairs. Those with far more cells than items go to the
-counting sort in ``sparse.py``.
+The kernel in ``driver.py`` counts nearly all pairs. Those with more cells than items go to the one
+in ``sparse.py``.
 """
 
 import functools
@@ -13,27 +13,25 @@ import numpy as np
 from gpucari._backends.numba.codes import sample_of
 from gpucari._backends.numba.driver import PIECE, SHORT, count_pairs
 from gpucari._backends.numba.masks import MASK_CLUSTERS, mask_cells, mask_words
-from gpucari._backends.numba.sparse import count_sparse
+from gpucari._backends.numba.sparse import count_sparse, scratch_for
 from gpucari._backends.numba.tables import (
     NO_ROOM,
     count_and_reduce,
-    room_for,
     summarize_tables,
-    tables_in,
 )
 from gpucari._backends.numba.vectors import COUNT_LANES
 from gpucari._backends.tables import count_by_numbering, dense_cells
 from gpucari._record import ITEMS, PASSED_OVER, Needs
 from gpucari._support.chunks import even_slices, slices
-from gpucari._support.codes import as_signed, compact_codes
+from gpucari._support.codes import as_signed, compact_codes, subtract_origin
 from gpucari._support.threads import run_tasks, thread_count
 
 _BYTE, _WIDEST = 2**8, 2**16  # the labels that a window can span, with codes of one and two bytes
 _MOST_CELLS = 2**22  # the largest dense table
-_GENERAL_LABELS = 2**18  # bounds the copies that the general path makes
+_GENERAL_LABELS = 2**17  # bounds the copies that the general path makes
 # Fewer labels than this are counted before a second thread would have started.
 _THREAD_WORTH = 2**18
-_RAW = np.dtype(np.uint8)
+_RAW, _CODE = np.dtype(np.uint8), np.dtype(np.uint32)
 
 
 class _Window(NamedTuple):
@@ -68,54 +66,61 @@ _own = _OwnScratch()
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
-    # Short pairs go straight to the kernel, because each further Python call would be measurable.
-    short = a.shape[1] <= SHORT
-    record, passed_over = (
-        _drive(a, b, needs, _own.arrays) if short else _summarize_dense(a, b, needs)
-    )
+    # A few short pairs go straight to the kernel, because each further call would be measurable.
+    if a.size + b.size <= 2 * SHORT and a.shape[1] <= SHORT:
+        record, passed_over = _drive(a, b, needs, _own.arrays)
+    else:
+        x, y = (_window(sample_of(side), needs.drops) for side in (a, b))
+        if not _is_dense(x.size, y.size, a.shape[1]):
+            return _summarize_any(a, b, needs)
+        record, passed_over = _summarize_dense(a, b, x, y, needs)
     if passed_over:
-        left, drops = np.flatnonzero(record[ITEMS] == PASSED_OVER), needs.drops
-        lone_a, lone_b = (compact_codes(x, drops) if len(x) == 1 else None for x in (a, b))
-        for part in slices(len(left), max(_GENERAL_LABELS // a.shape[1], 1)):
-            first = lone_a or compact_codes(a[left[part]], drops)
-            second = lone_b or compact_codes(b[left[part]], drops)
-            record[:, left[part]] = _summarize_gapless(*first, *second, needs)
+        left = np.flatnonzero(record[ITEMS] == PASSED_OVER)
+        a, b = (side if len(side) == 1 else side[left] for side in (a, b))
+        record[:, left] = _summarize_any(a, b, needs)
     return record
 
 
-def _summarize_gapless(
-    a: np.ndarray, k: np.ndarray, b: np.ndarray, l: np.ndarray, needs: Needs
-) -> np.ndarray:
-    """Return the record of codes from 0, of which the rows have `k` and `l` clusters."""
-    pairs, n = max(len(a), len(b)), a.shape[1]
-    # Without the gaps between the labels, a dense table may be small enough after all.
-    if _is_dense(int(k.max()), int(l.max()), n):
-        record, passed_over = _summarize_dense(a, b, needs)
-        if not passed_over:
-            return record
-    k, l = np.broadcast_arrays(k, l)
-    tables = tables_in(room_for(pairs, pairs * n, int(max(k.sum(), l.sum()))), pairs)
-    tables.n[:], tables.sizes_a[:], tables.sizes_b[:] = n, 0, 0
-    np.cumsum(k, out=tables.a_starts[1:])
-    np.cumsum(l, out=tables.b_starts[1:])
-    count_sparse(a.astype(np.int32), b.astype(np.int32), np.zeros((3, n + 1), np.int32), tables)
-    return summarize_tables(tables, needs)
+def _summarize_any(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
+    """Return the record of any labels, by first turning them into codes from 0."""
+    pairs, n, drops = max(len(a), len(b)), a.shape[1], needs.drops
+    lone_a, lone_b = (_codes(x, drops) if len(x) == 1 else None for x in (a, b))
+    records = []
+    for part in slices(pairs, max(_GENERAL_LABELS // n, 1)):
+        (x, k), (y, l) = lone_a or _codes(a[part], drops), lone_b or _codes(b[part], drops)
+        # Without the gaps between the labels, a dense table may be small enough after all.
+        if _is_dense(k, l, n):
+            record, passed_over = _summarize_dense(x, y, _Window(0, k), _Window(0, l), needs)
+            if not passed_over:
+                records.append(record)
+                continue
+        arguments, count = (x, y, k, l, drops, *scratch_for(n, k, l)), max(len(x), len(y))
+        records.append(count_and_reduce(count_sparse, arguments, count, max(n, k, l), needs)[0])
+    return np.concatenate(records, axis=1)
+
+
+def _codes(labels: np.ndarray, drops: bool) -> tuple[np.ndarray, int]:
+    """Return uint32 codes for the same clusters, and a bound that the items limit."""
+    low, high = 0 if drops else int(labels.min()), int(labels.max())
+    if high - low < 2 * labels.shape[1] and high - low < 2**31:
+        return np.ascontiguousarray(subtract_origin(labels, low, _CODE)), high - low + 1
+    codes, clusters = compact_codes(labels, drops)
+    return codes.astype(_CODE, order="C"), int(clusters.max())
 
 
 def _is_dense(k: int, l: int, n: int) -> bool:
     return max(k, l) <= _WIDEST and k * l <= min(dense_cells(n), _MOST_CELLS)
 
 
-def _summarize_dense(a: np.ndarray, b: np.ndarray, needs: Needs) -> tuple[np.ndarray, int]:
-    """Return the record of the pairs that fit a dense table, and how many do not."""
-    pairs, n = max(len(a), len(b)), a.shape[1]
-    x, y = (_window(sample_of(side), needs.drops) for side in (a, b))
-    dense = _is_dense(x.size, y.size, n)
-    if dense and _threads(pairs, n, x.size * y.size) > 1:
+def _summarize_dense(
+    a: np.ndarray, b: np.ndarray, x: _Window, y: _Window, needs: Needs
+) -> tuple[np.ndarray, int]:
+    """Return the record of the pairs that about fit these windows, and how many do not."""
+    if _threads(max(len(a), len(b)), a.shape[1], x.size * y.size) > 1:
         tables, missed = _count_on_threads(a, b, x, y)
         if not missed:
             return summarize_tables(tables, needs), 0
-    if dense and max(x.size, y.size) > _BYTE:
+    if max(x.size, y.size) > _BYTE:
         cells = 2 * x.size * (y.size + COUNT_LANES)  # the sample may have missed some labels
         return _drive(a, b, needs, _scratch(_WIDEST, cells))
     return _drive(a, b, needs, _own.arrays)

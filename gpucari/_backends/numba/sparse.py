@@ -1,44 +1,118 @@
-"""The general path: any number of clusters, in time and memory linear in the items."""
+"""Counting tables that have more cells than items, in time and memory linear in the items.
+
+The items are grouped by their row, which for a shared reference is done once. One counter for each
+column then serves all rows, so no table is swept, and no branch depends on a row's length.
+"""
 
 import numpy as np
+from numba import int64, uint64
 
-from gpucari._backends.numba.jit import kernel
-from gpucari._backends.tables import Tables
+from gpucari._backends.numba.jit import helper, kernel
+from gpucari._backends.numba.tables import Room, describe_margins, has_room
+from gpucari._record import SQUARES
+
+
+def scratch_for(n: int, k: int, l: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scratch arrays of `count_sparse`: for the items, and for the rows and columns."""
+    return np.empty((3, n), np.uint32), np.empty((4, max(k, l)), np.int32)
 
 
 @kernel
-def count_sparse(a: np.ndarray, b: np.ndarray, scratch: np.ndarray, kept: Tables) -> None:
-    """Fill the cells and the zeroed margins of `kept` from gapless int32 codes.
-
-    Items are grouped by their cluster in `a` with a counting sort. Each group is then one row of
-    the table, of which only the columns that occur are visited. `scratch` is (3, n) zeros.
-    """
-    grouped, ends, row_counts = scratch[0], scratch[1], scratch[2]
-    cell = 0
-    for pair in range(len(kept.n)):
+def count_sparse(
+    a: np.ndarray,
+    b: np.ndarray,
+    k: int,
+    l: int,
+    drops: bool,
+    items: np.ndarray,
+    lines: np.ndarray,
+    kept_cells: np.ndarray,
+    kept_sizes: np.ndarray,
+    kept_starts: np.ndarray,
+    record: np.ndarray,
+    first: int,
+) -> tuple[int, int]:
+    """Count codes below `k` and `l`, with the protocol of the dense kernel, `count_pairs`."""
+    kept, keeps = (kept_cells, kept_sizes, kept_starts), kept_starts.shape[1] > 1
+    order, row_starts, ranks = items[0], items[1], items[2]
+    counters, sizes_b, n, begin = lines[1], lines[3], a.shape[1], int64(0)
+    for pair in range(first, record.shape[1]):
+        if keeps and not has_room(kept, pair - first, n, k, l):
+            return pair, 0
         x, y = a[pair * (len(a) > 1)], b[pair * (len(b) > 1)]
-        row, column = kept.a_starts[pair], kept.b_starts[pair]
-        k = kept.a_starts[pair + 1] - row
-        for item in range(len(x)):
-            kept.sizes_a[row + x[item]] += 1
-        position = 0
-        for i in range(k):
-            ends[i] = position
-            position += kept.sizes_a[row + i]
-        for item in range(len(x)):
-            grouped[ends[x[item]]] = y[item]
-            ends[x[item]] += 1
-        for i in range(k):
-            first_cell = cell
-            for position in range(ends[i] - kept.sizes_a[row + i], ends[i]):
-                j = grouped[position]
-                kept.columns[cell] = j
-                cell += row_counts[j] == 0
-                row_counts[j] += 1
-            for found in range(first_cell, cell):
-                j = kept.columns[found]
-                kept.counts[found] = row_counts[j]
-                kept.rows[found], kept.columns[found] = row + i, column + j
-                kept.sizes_b[column + j] += row_counts[j]
-                row_counts[j] = 0
-        kept.cell_starts[pair + 1] = cell
+        if pair == first or len(a) > 1 or drops:
+            begin = _group(x, y, k, drops, items, lines)
+        for j in range(uint64(l)):
+            counters[j] = sizes_b[j] = 0
+        ranks_sum = int64(0)
+        for position in range(uint64(begin), uint64(n)):
+            # A row counts from its own start, which no counter of the rows before can have passed.
+            j, start = y[order[position]], int64(row_starts[position])
+            rank = int64(counters[j]) - start
+            rank = (rank & ~(rank >> 63)) + 1  # within its cell; `max` would become a branch
+            counters[j], ranks[position] = start + rank, rank
+            ranks_sum += rank
+            sizes_b[j] += 1
+        record[SQUARES, pair] = 2 * ranks_sum - (n - begin)  # 1 + 3 + ... + (2c - 1) is c squared
+        describe_margins(lines, k, l, record, pair)
+        if keeps:
+            _keep(x, y, k, l, begin, items, lines, kept, pair - first)
+    return record.shape[1], 0
+
+
+@helper
+def _group(
+    x: np.ndarray, y: np.ndarray, k: int, drops: bool, items: np.ndarray, lines: np.ndarray
+) -> int:
+    """Sort the items by row, with the dropped ones first. Return how many those are."""
+    order, row_starts, ends, starts, sizes = items[0], items[1], lines[0], lines[1], lines[2]
+    for i in range(uint64(k)):
+        sizes[i] = 0
+    for item in range(uint64(len(x))):
+        sizes[uint64(0) if drops and y[item] == 0 else uint64(x[item])] += 1
+    position = 0
+    for i in range(uint64(k)):
+        starts[i] = ends[i] = position
+        position += sizes[i]
+    for item in range(uint64(len(x))):
+        row = uint64(0) if drops and y[item] == 0 else uint64(x[item])
+        place = uint64(ends[row])
+        order[place], row_starts[place], ends[row] = item, starts[row], place + uint64(1)
+    dropped = sizes[0] if drops else 0
+    sizes[0] -= dropped
+    return dropped
+
+
+@helper
+def _keep(
+    x: np.ndarray,
+    y: np.ndarray,
+    k: int,
+    l: int,
+    begin: int,
+    items: np.ndarray,
+    lines: np.ndarray,
+    kept: Room,
+    pair: int,
+) -> None:
+    """Append the non-empty cells and the margins to `kept`."""
+    (cells, margins, starts), order, counts, last_starts = kept, items[0], items[2], lines[0]
+    cell, row, column = starts[0, pair], starts[1, pair], starts[2, pair]
+    for j in range(uint64(l)):
+        last_starts[j] = len(x)
+    for back in range(len(x) - begin):  # a cell's count is the rank of its last item
+        position = uint64(len(x) - 1 - back)
+        start, j = int64(items[1, position]), y[order[position]]
+        counts[position] &= (start - int64(last_starts[j])) >> 63  # all ones if the row is new
+        last_starts[j] = start
+    for position in range(uint64(begin), uint64(len(x))):
+        # An empty cell is overwritten by the next, which is quicker than a branch.
+        count, item, at = counts[position], order[position], uint64(cell)
+        cells[0, at], cells[1, at], cells[2, at] = count, row + x[item], column + y[item]
+        cell += count != 0
+    for i in range(uint64(k)):
+        margins[0, uint64(row) + i] = lines[2, i]
+    for j in range(uint64(l)):
+        margins[1, uint64(column) + j] = lines[3, j]
+    starts[0, pair + 1], starts[1, pair + 1], starts[2, pair + 1] = cell, row + k, column + l
+    starts[3, pair] = len(x) - begin

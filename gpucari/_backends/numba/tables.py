@@ -73,8 +73,14 @@ def describe_table(
     for strip in range(0, pitch, COUNT_LANES):
         squares += vectors.sum_columns(table, strip, pitch, k, sizes_b)
     record[SQUARES, pair] = squares
-    record[SQUARES_A, pair], record[CLUSTERS_A, pair], _ = _describe_margin(sizes_a, k)
-    record[SQUARES_B, pair], record[CLUSTERS_B, pair], items = _describe_margin(sizes_b, l)
+    describe_margins(sizes, k, l, record, pair)
+
+
+@helper
+def describe_margins(sizes: np.ndarray, k: int, l: int, record: np.ndarray, pair: int) -> None:
+    """Write the fields that follow from the margins in the last two rows of `sizes`."""
+    record[SQUARES_A, pair], record[CLUSTERS_A, pair], _ = _describe_margin(sizes[2], k)
+    record[SQUARES_B, pair], record[CLUSTERS_B, pair], items = _describe_margin(sizes[3], l)
     record[ITEMS, pair] = items
 
 

@@ -18,6 +18,7 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     pairs, n = max(len(a), len(b)), a.shape[1]
     step = max(_RUN_LABELS // n, 1)
     first, second = _Side(a, needs.drops), _Side(b, needs.drops)
+    most_cells = dense_cells(n // 3 if needs.optional else n)  # more sums make a sweep dearer
     records: list[np.ndarray] = []
     held: list[np.ndarray] = []
 
@@ -28,7 +29,7 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
 
     for start in range(0, pairs, step):
         run = slice(start, start + step)
-        table = _count(first, second, run, min(step, pairs - start))
+        table = _count(first, second, run, min(step, pairs - start), most_cells)
         if isinstance(table, Tables):
             reduce_held()
             records.append(summarize_tables(table, needs))
@@ -87,16 +88,15 @@ def _from_zero(labels: np.ndarray, drops: bool) -> tuple[np.ndarray, int]:
     return labels, high + 1
 
 
-def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
+def _count(a: _Side, b: _Side, run: slice, pairs: int, most_cells: int) -> np.ndarray | Tables:
     """Count a run of pairs into a dense stack or, with far more cells than items, sparse tables."""
-    n = a.labels.shape[1]
     a.move_to(run)
     b.move_to(run)
-    if a.width * b.width > dense_cells(n):
+    if a.width * b.width > most_cells:
         a.close_gaps()
         b.close_gaps()
     k, l = a.width, b.width
-    dense = k * l <= dense_cells(n)
+    dense = k * l <= most_cells
     # One side must be multiplied by the other's cluster count. That is cheapest for a single
     # partition, where it is done once for all pairs.
     flipped = dense and b.lone and not a.lone
@@ -106,7 +106,6 @@ def _count(a: _Side, b: _Side, run: slice, pairs: int) -> np.ndarray | Tables:
     if dense:
         table = np.bincount(cells.ravel(), minlength=pairs * k * l)
         return table.reshape(pairs, l, k).swapaxes(1, 2) if flipped else table.reshape(pairs, k, l)
-    cells.sort(axis=1)
-    cells = cells.ravel()
+    cells = np.sort(cells.astype(np.int32) if pairs * k * l < 2**31 else cells, axis=1).ravel()
     edges = np.flatnonzero(np.concatenate(([True], cells[1:] != cells[:-1], [True])))
-    return tables_from_cells((pairs, k, l), cells[edges[:-1]], np.diff(edges))
+    return tables_from_cells((pairs, k, l), cells[edges[:-1]].astype(np.int64), np.diff(edges))
