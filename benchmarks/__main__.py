@@ -18,6 +18,7 @@ from benchmarks import (
     scale,
     startup,
     studies,
+    sweep,
 )
 from benchmarks.measure import Settings
 from gpucari._support.threads import thread_count
@@ -29,6 +30,7 @@ SECTIONS = {
         studies.copies,
         studies.steps,
         batches.batches,
+        sweep.sweep,
         forms.forms,
         forms.dropping,
         batches.single,
@@ -69,7 +71,9 @@ def main() -> None:
     parser.add_argument(
         "--classic3", type=Path, metavar="FOLDER", help="the folder of classic3.mat"
     )
-    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the section 'batches'")
+    parser.add_argument(
+        "--chart", type=Path, metavar="FILE", help="draw 'batches', and 'sweep' beside it"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")

@@ -8,18 +8,21 @@ from gpucari import CoPartition
 
 
 class Workload(NamedTuple):
-    """A square matrix with as many clusters on each axis."""
+    """A matrix and its clusters, alike on both axes unless the columns have their own."""
 
     pairs: int
     items: int
     clusters: int
     redrawn: float = 0.3
     shuffled: bool = True
+    columns: tuple[int, int] | None = None  # items and clusters
 
     def draw(self, seed: int = 0) -> tuple[CoPartition, CoPartition]:
         """Return the reference and the candidates, as int64."""
         rng = np.random.default_rng(seed)
-        references, candidates = zip(self.draw_axis(rng), self.draw_axis(rng), strict=True)
+        items, clusters = self.columns or (self.items, self.clusters)
+        columns = self._replace(items=items, clusters=clusters)
+        references, candidates = zip(self.draw_axis(rng), columns.draw_axis(rng), strict=True)
         return CoPartition(*references), CoPartition(*candidates)
 
     def draw_axis(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -38,5 +41,6 @@ WORKLOADS = {
     "close": Workload(10_000, 1000, 5, redrawn=0.05, shuffled=False),
     "wide": Workload(2000, 2000, 20),
     "many": Workload(2000, 1300, 50),
+    "ratings": Workload(2000, 943, 50, columns=(1682, 55)),
 }
 ALL_PAIRS = Workload(1000, 1000, 5)
