@@ -6,7 +6,7 @@ from gpucari._backends.tables import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT, information_term, overlap_mode, overlap_ratio
 from gpucari._support.chunks import slices
 
-_STRIDE = 32  # steps taken per round
+_ROUND_TERMS = 2**14  # that are evaluated at once, so that they stay in the cache
 _GROUP = 2**9  # the pairs of cluster sizes that are evaluated together
 
 
@@ -46,25 +46,27 @@ def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
     Products and sums are taken in the order of the steps, as a compiled loop takes them, so that
     every backend gives the same bits.
     """
-    mode = overlap_mode(a, b, n)
-    weights, total = np.ones(len(a)), information_term(mode, a, b, n)
+    # A product of two floats is the rounded product of the integers, and is quicker to take.
+    mode, a, b = (x.astype(float) for x in (overlap_mode(a, b, n), a, b))
+    sums = np.array([np.ones(len(a)), information_term(mode, a, b, n)])  # of weights, and of terms
     lowest = np.maximum(a + b - n, 0)
+    # A walk ends within ten standard deviations, which are at most the root of the mode. The calls
+    # cost more than the terms, so a few short walks are taken in one round.
+    stride = min(int(10 * mode.max() ** 0.5) + 16, _ROUND_TERMS // len(a))
     for step in (1, -1):
         live, weight = np.arange(len(a)), np.ones(len(a))
-        offsets = step * np.arange(_STRIDE + 1)
+        offsets = step * np.arange(stride + 1.0)[:, None]
         while len(live):
-            x, y = a[live, None], b[live, None]
+            x, y = a[live], b[live]
             # The ratio is 0 at either end, so the steps that the clip repeats weigh nothing.
-            counts = np.clip(mode[live, None] + offsets, lowest[live, None], x)
-            ratios = overlap_ratio(counts[:, :-1], step, x, y, n)
-            ratios[:, 0] *= weight
-            path = ratios.cumprod(axis=1)
+            counts = np.minimum(np.maximum(mode[live] + offsets, lowest[live]), x)
+            ratios = overlap_ratio(counts[:-1], step, x, y, n)
+            ratios[0] *= weight
+            added = np.empty((stride + 1, 2, len(live)))
+            added[0], path = sums[:, live], ratios.cumprod(axis=0, out=added[1:, 0])
             path *= path > NEGLIGIBLE_WEIGHT
-            terms = path * information_term(counts[:, 1:], x, y, n)
-            going = path[:, -1] > 0
-            weight = path[going, -1]
-            for sums, added in ((weights, path), (total, terms)):
-                added[:, 0] += sums[live]
-                sums[live] = added.cumsum(axis=1)[:, -1]
-            live, offsets = live[going], offsets + step * _STRIDE
-    return total / weights
+            np.multiply(path, information_term(counts[1:], x, y, n), out=added[1:, 1])
+            sums[:, live] = added.sum(axis=0)  # along the slowest axis, NumPy adds in order
+            going = path[-1] > 0
+            live, weight, offsets = live[going], path[-1, going], offsets + step * stride
+    return sums[1] / sums[0]
