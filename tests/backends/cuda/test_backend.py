@@ -341,8 +341,12 @@ def test_a_lack_of_memory_at_first_use_does_not_turn_the_gpu_off(emulated_gpu, r
 
 def test_info_check(cupy, cli, monkeypatch):
     monkeypatch.setattr(checks, "REGIMES", dict(list(checks.REGIMES.items())[:2]))
+    monkeypatch.setattr("gpucari._cli.info._MOST_COPIES", 10)
     outcome = cli("info", "--check")
-    assert (outcome.status, outcome.out.count("agrees with numpy")) == (0, 4)
+    assert (outcome.status, outcome.out.count("agrees with numpy")) == (0, 6)
+    assert "check cuda     a fit: agrees with numpy" in outcome.out
+    speeds = [line.split()[:2] for line in outcome.out.splitlines()[-3:]]
+    assert sorted(speeds) == [["speed", name] for name in ("cuda", "numba", "numpy")]
     assert "sm_" in outcome.out
     backend = _backends.loading.require("cuda")
     monkeypatch.setattr(backend, "summarize", lambda a, b, x: counting.summarize(a, b // 2, x))
