@@ -24,6 +24,7 @@ from gpucari._support.threads import progress_bar, run_tasks
 
 _TILE_CHUNKS = 8  # prepared labels are counted about this many times faster than raw ones
 _LONGEST_SIDE = 2048  # such a tile's record takes up to 570 MB, and only a GPU gets one
+_LONG = 2**16  # a pair of so many labels has tiles of about 20 a side
 _PAIR_OVERHEAD = 1024  # a pair's table, record and temporaries take the room of this many labels
 _HINT = "pass a memory map as out=, or score a part of the batch"
 
@@ -55,10 +56,7 @@ def pairwise_stacks(
             return out
         # Batches of several axes are flattened, which for some layouts of `out` makes a copy.
         square, home = out.reshape(rows, columns), None if isinstance(out, np.ndarray) else device
-        side = max(math.isqrt(_TILE_CHUNKS * backend.chunk_labels(True) // labels), 1)
-        side = min(side, _LONGEST_SIDE)
-        # A multiple of 32 fills the CPU's vectors and the GPU's warps.
-        side = side // 32 * 32 or side
+        side = _tile_side(labels, backend)
         threads = usable_threads(backend, device)
         first = _prepared(a, request, backend, side, threads)
         second = first if a is b else _prepared(b, request, backend, side, threads)
@@ -92,6 +90,17 @@ def pairwise_stacks(
     if any(emptied) and not quiet:
         warn_of_emptied()
     return out
+
+
+def _tile_side(labels: int, backend: Backend) -> int:
+    """Return the partitions along a tile's side, if a pair has so many `labels`."""
+    room = _TILE_CHUNKS * backend.chunk_labels(True)
+    # A partition is read once for all its partners in a tile. So on the host, longer partitions get
+    # no smaller tiles, until one side alone would fill the room.
+    side = math.isqrt(room // (min(labels, _LONG) if backend.ON_HOST else labels))
+    side = max(min(side, room // labels, _LONGEST_SIDE), 1)
+    # A multiple of 32 fills the CPU's vectors and the GPU's warps.
+    return side // 32 * 32 or side
 
 
 def _prepared(

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.metrics import adjusted_rand_score
 
 import gpucari
 from tests import oracles
@@ -83,3 +84,14 @@ def test_pvalues_are_uniform_under_independence(rng):
     observed = np.bincount(np.rint(pvalues * 20).astype(int), minlength=21)
     assert observed[0] == 0
     assert stats.chisquare(observed[1:]).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("k", "ignore"), [(4, None), (4, 0), (300, None)])
+def test_long_partitions(rng, k, ignore):
+    runs = noisy(rng, 23, 70_000, k)[1]
+    runs[0] %= 2  # the partitions of a block are prepared apart, and differ in their clusters
+    square = gpucari.pairwise(runs, ignore=ignore)
+    for i, j in [(0, 1), (1, 15), (22, 0), (3, 22)]:
+        kept = (runs[i] != ignore) & (runs[j] != ignore)
+        assert square[i, j] == pytest.approx(adjusted_rand_score(*runs[[i, j]][:, kept]))
+    assert np.array_equal(square[::7], gpucari.ari(runs[::7, None], runs, ignore=ignore))

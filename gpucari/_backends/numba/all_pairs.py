@@ -47,6 +47,7 @@ from gpucari._support.codes import compact_codes, subtract_origin
 
 _MOST_CLUSTERS = 16  # the counters of more would take over eight times the room of the codes
 _FEWEST_PARTNERS = 8
+_MOST_ITEMS = 2**16  # the counters of more would be fetched from memory for each partition
 # This many rounds of at most 15 each still fit in a byte.
 _ROUNDS = 17
 
@@ -83,7 +84,7 @@ def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
         codes, clusters = compact_codes(labels, drops)
         sizes = _cluster_sizes(codes, k := int(clusters.max()))
     margins = margins_of(sizes, needs)
-    if not 1 < k <= _MOST_CLUSTERS + drops or rows < _FEWEST_PARTNERS:
+    if not 1 < k <= _MOST_CLUSTERS + drops or rows < _FEWEST_PARTNERS or n > _MOST_ITEMS:
         return Prepared(codes, margins)
     size = -(-rows * (k - 1) // NIBBLES) * (n + 1) * CACHE_LINE
     room = np.zeros(size + CACHE_LINE, np.uint8)

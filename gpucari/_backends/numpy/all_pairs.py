@@ -24,6 +24,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import compact_codes
 
 _PRODUCT_CELLS = 300  # past this, the multiplications cost more than one bincount
+_CACHED = 2**17  # the labels that are renumbered together
 _BITS, _DIGITS = 10, 5
 _RUN_ITEMS = 2**_BITS - 1  # so that no count carries into the next
 
@@ -38,9 +39,12 @@ class Prepared(NamedTuple):
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     """Renumber a block of partitions and sum its margins, once for all its pairs."""
-    codes, clusters = compact_codes(labels, needs.drops)
-    k, one_cluster = int(clusters.max()), np.zeros((1, codes.shape[1]), np.uint8)
-    return Prepared(codes, k, margins_of(count_by_numbering(one_cluster, codes, 1, k)[:, 0], needs))
+    rows, n = labels.shape
+    # Both steps copy the labels to eight bytes each, so they take a few partitions at a time.
+    parts = [compact_codes(labels[x], needs.drops) for x in slices(rows, max(_CACHED // n, 1))]
+    k, one_cluster = max(int(clusters.max()) for _, clusters in parts), np.zeros((1, n), np.uint8)
+    sizes = np.concatenate([count_by_numbering(one_cluster, x, 1, k)[:, 0] for x, _ in parts])
+    return Prepared(np.concatenate([x for x, _ in parts]), k, margins_of(sizes, needs))
 
 
 def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
