@@ -1,4 +1,6 @@
-"""CARI of all pairs of a batch."""
+"""All pairs of a batch, and its consensus."""
+
+import functools
 
 import numpy as np
 from genieclust.compare_partitions import adjusted_rand_score as genieclust_ari
@@ -55,3 +57,31 @@ def all_pairs_indices(settings: Settings) -> None:
     print_table(
         "All pairs of 1,000 partitions: time relative to ari", ["Backend", "nmi", "ami"], lines
     )
+
+
+def long_runs_and_consensus(settings: Settings) -> None:
+    """Time `pairwise` of long runs beside broadcasting, and `consensus` by ARI beside NMI."""
+    long, fine = (
+        gpucari.simulate.perturb(np.arange(items) % clusters, 0.3, runs, rng=0)
+        for runs, items, clusters in [(40, 100_000, 5), (20, 5_000, 250)]
+    )
+    rivals = {
+        "pairwise, 40 runs of 100,000 items; broadcasting": (
+            functools.partial(gpucari.pairwise, long),
+            functools.partial(gpucari.ari, long[:, None], long),
+        ),
+        "consensus, 20 runs of 5,000 items in 250 clusters; by nmi": (
+            functools.partial(gpucari.consensus, fine),
+            functools.partial(gpucari.consensus, fine, "nmi"),
+        ),
+    }
+    lines = []
+    for name, (call, rival) in rivals.items():
+        for backend in gpucari.available_backends():
+            calls = {"call": call, "rival": rival}
+            times, _ = race(
+                {key: functools.partial(x, backend=backend) for key, x in calls.items()},
+                max(settings.rounds // 2, 1),
+            )
+            lines.append([name, backend, *map(duration, times.values())])
+    print_table("Many runs by ARI", ["Call; its rival", "Backend", "Time", "Rival"], lines)

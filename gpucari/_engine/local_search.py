@@ -1,8 +1,9 @@
 """Improving a consensus by moving single items, for the indices that count pairs.
 
 Such an index depends on a table only through three sums of squares. When an item moves to another
-cluster, each run's sums change by amounts that follow from two of its cells and two margins. All
-items of a cell have the same effect, so the formula is evaluated once for each cell and target.
+cluster, each run's sums change by amounts that follow from two of its cells and two margins. The
+score is nearly linear in such small changes, so one matrix product estimates all moves. The formula
+itself is evaluated only for those that may be an item's best.
 """
 
 import functools
@@ -21,10 +22,12 @@ LEAST_GAIN = 1e-13  # of the mean score; a smaller one may be a rounding error
 _STARTS, _SPLITS = 8, 3
 _STARTS_WORK = 2**28  # items times runs times clusters, over all starts; large jobs get fewer
 _HELD = 2**19  # labels, or moves, that are worked on together
+_CACHED = 2**16  # labels, or cells, that are counted while they stay in the cache
 _ENUMERATED_PAIRS = 2**21  # up to so many pairs of a candidate and a run, all candidates are tried
 _PARTITIONS = (1, 1, 2, 5, 15, 52, 203, 877, 4140, 21147, 115975)  # of 0, 1, 2... items
 
 Formula = Callable[..., np.ndarray]
+Score = Callable[[np.ndarray, Record], np.ndarray]  # of some runs, given their records on one axis
 
 
 class _Axis:
@@ -34,57 +37,122 @@ class _Axis:
         """Take runs in which 0 marks a dropped item. The tables get an empty cluster at the end."""
         _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
         self.runs, self.labels = runs, firsts.argsort().argsort()[codes]
-        shape = len(runs), len(firsts) + 1, int(runs.max()) + 1
+        shape = len(runs), int(runs.max()) + 1, len(firsts) + 1
         require_room(
             "the runs' tables", shape, 40, "a consensus by this metric needs fewer clusters"
         )
-        self.tables = np.empty(shape, np.int64)
-        for part in slices(len(runs), max(_HELD // len(labels), 1)):
-            own = self.tables[part]
-            own[:] = np.bincount(self._cells(part).ravel(), minlength=own.size).reshape(own.shape)
-        self.tables[:, :, 0] = 0
-        self.sizes = self.tables.sum(axis=2)
-        self.sums = _sums(self.tables)
+        # The tables have a row for each of the run's clusters, and no count exceeds a cluster.
+        self.tables = np.zeros(shape, np.min_scalar_type(np.bincount(codes).max()))
+        self.sizes = np.empty(shape[::2], np.int64)
+        self.sums = np.empty((4, len(runs)), np.int64)
+        for part in slices(len(runs), max(_CACHED // max(len(labels), self.tables[0].size), 1)):
+            self._count(part)
+        self.sums[ITEMS], self.sums[SQUARES_A] = self.sizes.sum(axis=1), (self.sizes**2).sum(axis=1)
 
-    def _cells(self, part: slice) -> np.ndarray:
-        """Return each item's flat position among the tables of some runs."""
-        _, k, l = self.tables.shape
-        return self.runs[part] + (
-            self.labels * l + k * l * np.arange(part.stop - part.start)[:, None]
-        )
+    def _count(self, part: slice) -> None:
+        """Fill in the tables of some runs, with their margins and sums."""
+        count, l, k = shape = self.tables[part].shape
+        cells = (self.runs[part] + l * np.arange(count)[:, None]) * k + self.labels
+        tables = np.bincount(cells.ravel(), minlength=count * l * k).reshape(shape)
+        tables[:, 0] = 0
+        self.tables[part], self.sizes[part] = tables, np.einsum("rji->ri", tables)
+        self.sums[SQUARES, part] = np.einsum("rji,rji->r", tables, tables)
+        self.sums[SQUARES_B, part] = (np.einsum("rji->rj", tables) ** 2).sum(axis=1)
 
-    def gains(self, score: Callable[[np.ndarray, Record], np.ndarray]) -> np.ndarray:
-        """Return what each item adds to the sum of the runs' scores by moving to each cluster."""
-        (count, k, _), n = self.tables.shape, len(self.labels)
+    def best_moves(self, score: Score) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cluster where each item adds most to the sum of the scores, and how much.
+
+        An item that no move helps may get its own cluster and 0.
+        """
+        (count, _, k), n = self.tables.shape, len(self.labels)
         require_room("the moves", (n, k), 24, "a consensus by this metric needs fewer clusters")
-        gains, present = np.zeros((n, k)), score(np.arange(count), Record(self.sums))
-        for part in slices(count, max(_HELD // (n * k), 1)):
-            tables = self.tables[part]
-            run, row, column = np.nonzero(tables)
-            effects, places = np.zeros((len(run) + 1, k)), np.full(tables.shape, len(run))
-            places[run, row, column] = np.arange(len(run))
-            for cells in slices(
-                len(run), max(2**14 // k, 1)
-            ):  # whose temporaries stay in the cache
-                r, i, j = run[cells] + part.start, row[cells], column[cells]
-                sums = list(self.sums[:, r, None])
-                sums[SQUARES] = sums[SQUARES] + 2 * (
-                    self.tables[r, :, j] - self.tables[r, i, j, None] + 1
-                )
-                sums[SQUARES_A] = sums[SQUARES_A] + 2 * (self.sizes[r] - self.sizes[r, i, None] + 1)
-                effects[cells] = score(r[:, None], Record(sums)) - present[r, None]
-            gains += effects.take(places.take(self._cells(part)), axis=0).sum(axis=0)
-        gains[np.arange(n), self.labels] = 0
-        return gains
+        targets, best = self.labels.copy(), np.zeros(n)
+        for items, clusters in self._promising(score):
+            gains, group = np.zeros(len(items)), max(_HELD // (n * k), 1)
+            # The grouping of this sum decides its last bits, and so the winner among equal moves.
+            for part in slices(count, group * max(_CACHED // 4 // (group * len(items)), 1)):
+                effects = self._effects(score, part, items, clusters)
+                for runs in slices(len(effects), group):
+                    gains += functools.reduce(np.add, effects[runs])
+            order = np.lexsort((-gains, items))
+            winners = order[np.diff(items, prepend=-1) > 0]
+            targets[items[winners]], best[items[winners]] = clusters[winners], gains[winners]
+        return targets, best
+
+    def _effects(
+        self, score: Score, part: slice, items: np.ndarray, targets: np.ndarray
+    ) -> np.ndarray:
+        """Return what each move adds to the score of each of some runs."""
+        _, l, k = self.tables.shape
+        own, theirs, sizes = self.labels[items], self.runs[part, items], self.sizes[part]
+        rows = (theirs + l * np.arange(part.start, part.stop)[:, None]) * k
+        cells = self.tables.take(rows + targets).astype(np.int64) - self.tables.take(rows + own)
+        margins = sizes.take(targets, axis=1) - sizes.take(own, axis=1)
+        return np.where(theirs > 0, self._change(score, part, cells + 1, margins + 1), 0)
+
+    def _change(self, score: Score, part: slice, both: np.ndarray, ours: np.ndarray) -> np.ndarray:
+        """Return the change in some runs' scores if more pairs lie together, in both or in ours."""
+        runs, sums = np.arange(part.start, part.stop)[:, None], list(self.sums[:, part, None])
+        present = score(runs, Record(sums))
+        sums[SQUARES], sums[SQUARES_A] = sums[SQUARES] + 2 * both, sums[SQUARES_A] + 2 * ours
+        return score(runs, Record(sums)) - present
+
+    def _slopes(self, score: Score) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return each run's slopes in the two arguments of `_change`, and their summed error.
+
+        No move changes more pairs than a cluster has items. Over so short a range the error is
+        nearly quadratic, so a multiple of its largest value on a grid bounds it. Near a formula's
+        limit cases it is large or infinite, and then every move is tried.
+        """
+        count, reach = len(self.tables), int(self.sizes.max()) + 1
+        both, ours = (np.indices((3, 3)).reshape(2, 1, 9) - 1) * reach
+        with np.errstate(all="ignore"):
+            grid = self._change(score, slice(0, count), both, ours)
+        if not np.isfinite(grid).all():
+            return np.zeros(count), np.zeros(count), math.inf
+        by_both, by_ours = ((grid * x).sum(axis=1) / (x * x).sum() for x in (both, ours))
+        errors = abs(grid - by_both[:, None] * both - by_ours[:, None] * ours).max(axis=1)
+        rounding = (count + 8) * 2.0**-22 * reach * (abs(by_both) + abs(by_ours))  # of float32
+        return by_both, by_ours, float((4 * errors + rounding + LEAST_GAIN).sum())
+
+    def _promising(self, score: Score) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield, as sorted items and their targets, the moves that may be an item's best."""
+        # This import is slow, so it waits until it is needed.
+        from scipy.sparse import csr_array
+
+        (count, l, k), (by_both, by_ours, error) = self.tables.shape, self._slopes(score)
+        worth = self.tables * by_both.astype(np.float32)[:, None, None]
+        worth += (by_ours[:, None] * self.sizes).astype(np.float32)[:, None]
+        worth[:, 0] = 0
+        worth = worth.reshape(-1, k)
+        # In its own cluster, an item has been counted as its own partner.
+        itself = np.outer(by_both + by_ours, np.arange(l) > 0).ravel()
+        first, second = _two_largest(worth)
+        for part in slices(len(self.labels), max(min(_CACHED // count, _HELD // k), 1)):
+            rows, own = self.runs[:, part] + l * np.arange(count)[:, None], self.labels[part]
+            here, top = worth.take(rows * k + own), first.take(rows)
+            staying = here.sum(axis=0, dtype=float) - itself.take(rows).sum(axis=0)
+            # Most items would stay even if each run could send them to the best other cluster.
+            # That is the second best if the item's own is the best, and otherwise the best.
+            bounds = np.minimum(top, top - here + second.take(rows))
+            items = np.flatnonzero(bounds.sum(axis=0) + error > staying)
+            rows, each = rows[:, items].T.ravel(), np.arange(len(items) + 1)
+            members = np.ones(len(rows), np.float32), rows, each * count
+            estimates = csr_array(members, (len(items), len(worth))) @ worth
+            estimates[each[:-1], own[items]] = np.nan
+            best = np.fmax.reduce(estimates, axis=1)
+            least = np.where(best + error > staying[items], best - 2 * error, np.inf)
+            close, targets = np.divmod(np.flatnonzero(estimates >= least[:, None]), k)
+            if len(close):
+                yield items[close] + part.start, targets
 
 
-def _sums(tables: np.ndarray) -> np.ndarray:
-    """Return the first four fields of the records of some tables."""
-    sums = np.empty((4, *tables.shape[:-2]), np.int64)
-    rows, columns = tables.sum(axis=-1), tables.sum(axis=-2)
-    sums[ITEMS], sums[SQUARES] = rows.sum(axis=-1), (tables * tables).sum(axis=(-2, -1))
-    sums[SQUARES_A], sums[SQUARES_B] = (rows * rows).sum(axis=-1), (columns * columns).sum(axis=-1)
-    return sums
+def _two_largest(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's largest value, and its next largest."""
+    at = np.arange(len(values)), values.argmax(axis=1)
+    first, values[at] = values[at], -np.inf
+    second, values[at] = values[at[0], values.argmax(axis=1)], first
+    return first, second
 
 
 def best_partition(
@@ -126,7 +194,7 @@ def best_partition(
 def _commonest(run: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Return, for each item, the run's commonest label in the item's cluster."""
     own = _Axis(run[None], labels)
-    return own.tables[0].argmax(axis=1)[own.labels]
+    return own.tables[0].argmax(axis=0)[own.labels]
 
 
 def _completed(run: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -151,8 +219,8 @@ def _climb(formula: Formula, axes: list[_Axis]) -> Iterator[tuple[float, list[np
     mean = scores(0, every, Record(axes[0].sums)).mean()
     yield mean, [x.labels for x in axes]
     while settled < len(axes):
-        gains = axes[axis].gains(functools.partial(scores, axis))
-        targets, gains = gains.argmax(axis=1), gains.max(axis=1) / len(every)
+        targets, gains = axes[axis].best_moves(functools.partial(scores, axis))
+        gains /= len(every)
         movers = np.flatnonzero(gains > 4 * LEAST_GAIN)
         movers, settled = movers[np.argsort(-gains[movers], kind="stable")], settled + 1
         # Moves that each help may harm together. The better half is then tried, down to one move.

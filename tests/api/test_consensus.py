@@ -11,6 +11,7 @@ import gpucari
 from gpucari import simulate
 from gpucari._engine import consensus as engine
 from gpucari._engine import local_search
+from gpucari._indices import formulas
 from tests.support import noisy, peak_bytes
 
 
@@ -185,3 +186,31 @@ def test_plain_partitions_get_their_own_default_metrics():
         == gpucari.ari(a, b)
     )
     assert list(gpucari.score((a, b), (b, a))) == list(gpucari.score([], [])) == ["cari", "enmi"]
+
+
+@pytest.mark.parametrize("metric", ["ari", "ri", "fmi", "jaccard"])
+@pytest.mark.parametrize(("n", "k"), [(14, 2), (40, 4), (150, 30)])
+def test_the_estimates_lose_no_best_move(rng, monkeypatch, metric, n, k):
+    monkeypatch.setattr(local_search, "_HELD", 1000)
+    labels, runs = noisy(rng, 6, n, k, share=0.7)
+    runs = (runs + 1) * (rng.random(runs.shape) < 0.9)
+    axis = local_search._Axis(runs, labels)
+    targets, gains = axis.best_moves(lambda _, record: getattr(formulas, metric)(record))
+    moved = gpucari.pairwise(single_moves(axis.labels) + 1, runs, metric, ignore=0).sum(axis=1)
+    moved = moved.reshape(n, -1) - moved[axis.labels[0]]
+    assert np.maximum(gains, 0) == pytest.approx(moved.max(axis=1), abs=1e-12)
+    assert gains == pytest.approx(moved[np.arange(n), targets], abs=1e-12)
+
+
+def test_many_clusters_need_few_evaluations(rng, monkeypatch):
+    truth, runs = noisy(rng, 20, 3000, 150)
+    tried, effects = [], local_search._Axis._effects
+
+    def counted(*arguments):
+        tried.append((result := effects(*arguments)).size)
+        return result
+
+    monkeypatch.setattr(local_search._Axis, "_effects", counted)
+    result = gpucari.consensus(runs)
+    assert result.score >= np.mean([adjusted_rand_score(truth, run) for run in runs]) - 1e-12
+    assert 0 < sum(tried) < runs.size * 150  # fewer in all than a single step has moves
