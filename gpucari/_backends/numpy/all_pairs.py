@@ -24,6 +24,8 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import compact_codes
 
 _PRODUCT_CELLS = 300  # past this, the multiplications cost more than one bincount
+# Long partitions come in small tiles, where fewer pairs share the cost of the indicators.
+_LONG, _LONG_PRODUCT_CELLS = 2**12, 100
 _CACHED = 2**17  # the labels that are renumbered together
 _BITS, _DIGITS = 10, 5
 _RUN_ITEMS = 2**_BITS - 1  # so that no count carries into the next
@@ -49,8 +51,8 @@ def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
 
 def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
     """Return the record of all pairs of two prepared blocks, in row-major order."""
-    counted = counted_needs(needs)
-    if a.k * max(b.k, _DIGITS) > _PRODUCT_CELLS:
+    counted, is_long = counted_needs(needs), a.codes.shape[1] > _LONG
+    if a.k * max(b.k, _DIGITS) > (_LONG_PRODUCT_CELLS if is_long else _PRODUCT_CELLS):
         record = row_by_row(summarize, a.codes, b.codes, counted)
     else:
         record = summarize_tables(_multiply(a, b), counted)
