@@ -34,9 +34,11 @@ def _count_calls() -> None:
     truth = gpucari.simulate.balanced((1000, 1000), (5, 5))
     copies = gpucari.simulate.perturb(truth, 0.2, 10**6, rng=0, lazy=True)
     stored = cupy.asarray(np.zeros((10_000, 1000), np.uint8))
+    many = np.resize(np.arange(50, dtype=np.uint8), (10_000, 1000))
     jobs = {
         "`cari` of a million lazy copies": lambda: gpucari.cari(truth, copies),
         "`cari` of 10,000 stored pairs": lambda: gpucari.cari(truth, (stored, stored)),
+        "`ari` of 10,000 host pairs, 50 clusters": lambda: gpucari.ari(many[0], many),
         "`pairwise` of 10,000 partitions": lambda: gpucari.pairwise(stored, metric="ari"),
     }
     lines = []
@@ -58,11 +60,13 @@ def instructions(_: Settings) -> None:
     if not (nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")):
         print("\nThe instructions were not counted: that needs the dev extra")
         return
-    cases = {"uint8": "u8", "int64": "i64"}
-    costs = {(x, k): nvrtc.cost_of_a_pair(cases[x], k) for x in cases for k in (2, 5, 8)}
+    types = {"uint8": "u8", "int64": "i64"}
+    cases = [(label, k, 1000) for label in types for k in (2, 5, 8)]
+    cases += [("uint8", k, 1000) for k in (20, 50)] + [("uint8", k, 104) for k in (5, 20, 50)]
+    costs = {(x, k, n): nvrtc.cost_of_a_pair(types[x], k, n) for x, k, n in cases}
     print_table(
-        "ARI of 1,000 items against one reference, compiled for sm_86",
-        ["Labels", "Clusters", "Warp instructions a pair", "Registers"],
+        "ARI against one reference, compiled for sm_86",
+        ["Labels", "Clusters", "Items", "Warp instructions a pair", "Registers"],
         ([*case, f"{cost.instructions:.0f}", cost.registers] for case, cost in costs.items()),
     )
 

@@ -68,6 +68,7 @@ REGIMES = {
     "labels as floats": _Batch(40, 100, 4, floats=True),
     "many pairs": _Batch(5000, 50, 3),
     "dozens of clusters": _Batch(20, 1300, 50),
+    "dozens of clusters, as bytes": _Batch(20, 1001, 20, floats=True),
     "a hundred clusters": _Batch(4, 3000, 100),
     "tables past shared memory": _Batch(2, 40_000, 300),
 }

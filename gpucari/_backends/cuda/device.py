@@ -18,6 +18,10 @@ WARP, THREADS = 32, 128
 SCRATCH_PER_CLUSTER = 5
 # A warp draws this many consecutive states of a random walk, each from the one before.
 WALK_RUN = 32
+# A packed table is added up this many rows at a time, so its height is a multiple of that.
+ROWS_AT_ONCE = 4
+# Long rows are sampled in pieces of this many labels, because memory is fetched in whole lines.
+SAMPLED_PIECE = 128
 # The logarithmic terms of counts below this are looked up, and not computed.
 KNOWN_COUNTS = 4096
 # Two more flags beside those of Needs. IN_PARTS means that several teams of threads count one pair,
@@ -27,7 +31,8 @@ IN_PARTS, IN_GLOBAL = 64, 128
 _FILES = "teams terms tables labels few many expectation matching draws".split()
 _FROM_RECORD = """ITEMS SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
     ENTROPY_B EXPECTED_MI SWAP_LOSS MAJORITY HIGH_SCALE LOW_SCALE""".split()
-_OWN = "THREADS SCRATCH_PER_CLUSTER WALK_RUN KNOWN_COUNTS IN_PARTS IN_GLOBAL".split()
+_OWN = """THREADS SCRATCH_PER_CLUSTER WALK_RUN ROWS_AT_ONCE SAMPLED_PIECE KNOWN_COUNTS IN_PARTS
+    IN_GLOBAL""".split()
 _CONSTANTS = {
     **{name: getattr(_record, name) for name in _FROM_RECORD},
     **{name: getattr(terms, name) for name in ("NEGLIGIBLE_WEIGHT", "LOG_2", "SQRT_2")},

@@ -8,6 +8,7 @@ from gpucari._backends.cuda.device import (
     IN_GLOBAL,
     IN_PARTS,
     PART_ITEMS,
+    ROWS_AT_ONCE,
     THREADS,
     WARP,
     current_gpu,
@@ -26,6 +27,8 @@ WARP_WORDS = 1152
 _WARPS = THREADS // WARP
 _STRETCH = WARP * 32
 _BY_ITEM, _BY_WORD, _BY_ALIGNED_WORD = range(3)
+_MOST_BY_WORD = 128  # clusters; the range test of four bytes at once needs their sign bits
+_MOST_PACKED = 2 * WARP  # clusters; a lane adds up two columns of a packed table
 _MOST_MASKED_ITEMS = 2**17  # longer partitions come in tiles too small to give each thread a pair
 
 
@@ -77,6 +80,8 @@ def count_dense(pairs: Pairs, needs: Needs) -> Output:
             return _count_few(pairs, needs, k)
         if pairs.n <= _MOST_MASKED_ITEMS:
             return _count_all_pairs(pairs, needs, k)
+    if (output := _count_packed(pairs, needs)) is not None:
+        return output
     # With an odd width, the lanes that add up the rows use different banks of shared memory.
     return _count_many(pairs._replace(b=pairs.b._replace(k=pairs.b.k | 1)), needs)
 
@@ -149,17 +154,44 @@ def _count_all_pairs(pairs: Pairs, needs: Needs, k: int) -> Output:
     return output
 
 
+def _scatter_layout(pairs: Pairs) -> int:
+    a, b, _ = pairs
+    return _layout([a.labels, b.labels], pairs.n) if max(a.k, b.k) <= _MOST_BY_WORD else _BY_ITEM
+
+
+def _count_packed(pairs: Pairs, needs: Needs) -> Output | None:
+    """Count bytes into cells of 16 bits, or return None if the pairs do not suit that."""
+    gpu, (a, b, crossed), size, n = current_gpu(), pairs, pairs.size, pairs.n
+    width, layout = -(-b.k // 2) | 1, _scatter_layout(pairs)
+    words = _WARPS * width * -(-a.k // ROWS_AT_ONCE) * ROWS_AT_ONCE
+    fits = max(a.k, b.k) <= _MOST_PACKED and n < 2**16 and words <= gpu.shared_words
+    parts, _ = _parts(n, size, 2 * gpu.warps)
+    if not fits or layout == _BY_ITEM or parts > 1 or needs not in (Needs.NOTHING, Needs.ENTROPIES):
+        return None
+    batch = max(min(size // (2 * gpu.warps), WARP), 1)
+    output = Output.of(size, n, needs, a.k, b.k, False)
+    gpu.launch(
+        kernel_name("count_packed", a.labels, b.labels, width, layout, needs.value),
+        *(-(-size // batch), WARP, *a.arguments(), *b.arguments()),
+        *(batch, len(b.labels) * crossed, a.k, b.k, *output.arguments()),
+        words=words,
+    )
+    return output
+
+
 def _count_many(pairs: Pairs, needs: Needs | None) -> Output:
     """Count by scatter-add. Without `needs`, the tables themselves are wanted."""
     gpu, (a, b, crossed), size, n = current_gpu(), pairs, pairs.size, pairs.n
-    pitch = pitch_of(a.k, b.k)
+    pitch, layout = pitch_of(a.k, b.k), _scatter_layout(pairs)
+    if layout != _BY_ITEM:  # an odd width may have taken the range past the largest byte
+        b = b.widened(b.k)
     team = WARP if pitch <= min(WARP_WORDS, gpu.shared_words // _WARPS) else THREADS
     parts, length = _parts(n, size, 2 * gpu.warps * WARP // team)
     needed = IN_PARTS if needs is None or parts > 1 else needs.value
     needed = IN_PARTS | IN_GLOBAL if pitch > gpu.shared_words else needed
     output = Output.of(size, n, needs or Needs.NOTHING, a.k, b.k, bool(needed & IN_PARTS))
     gpu.launch(
-        kernel_name("count_many", a.labels, b.labels, team, needed),
+        kernel_name("count_many", a.labels, b.labels, team, layout, needed),
         *(size * parts, team, *a.arguments(), *b.arguments()),
         *(parts, length, len(b.labels) * crossed, a.k, b.k, *output.arguments()),
         words=0 if needed & IN_GLOBAL else THREADS // team * pitch,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.cuda.device import (
+    SAMPLED_PIECE,
     THREADS,
     WARP,
     checked,
@@ -40,7 +41,7 @@ class Side(NamedTuple):
             labels = cupy().asarray(labels)
             if labels.shape[1] > 1 and labels.strides[1] != labels.itemsize:
                 labels = cupy().ascontiguousarray(labels)
-            low, high = _bounds(_sample(labels), None)
+            low, high = _bounds(labels, None, sampled=True)
         low = 0 if drops else low
         return cls(labels, low, high - low + 1)
 
@@ -87,9 +88,13 @@ def _first_items(labels: np.ndarray, drops: bool) -> np.ndarray:
     return np.where(drops & (labels == 0), -1, [first[place] for _, first, place in found])
 
 
-def _sample(labels: Array) -> Array:
+def _sampled_rows(labels: Array) -> Array:
     # The steps are odd, so that they do not skip some labels of a pattern such as 0, 1, 0, 1.
-    rows = labels[:: len(labels) // _SAMPLED_ROWS | 1]
+    return labels[:: len(labels) // _SAMPLED_ROWS | 1]
+
+
+def _sample(labels: np.ndarray) -> np.ndarray:
+    rows = _sampled_rows(labels)
     return rows[:, :: len(rows) * labels.shape[1] // _SAMPLED_LABELS | 1]
 
 
@@ -100,14 +105,17 @@ def _raw(labels: Array, dropped_labels: DroppedLabels | None) -> tuple[Any, ...]
     return labels, *labels.strides, int(nan), listed, len(ignored)
 
 
-def _bounds(labels: Array, dropped_labels: DroppedLabels | None) -> tuple[int, int]:
-    """Return the least and the greatest label that is kept.
+def _bounds(labels: Array, dropped_labels: DroppedLabels | None, sampled: bool) -> tuple[int, int]:
+    """Return the least and the greatest label that is kept, of all or of a sample.
 
     The answer needs no check. Every kernel that uses it tests each label against it.
     """
-    gpu, (rows, n), bounds = current_gpu(), labels.shape, cupy().zeros(2, np.uint64)
+    labels = _sampled_rows(labels) if sampled else labels
+    gpu, (rows, length), bounds = current_gpu(), labels.shape, cupy().zeros(2, np.uint64)
+    n = min(length, _SAMPLED_LABELS // rows // SAMPLED_PIECE * SAMPLED_PIECE) if sampled else length
     name, team = kernel_name("find_bounds", labels), THREADS * -(-n // (8 * THREADS))
-    gpu.launch(name, rows, team, *_raw(labels, dropped_labels), n, bounds, needs_proof=False)
+    arguments = *_raw(labels, dropped_labels), n, length - n, bounds
+    gpu.launch(name, rows, team, *arguments, needs_proof=False)
     low, high_complement = (2**63 - 1 - word for word in to_host(bounds).tolist())
     return (low, ~high_complement) if low <= ~high_complement else (0, 0)
 
@@ -118,8 +126,8 @@ def small_codes(labels: Array, dropped_labels: DroppedLabels | None) -> Array | 
         return choose_on_host(None, Work(labels=labels.size)).small_codes(labels, dropped_labels)
     if not (labels.dtype.kind == "f" or dropped_labels or labels.strides[1] != labels.itemsize):
         return None
-    for measured in (_sample(labels), labels):
-        low, high = _bounds(measured, dropped_labels)
+    for sampled in (True, False):
+        low, high = _bounds(labels, dropped_labels, sampled)
         if high - low >= 255:
             break
         if (codes := _to_bytes(labels, dropped_labels, low)) is not None:

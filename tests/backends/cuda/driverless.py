@@ -97,7 +97,7 @@ def start():
     renumber, distinct, bounds = sides.Side.without_gaps, names._distinct, sides._bounds
     names._distinct = lambda *arguments: (distinct(*arguments), np.arange(3))[1]
     sides.Side.without_gaps = lambda *arguments: renumber(*arguments)._replace(k=3)
-    sides._bounds = lambda *arguments: (bounds(*arguments), (0, 4))[1]
+    sides._bounds = lambda *arguments, **keywords: (bounds(*arguments, **keywords), (0, 4))[1]
     return cupy, gpucari
 
 

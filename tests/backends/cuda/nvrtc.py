@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari._backends.cuda import device
+from gpucari._backends.cuda.launches import FEW
 
 
 def find_tool(pattern):
@@ -60,34 +61,78 @@ class Cost(NamedTuple):
     registers: int
 
 
-def cost_of_a_pair(label, k):
-    """Count the sm_86 instructions of ARI for 1,000 items against a reference, in the listing.
+class _Listing:
+    """A kernel's sm_86 instructions, with the ranges that its branches repeat or skip."""
 
-    A warp takes 32 pairs. So the loop over them counts once, and all other code a 32nd. A loop that
-    reads labels one by one makes four rounds. Any other loop is unrolled, or clears or adds up the
-    tables, for which a quarter of a table's words is more rounds than it makes.
+    def __init__(self, name):
+        log, cubin = compile_cuda(13, device.source(), [name], 86)
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "kernel.cubin").write_bytes(cubin)
+            listing = subprocess.check_output([find_tool("bin/nvdisasm"), "-c", path], text=True)
+        self.code, places = [], {}
+        for place, text in re.findall(r"^(\.L\w+):|/\*[0-9a-f]{4,}\*/\s+(.*?);", listing, re.M):
+            if place:
+                places[place] = len(self.code)
+            else:
+                self.code.append(text)
+        found = (re.search(r"BRA.*\((\.L\w+)\)", text) for text in self.code)
+        jumps = [(i + 1, places[jump[1]]) for i, jump in enumerate(found) if jump]
+        self.loops = [range(target, after) for after, target in jumps if target < after]
+        self.skips = [range(after, target) for after, target in jumps if target > after]
+        self.registers = int(re.search(r"Used (\d+) registers", log)[1])
+
+    def count(self, part, word):
+        return sum(word in self.code[i] for i in part)
+
+    def shortest(self, parts, *words):
+        return min((x for x in parts if all(self.count(x, word) for word in words)), key=len)
+
+
+def cost_of_a_pair(label, k, n=1000):
+    """Count the instructions of ARI for up to 1,024 items against a reference, in the listing.
+
+    The rows are aligned, and a warp takes 32 pairs. So the loop over them counts once, and all
+    other code a 32nd. More than 8 clusters are counted for bytes only.
     """
-    name = f"count_few<{label}, {label}, {k}, {2 if label == 'u8' else 0}, 1, 0>"
-    log, cubin = compile_cuda(13, device.source(), [name], 86)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "kernel.cubin").write_bytes(cubin)
-        listing = subprocess.check_output([find_tool("bin/nvdisasm"), "-c", path], text=True)
-    code, places, loops = [], {}, []
-    for place, text in re.findall(r"^(\.L\w+):|/\*[0-9a-f]{4,}\*/\s+(.*?);", listing, re.M):
-        if place:
-            places[place] = len(code)
-            continue
-        code.append(text)
-        if (jump := re.search(r"BRA.*\((\.L\w+)\)", text)) and jump[1] in places:
-            loops.append(range(places[jump[1]], len(code)))
+    if k <= FEW:
+        listing = _Listing(f"count_few<{label}, {label}, {k}, {2 if label == 'u8' else 0}, 1, 0>")
+        return Cost(_rounds_of_few(listing, k).sum() / 32, listing.registers)
+    listing = _Listing(f"count_packed<{label}, {label}, {-(-k // 2) | 1}, 2, 0>")
+    return Cost(_rounds_of_packed(listing, k, n).sum() / 32, listing.registers)
 
-    def has(loop, word):
-        return any(word in code[i] for i in loop)
 
-    rounds = np.ones(len(code))
-    rounds[min((loop for loop in loops if has(loop, "POPC")), key=len)] *= 32
+def _rounds_of_few(listing, k):
+    """Return how often each instruction is issued, which is the same for any number of items.
+
+    A loop that reads labels one by one makes four rounds. Any other loop is unrolled, or clears or
+    adds up the tables, for which a quarter of a table's words is more rounds than it makes.
+    """
+    rounds, loops = np.ones(len(listing.code)), listing.loops
+    rounds[listing.shortest(loops, "POPC")] *= 32
     for loop in loops:
         innermost = not any(x != loop and x[0] in loop and x[-1] in loop for x in loops)
-        if innermost and not has(loop, "POPC"):
-            rounds[loop] *= 4 if has(loop, "LDG") else (k * k + 2 * k + 4) // 4
-    return Cost(rounds.sum() / 32, int(re.search(r"Used (\d+) registers", log)[1]))
+        if innermost and not listing.count(loop, "POPC"):
+            rounds[loop] *= 4 if listing.count(loop, "LDG") else (k * k + 2 * k + 4) // 4
+    return rounds
+
+
+def _rounds_of_packed(listing, k, n):
+    """Return how often each instruction is issued. Both arms of most branches are counted."""
+    rounds, skips = np.ones(len(listing.code)), listing.skips
+    # Code past the exit serves a divergent warp, and jumps back without being a loop.
+    loops = [x for x in listing.loops if not listing.count(x, "EXIT")]
+    pair = listing.shortest(loops, "ATOMS", "LDS", "STG")
+    rounds[pair] = 32
+    for loop in loops:
+        if listing.count(loop, "STS") and not listing.count(loop, "ATOMS"):
+            clears = -(-(k + 3) * (k // 2 + 2) // (32 * listing.count(loop, "STS")))
+            rounds[loop] *= -(-k // device.ROWS_AT_ONCE) if loop[0] in pair else clears
+    inside = [x for x in skips if x[0] in pair and x[-1] in pair]
+    rounds[listing.shortest(inside, "MUFU")] = 0  # the division that only all pairs need
+    # The reference's sizes are added up for the first pair alone.
+    sizes = (x for x in inside if listing.count(x, "LDS") and not listing.count(x, "STS"))
+    rounds[max(sizes, key=len)] = -(-k // 32)
+    # Each 256 items have their own eight atomics, which a shorter pair skips.
+    if idle := 32 - 8 * -(-n // 256):
+        rounds[min((x for x in inside if listing.count(x, "ATOMS") == idle), key=len)] = 0
+    return rounds

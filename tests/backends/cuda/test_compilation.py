@@ -13,8 +13,9 @@ from tests.support import CO, PLAIN, require_cuda_tool
 
 # Each kernel, with the parameters that ask the most of the compiler and those that are usual.
 KERNELS = """count_few<u8,u8,5,2,1,0> count_few<u8,u8,8,1,0,31> count_few<i64,i64,8,0,0,31>
-    count_few<u16,int,3,0,1,64> count_many<u8,u8,32,1> count_many<i64,i64,128,31>
-    count_many<int,u8,128,192> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
+    count_few<u16,int,3,0,1,64> count_many<u8,u8,32,1,31> count_many<i64,i64,128,0,31>
+    count_many<u8,u8,128,2,64> count_packed<u8,u8,11,2,0> count_packed<u8,u8,33,1,1>
+    count_many<int,u8,128,0,192> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
     count_all_pairs<8,31> pack_masks<i64> count_sparse<0> sum_margins<0> sum_tables<9>
     expect_tables<0> match_tables<0> find_bounds<float> to_bytes<double> renumber<u64>
     draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32> draw_walk<u16>
@@ -45,9 +46,10 @@ def test_that_list_has_every_kernel():
     assert {name.partition("<")[0] for name in KERNELS} == set(KERNEL_NAMES)
 
 
-def test_a_pair_of_bytes_takes_few_instructions_and_registers():
+@pytest.mark.parametrize(("k", "most"), [(5, 300), (20, 520), (50, 800)])
+def test_a_pair_of_bytes_takes_few_instructions_and_registers(k, most):
     found = nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")
     require_cuda_tool(not found and "needs NVRTC and nvdisasm, from the dev extra")
-    cost = nvrtc.cost_of_a_pair("u8", 5)
-    assert cost.instructions <= 300
+    cost = nvrtc.cost_of_a_pair("u8", k)
+    assert cost.instructions <= most
     assert cost.registers <= 80

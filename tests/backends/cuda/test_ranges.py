@@ -70,7 +70,9 @@ def test_a_stray_in_any_lane_of_either_side(cupy, rng, dtype, k):
 def test_a_stray_against_one_reference_or_in_it(cupy, rng, dtype, n, k, needs):
     for low in lows(dtype, k):
         clean, spoilt = with_strays(rng, dtype, low, k, n, 100)
-        assert_right_or_passed_over(cupy, clean[:1], spoilt, low, k, needs=needs)
+        # A warp then meets a clean pair straight after one that it passed over.
+        mixed = np.stack([spoilt, clean], axis=1).reshape(-1, n)
+        assert_right_or_passed_over(cupy, clean[:1], mixed, low, k, needs=needs)
         assert_right_or_passed_over(cupy, spoilt, clean[:1], low, k, needs=needs)
         for row in spoilt[CLEAN_ROWS::9]:
             assert_right_or_passed_over(cupy, row[None], clean[:2], low, k, needs=needs)
@@ -105,3 +107,12 @@ def test_a_stray_in_a_row_that_is_not_sampled_is_scored(cupy, rng, dtype, k):
     assert Side.of(resident, False)[1:] == (0, k)
     expected = gpucari.ari(batch[0], batch, backend="numpy")
     assert np.array_equal(gpucari.ari(batch[0], resident).get(), expected)
+
+
+@pytest.mark.parametrize("rows", [1, 127])
+def test_long_rows_are_sampled_in_pieces_from_end_to_end(cupy, rows):
+    n, labels = 300_001, np.ones((rows, 300_001), np.uint8)
+    labels[0, [0, n - 1]] = 0, 2
+    assert Side.of(cupy.asarray(labels), False)[1:] == (0, 3)
+    labels[0, 127] = 3  # which shares its line of memory with the first label
+    assert Side.of(cupy.asarray(labels), False)[1:] == (0, 4)

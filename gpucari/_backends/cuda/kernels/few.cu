@@ -77,6 +77,13 @@ __device__ inline Planes read_items(Side<Label> side, const Label* labels, int l
     return planes;
 }
 
+// The eight bytes that begin `shift` bytes into a word, and go on in the next.
+__device__ inline u64 bytes_from(int shift, u64 word, u64 next) {
+    const u32 middle = shift & 4 ? next : word >> 32;
+    return __funnelshift_r(shift & 4 ? word >> 32 : word, middle, 8 * shift) |
+           (u64)__funnelshift_r(middle, shift & 4 ? next >> 32 : next, 8 * shift) << 32;
+}
+
 // Four bytes become codes in one subtraction. A label below `low` borrows from its neighbour, but
 // gets no mask itself, so that count is never used. Flipping the sign bits keeps signed labels in
 // order. Rows that are not aligned are read in the aligned words around them.
@@ -91,12 +98,7 @@ __device__ inline Planes read_words(Side<Label> side, const Label* labels, int l
     for (int quarter = 0; quarter < 4; ++quarter) {
         const int left = length - item_of<LAYOUT>(quarter, 0);
         u64 word = left > 0 ? words[quarter * WARP] : (origin ^ flip) * 0x100000001ull;
-        if (LAYOUT == BY_WORD) {
-            const u64 next = left + shift > 8 ? words[quarter * WARP + 1] : 0;
-            const u32 middle = shift & 4 ? next : word >> 32;
-            word = __funnelshift_r(shift & 4 ? word >> 32 : word, middle, 8 * shift) |
-                   (u64)__funnelshift_r(middle, shift & 4 ? next >> 32 : next, 8 * shift) << 32;
-        }
+        if (LAYOUT == BY_WORD) word = bytes_from(shift, word, left + shift > 8 ? words[quarter * WARP + 1] : 0);
         u32 first = ((u32)word ^ flip) - origin, second = ((u32)(word >> 32) ^ flip) - origin;
         if (LAYOUT == BY_WORD) {  // the last word reaches past the row
             first &= (present >> quarter & EACH_BYTE) * 0xff;

@@ -46,17 +46,20 @@ struct RawLabels {
 #define RAW_LABELS RawLabels<Label>{data, down, along, drops_nan, ignored, ignored_count}
 
 // Finds the least and the greatest label that is kept. Both are stored so that the larger word wins
-// and 0 stands for none, because zeros are the only memory that can be had without a kernel.
+// and 0 stands for none, because zeros are the only memory that can be had without a kernel. It reads
+// n labels of each row, in pieces of SAMPLED_PIECE, among which the `skipped` ones are spread evenly.
 template <class Label>
-KERNEL find_bounds(i64 rows, i64 team_size, RAW_PARAMETERS, i64 n, u64* bounds) {
+KERNEL find_bounds(i64 rows, i64 team_size, RAW_PARAMETERS, i64 n, i64 skipped, u64* bounds) {
     const auto labels = RAW_LABELS;
     i64 low = LARGEST, high_complement = LARGEST;
     for_each_team(rows, team_size, [&](i64 row, Team team) {
-        for (i64 item = team.rank; item < n; item += team.size)
+        for (i64 i = team.rank; i < n; i += team.size) {
+            const i64 item = skipped ? i + i / SAMPLED_PIECE * skipped / (n / SAMPLED_PIECE - 1) : i;
             if (const Label label = labels.at(row, item); !labels.drops(label)) {
                 low = lesser(low, labels.whole(label));
                 high_complement = lesser(high_complement, ~labels.whole(label));
             }
+        }
     });
     low = warp_min(low), high_complement = warp_min(high_complement);
     if (!lane()) atomicMax(bounds, (u64)LARGEST - low), atomicMax(bounds + 1, (u64)LARGEST - high_complement);

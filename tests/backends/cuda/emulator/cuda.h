@@ -32,6 +32,17 @@ UNWATCHED inline unsigned ballot(unsigned mask, bool vote, int line) {
     return bits;
 }
 
+UNWATCHED inline unsigned pick_bytes(unsigned low, unsigned high, unsigned picks) {
+    const unsigned long long bytes = (unsigned long long)high << 32 | low;
+    unsigned word = 0;
+    for (int i = 0; i < 4; ++i) word |= (bytes >> 8 * (picks >> 4 * i & 7) & 0xff) << 8 * i;
+    return word;
+}
+
+UNWATCHED inline unsigned dot_of_two(unsigned halves, unsigned bytes, unsigned sum) {
+    return sum + (halves & 0xffff) * (bytes & 0xff) + (halves >> 16) * (bytes >> 8 & 0xff);
+}
+
 // Two characters a parameter: its kind, and its size or that of what it points to. A pointer is of
 // kind 'p', or 'c' if it points to constants.
 template <class T>
@@ -67,6 +78,9 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 #define __any_sync(mask, vote) (emulator::ballot(mask, vote, __LINE__) != 0)
 #define __funnelshift_r(low, high, bits) \
     (unsigned)(((unsigned long long)(high) << 32 | (low)) >> ((bits) & 31))
+#define __byte_perm emulator::pick_bytes
+#define __dp2a_lo emulator::dot_of_two
+#define __dp2a_hi(halves, bytes, sum) emulator::dot_of_two(halves, (bytes) >> 16, sum)
 #define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define __popc __builtin_popcount
 #define __double_as_longlong(real) __builtin_bit_cast(long long, real)
