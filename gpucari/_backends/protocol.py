@@ -38,10 +38,13 @@ class Backend(Protocol):
     def draw(self, draws: Draws) -> Array:
         """Return the codes of some members of a recipe."""
 
-    def tabulate(self, a: Array, b: Array, k: int, l: int) -> Array:
+    def tabulate(
+        self, a: Array, b: Array, k: int, l: int, weights: np.ndarray | None = None
+    ) -> Array:
         """Return the (pairs, k, l) contingency tables of codes below `k` and `l`.
 
-        If one side is a single row, it is paired with every row of the other.
+        If one side is a single row, it is paired with every row of the other. With int64 `weights`,
+        an item adds its own in place of 1.
         """
 
     def summarize(self, a: Array, b: Array, needs: Needs) -> Array:

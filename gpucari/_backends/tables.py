@@ -22,14 +22,19 @@ class Tables(NamedTuple):
     b_starts: np.ndarray
 
 
+def added_up(places: np.ndarray, counts: np.ndarray, length: int) -> np.ndarray:
+    """Add up counts by their places. `bincount` would round them to floats."""
+    sums = np.zeros(length, np.int64)
+    np.add.at(sums, places, counts.astype(np.int64, copy=False))
+    return sums
+
+
 def tables_from_cells(shape: tuple[int, int, int], cells: np.ndarray, counts: np.ndarray) -> Tables:
     """Gather the non-empty cells, given by increasing flat position, of a stack of `shape`."""
     m, k, l = shape
     rows, column = np.divmod(cells, l)
     columns = rows // k * l + column
-    # Sums of counts stay far below 2**53, so the float weights are exact.
-    sizes_a = np.bincount(rows, counts, m * k).astype(np.int64)
-    sizes_b = np.bincount(columns, counts, m * l).astype(np.int64)
+    sizes_a, sizes_b = added_up(rows, counts, m * k), added_up(columns, counts, m * l)
     steps = np.arange(m + 1)
     cell_starts = np.searchsorted(rows, steps * k)
     n = sizes_a.reshape(m, k).sum(axis=1)
@@ -51,7 +56,7 @@ def without_dropped(tables: Tables) -> Tables:
     kept = (rows != tables.a_starts[table]) & (columns != tables.b_starts[table])
     rows, columns, counts, table = rows[kept], columns[kept], counts[kept], table[kept]
     n, sizes_a, sizes_b = (
-        np.bincount(places, counts, len(old)).astype(np.int64)
+        added_up(places, counts, len(old))
         for places, old in ((table, tables.n), (rows, tables.sizes_a), (columns, tables.sizes_b))
     )
     cell_starts = np.searchsorted(table, np.arange(len(n) + 1))
@@ -67,10 +72,28 @@ def count_by_numbering(
     a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the (pairs, k, l) tables of codes below `k` and `l`, by giving each cell a number."""
+    cells = _cell_numbers(a, b, k, l)
+    size = len(cells) * k * l
+    if weights is None:
+        return np.bincount(cells.ravel(), minlength=size).reshape(-1, k, l)
+    own = np.broadcast_to(weights, cells.shape).ravel()
+    add = np.bincount if own.dtype.kind == "f" else added_up
+    return add(cells.ravel(), own, size).reshape(-1, k, l)
+
+
+def tables_from_items(a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray) -> Tables:
+    """Return the same tables of weighted items, in memory that is linear in the items."""
+    kept = np.flatnonzero(weights)
+    numbers = _cell_numbers(a[:, kept], b[:, kept], k, l)
+    order = numbers.argsort(axis=1)
+    cells = np.take_along_axis(numbers, order, axis=1).ravel()
+    firsts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+    counts = np.add.reduceat(weights[kept][order].ravel(), firsts)
+    return tables_from_cells((len(numbers), k, l), cells[firsts], counts)
+
+
+def _cell_numbers(a: np.ndarray, b: np.ndarray, k: int, l: int) -> np.ndarray:
     pairs = max(len(a), len(b))
     cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp, casting="unsafe")
     cells *= l
-    np.add(cells, b, out=cells, casting="unsafe")
-    if weights is not None:
-        weights = np.broadcast_to(weights, cells.shape).ravel()
-    return np.bincount(cells.ravel(), weights, pairs * k * l).reshape(pairs, k, l)
+    return np.add(cells, b, out=cells, casting="unsafe")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpucari._support.arrays import Array, label_dtype
+from gpucari._support.arrays import Array, label_dtype, namespace, to_host
 
 
 def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -15,6 +15,16 @@ def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, 
         clusters += lacking
         codes = np.add(codes, lacking[:, None], dtype=label_dtype(clusters.max()))
     return codes, clusters
+
+
+def bounded_codes(labels: Array, drops: bool) -> tuple[Array, int]:
+    """Return C-ordered uint32 codes for the same clusters, and a bound that the items limit."""
+    low, high, dtype = 0 if drops else int(labels.min()), int(labels.max()), np.dtype(np.uint32)
+    if high - low < min(2 * labels.shape[1], 2**31):
+        codes = subtract_origin(labels, low, dtype) if low else labels.astype(dtype, copy=False)
+        return namespace(codes).ascontiguousarray(codes), high - low + 1
+    codes, clusters = compact_codes(to_host(labels), drops)
+    return codes.astype(dtype, order="C"), int(clusters.max())
 
 
 def _ranks(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

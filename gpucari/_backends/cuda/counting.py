@@ -15,6 +15,7 @@ from gpucari._backends.cuda.evaluation import run_program
 from gpucari._backends.cuda.launches import FEW, Pairs, count_dense, count_sparse, count_tables
 from gpucari._backends.cuda.reducing import FROM_TABLES, Output
 from gpucari._backends.cuda.sides import Side
+from gpucari._backends.cuda.weights import count_weighted
 from gpucari._backends.loading import NUMPY, give_up
 from gpucari._backends.recipes import Draws
 from gpucari._program import Program
@@ -95,7 +96,7 @@ def evaluate(program: Program, records: dict[int, Array], resident: bool = False
     return results
 
 
-def tabulate(a: Array, b: Array, k: int, l: int) -> Array:
+def tabulate(a: Array, b: Array, k: int, l: int, weights: np.ndarray | None = None) -> Array:
     """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
     x, y = (cupy().ascontiguousarray(cupy().asarray(side)) for side in (a, b))
     pairs = Pairs(Side(x, 0, k), Side(y, 0, l))
@@ -103,8 +104,10 @@ def tabulate(a: Array, b: Array, k: int, l: int) -> Array:
     def compare(tables: Array) -> tuple[np.ndarray, np.ndarray, int]:
         part = sample_of(pairs.size, pairs.n + k * l)
         first, second = pairs.on_host(np.arange(part.start, part.stop))
-        return to_host(tables[part]), NUMPY.tabulate(first, second, k, l), first.size
+        return to_host(tables[part]), NUMPY.tabulate(first, second, k, l, weights), first.size
 
+    if weights is not None:
+        return checked(lambda: count_weighted(x, y, k, l, weights), compare)
     return checked(lambda: count_tables(pairs), compare)
 
 

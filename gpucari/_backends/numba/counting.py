@@ -9,9 +9,11 @@ import threading
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from gpucari._backends.numba.codes import sample_of
 from gpucari._backends.numba.driver import PIECE, SHORT, count_pairs
+from gpucari._backends.numba.jit import kernel
 from gpucari._backends.numba.masks import MASK_CLUSTERS, mask_cells, mask_words
 from gpucari._backends.numba.sparse import count_sparse, scratch_for
 from gpucari._backends.numba.tables import (
@@ -23,7 +25,7 @@ from gpucari._backends.numba.vectors import COUNT_LANES
 from gpucari._backends.tables import count_by_numbering, dense_cells
 from gpucari._record import ITEMS, PASSED_OVER, Needs
 from gpucari._support.chunks import even_slices, slices
-from gpucari._support.codes import as_signed, compact_codes, subtract_origin
+from gpucari._support.codes import as_signed, bounded_codes
 from gpucari._support.threads import run_tasks, thread_count
 
 _BYTE, _WIDEST = 2**8, 2**16  # the labels that a window can span, with codes of one and two bytes
@@ -31,7 +33,7 @@ _MOST_CELLS = 2**22  # the largest dense table
 _GENERAL_LABELS = 2**17  # bounds the copies that the general path makes
 # Fewer labels than this are counted before a second thread would have started.
 _THREAD_WORTH = 2**18
-_RAW, _CODE = np.dtype(np.uint8), np.dtype(np.uint32)
+_RAW = np.dtype(np.uint8)
 
 
 class _Window(NamedTuple):
@@ -84,10 +86,13 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
 def _summarize_any(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of any labels, by first turning them into codes from 0."""
     pairs, n, drops = max(len(a), len(b)), a.shape[1], needs.drops
-    lone_a, lone_b = (_codes(x, drops) if len(x) == 1 else None for x in (a, b))
+    lone_a, lone_b = (bounded_codes(x, drops) if len(x) == 1 else None for x in (a, b))
     records = []
     for part in slices(pairs, max(_GENERAL_LABELS // n, 1)):
-        (x, k), (y, l) = lone_a or _codes(a[part], drops), lone_b or _codes(b[part], drops)
+        (x, k), (y, l) = (
+            lone_a or bounded_codes(a[part], drops),
+            lone_b or bounded_codes(b[part], drops),
+        )
         # Without the gaps between the labels, a dense table may be small enough after all.
         if _is_dense(k, l, n):
             record, passed_over = _summarize_dense(x, y, _Window(0, k), _Window(0, l), needs)
@@ -97,15 +102,6 @@ def _summarize_any(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
         arguments, count = (x, y, k, l, drops, *scratch_for(n, k, l)), max(len(x), len(y))
         records.append(count_and_reduce(count_sparse, arguments, count, max(n, k, l), needs)[0])
     return np.concatenate(records, axis=1)
-
-
-def _codes(labels: np.ndarray, drops: bool) -> tuple[np.ndarray, int]:
-    """Return uint32 codes for the same clusters, and a bound that the items limit."""
-    low, high = 0 if drops else int(labels.min()), int(labels.max())
-    if high - low < 2 * labels.shape[1] and high - low < 2**31:
-        return np.ascontiguousarray(subtract_origin(labels, low, _CODE)), high - low + 1
-    codes, clusters = compact_codes(labels, drops)
-    return codes.astype(_CODE, order="C"), int(clusters.max())
 
 
 def _is_dense(k: int, l: int, n: int) -> bool:
@@ -152,11 +148,27 @@ def _window(sample: np.ndarray, drops: bool) -> _Window:
     return _Window(low, int(sample.max()) + 3 - low)
 
 
-def tabulate(a: np.ndarray, b: np.ndarray, k: int, l: int) -> np.ndarray:
+def tabulate(
+    a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
+    if weights is not None:
+        tables = np.zeros((max(len(a), len(b)), k * l), np.int64)
+        _add_weights(np.ascontiguousarray(a), np.ascontiguousarray(b), l, weights, tables)
+        return tables.reshape(-1, k, l)
     if max(k, l) > _WIDEST or k * l >= 2**32:
         return count_by_numbering(a, b, k, l)
     return _count_on_threads(a, b, _Window(0, k), _Window(0, l))[0]
+
+
+@kernel
+def _add_weights(
+    a: np.ndarray, b: np.ndarray, l: int, weights: np.ndarray, tables: np.ndarray
+) -> None:
+    for pair in range(len(tables)):
+        x, y, table = a[pair * (len(a) > 1)], b[pair * (len(b) > 1)], tables[pair]
+        for item in range(uint64(len(weights))):
+            table[uint64(x[item]) * uint64(l) + uint64(y[item])] += weights[item]
 
 
 def _threads(pairs: int, n: int, cells: int) -> int:

@@ -35,11 +35,12 @@ def _sum_of_maxima(
     partner_starts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sum the largest cell of each row or column, and tell in which tables those are a matching."""
-    best = np.zeros(owner_starts[-1], np.int64)
-    np.maximum.at(best, owners, counts << 32 | partners)
-    claims = np.bincount(best[best > 0] & 0xFFFFFFFF, minlength=partner_starts[-1])
+    best, chosen = np.zeros((2, owner_starts[-1]), np.int64)
+    np.maximum.at(best, owners, counts)
+    np.maximum.at(chosen, owners, partners * (counts == best[owners]))
+    claims = np.bincount(chosen[best > 0], minlength=partner_starts[-1])
     agree = np.maximum.reduceat(claims, partner_starts[:-1]) <= 1
-    return np.add.reduceat(best >> 32, owner_starts[:-1]), agree
+    return np.add.reduceat(best, owner_starts[:-1]), agree
 
 
 def best_matching(
