@@ -21,6 +21,11 @@ ITEMS, SQUARES, SQUARES_A, SQUARES_B, CLUSTERS_A, CLUSTERS_B = range(6)
 MATCHED = 6
 ENTROPY, ENTROPY_A, ENTROPY_B, EXPECTED_MI, SWAP_LOSS = range(7, 17, 2)
 MAJORITY = 17  # the sum, over the clusters of side b, of each one's largest cell
+# Where weights add up to more than MAX_ITEMS, or are fractions, a record is *wide*: it is float64,
+# its sums of squares mean nothing, and it has these fields too.
+PAIR_CLASSES = 18  # four rows
+EXPONENT, WIDE_FIELDS = 22, 23  # a count of 1 stands for a weight of 2 to this exponent
+MAX_WEIGHT = 2**53
 
 # A quick kernel writes this as the item count of a pair that it leaves to a general one.
 PASSED_OVER = -1
@@ -81,6 +86,20 @@ def to_fixed_point(term: Any) -> tuple[Any, Any]:
     return high, np.floor((scaled - high) * LOW_SCALE)
 
 
+class Weights(NamedTuple):
+    """The weights of some items or cells, as int64."""
+
+    counts: np.ndarray
+    total: int  # of a partition, at most
+    exponents: Any  # None if the counts are the weights, and else as in a wide record
+    fraction: str = ""  # names the first weight that is no whole number
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the records are wide."""
+        return self.total > MAX_ITEMS
+
+
 class Record(NamedTuple):
     """A record as the formulas read it."""
 
@@ -90,6 +109,11 @@ class Record(NamedTuple):
     def n(self) -> Array:
         """The number of items."""
         return self.fields[ITEMS]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether this is a wide record. A traced one never is."""
+        return getattr(self.fields, "dtype", None) == np.float64
 
     def real(self, field: int) -> Array:
         """Return a fixed-point field as float64."""

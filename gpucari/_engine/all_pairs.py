@@ -15,6 +15,7 @@ from gpucari._engine.batches import (
     warn_of_emptied,
     with_drops,
 )
+from gpucari._engine.weighted import counter_for, evaluated
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
 from gpucari._support.arrays import Array, placed, using
@@ -71,10 +72,12 @@ def pairwise_stacks(
                 (down, x), (along, y) = tile
                 x = x if part == down else _prepare(a, part, request, backend)
                 records = {
-                    axis: backend.summarize_all_pairs(x[axis], y[axis], needs, memo)
+                    axis: counter_for(backend, request, axis).summarize_all_pairs(
+                        x[axis], y[axis], needs, memo
+                    )
                     for axis, needs in request.needs.items()
                 }
-                values = placed(backend.evaluate(request.program, records, home is not None), home)
+                values = placed(evaluated(backend, request, records, home is not None), home)
                 emptied.append(has_emptied(request, values))
                 square[part, along] = values = values.reshape(part.stop - part.start, -1)
                 if twice := mirrored and down != along:
@@ -124,7 +127,7 @@ def _prepare(stacks: Axes, run: slice, request: Request, backend: Backend) -> di
         # A single partition comes as one row, and is repeated for the block.
         if len(codes) < run.stop - run.start:
             codes = codes[np.zeros(run.stop - run.start, np.intp)]
-        axes[axis] = backend.prepare(codes, needs)
+        axes[axis] = counter_for(backend, request, axis).prepare(codes, needs)
     return axes
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._backends.protocol import Backend
+from gpucari._engine.weighted import counter_for, evaluated
 from gpucari._indices.requests import Request
 from gpucari._inputs.stacks import Axes, batch_shape, device_of
 from gpucari._support.arrays import Array, cupy, placed, using
@@ -37,14 +38,14 @@ def score_stacks(
 
             def work(chunk: slice) -> None:
                 records = {
-                    axis: backend.summarize(
+                    axis: counter_for(backend, request, axis).summarize(
                         a[axis].to_count(batch, chunk, backend),
                         b[axis].to_count(batch, chunk, backend),
                         needs,
                     )
                     for axis, needs in request.needs.items()
                 }
-                values = backend.evaluate(request.program, records, device is not None)
+                values = evaluated(backend, request, records, device is not None)
                 results[:, chunk] = placed(values, device)
                 advance(chunk.stop - chunk.start)
 

@@ -15,6 +15,7 @@ from gpucari._indices.requests import Request, as_request
 from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.lazy import LazyStack
 from gpucari._inputs.stacks import ArrayStack, Axes, DaskStack, Stack, as_array, batch_shape
+from gpucari._record import Weights
 from gpucari._support.arrays import on_device
 from gpucari._support.threads import limited_threads
 
@@ -91,7 +92,9 @@ def _task(compare: Any, stacks: Axes, request: Request, backend: str | None) -> 
         x.dropping and (x.dropping if _is_lazy(x) else Dropping(False, (0,))) for x in stacks
     ]
     metrics = tuple(request.indices), request.average_method
-    return functools.partial(_run_task, compare, names, droppings, metrics, backend)
+    return functools.partial(
+        _run_task, compare, names, droppings, metrics, dict(request.weights), backend
+    )
 
 
 def _is_lazy(stack: Stack) -> bool:
@@ -104,6 +107,7 @@ def _run_task(
     names: list[str],
     droppings: list[Dropping | None],
     metrics: tuple[tuple[str, ...], str],
+    weights: dict[int, Weights],
     backend: str | None,
     *blocks: Any,
 ) -> Any:
@@ -113,7 +117,7 @@ def _run_task(
         stack.dropping = dropping
     a, b = stacks[: len(stacks) // 2], stacks[len(stacks) // 2 :]
     with limited_threads(1):
-        request = as_request(*metrics)
+        request = as_request(*metrics).with_weights(weights)
         chosen = backend_for(backend, a, b, request, compare is pairwise_stacks)
         return compare(a, b, request, chosen, False)
 

@@ -82,6 +82,11 @@ COPARTITION_INDICES = {
     "nce": _on_both_axes(formulas.nce, "from 0 (independent) to 1 (equal)", Needs.MATCHING),
 }
 
+# Scaling all weights alike leaves these as they are, so they have a meaning for fractions too.
+SCALE_FREE = (
+    *("mi", "nmi", "vi", "homogeneity", "completeness", "purity", "misclassification"),
+    *("enmi", "conmi", "ce", "nce", "items", "clusters"),
+)
 
 INDICES = {
     **COPARTITION_INDICES,

@@ -31,12 +31,17 @@ def _ratio(numerator: Array, denominator: Array, limit: Any) -> Array:
 
 def _equal(r: Record) -> Array:
     """Tell where the partitions differ only in their labels' names."""
+    if r.is_wide:
+        _, only_a, only_b, _ = _pair_classes(r)
+        return only_a + only_b == 0
     squares = r.fields[field.SQUARES]
     return (squares == r.fields[field.SQUARES_A]) & (squares == r.fields[field.SQUARES_B])
 
 
 def _pair_classes(r: Record) -> tuple[Array, Array, Array, Array]:
     """Count the ordered pairs of items that are together in both, a alone, b alone, or neither."""
+    if r.is_wide:
+        return tuple(r.fields[field.PAIR_CLASSES : field.PAIR_CLASSES + 4])
     squares, in_a = r.fields[field.SQUARES], r.fields[field.SQUARES_A]
     only_b = r.fields[field.SQUARES_B] - squares
     exact = squares - r.n, in_a - squares, only_b, r.n * r.n - in_a - only_b
@@ -50,6 +55,8 @@ def _adjusted_rand(both: Array, only_a: Array, only_b: Array, neither: Array) ->
 
 
 def items(r: Record) -> Array:
+    if r.is_wide:
+        return np.ldexp(r.n, r.fields[field.EXPONENT].astype(int))
     return r.n.astype(np.float64)
 
 

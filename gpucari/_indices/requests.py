@@ -2,15 +2,22 @@
 
 import difflib
 import functools
-from collections.abc import Iterable
+import types
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._indices.catalogue import COPARTITION_INDICES, INDICES, PLAIN_INDICES, Index
+from gpucari._indices.catalogue import (
+    COPARTITION_INDICES,
+    INDICES,
+    PLAIN_INDICES,
+    SCALE_FREE,
+    Index,
+)
 from gpucari._indices.formulas import MEANS
 from gpucari._program import Program
-from gpucari._record import Needs, Record
+from gpucari._record import MAX_ITEMS, Needs, Record, Weights
 from gpucari._support.arrays import Array
 
 
@@ -23,6 +30,7 @@ class Request(NamedTuple):
     average_method: str
     caller: str  # names the request in error messages
     program: Program
+    weights: Mapping[int, Weights] = types.MappingProxyType({})  # by axis
 
     @property
     def searches(self) -> int:
@@ -31,7 +39,25 @@ class Request(NamedTuple):
 
     def dropping_on(self, axes: Iterable[int]) -> "Request":
         """Return a copy of the request in which the code 0 marks a dropped item on these axes."""
-        return _request(tuple(self.indices), self.average_method, tuple(axes))
+        request = _request(tuple(self.indices), self.average_method, tuple(axes))
+        return request._replace(weights=self.weights)
+
+    def with_weights(self, weights: Mapping[int, Weights]) -> "Request":
+        """Return a copy with weights on some axes, if all the metrics have a meaning for those."""
+        for name, index in self.indices.items():
+            for own in (weights[axis] for axis in index.axes if axis in weights):
+                if own.fraction and index.formula.__name__ not in SCALE_FREE:
+                    raise ValueError(
+                        f"{own.fraction}: not a whole number. {name} counts whole items, so it "
+                        "changes with the weights' scale, and has no agreed value for fractions; "
+                        f"round them, or use {', '.join(SCALE_FREE[:-2])}"
+                    )
+                if own.is_wide and index.needs & (Needs.EXPECTATION | Needs.SWAPS):
+                    raise ValueError(
+                        f"{name} shuffles single items, and must count from 1 to {MAX_ITEMS:,} of "
+                        f"them, not {own.total:,}; nmi and ari take up to 2**53"
+                    )
+        return self._replace(weights=weights)
 
     def named(self, results: Array, batch: tuple[int, ...]) -> dict[str, Any]:
         """Return a row of results for each metric: in the batch's shape, or as a host float."""

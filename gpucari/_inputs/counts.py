@@ -62,15 +62,19 @@ def as_sparse(table: Any, name: str, layout: str, signed: bool = False, gaps: bo
 
 def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> None:
     """Raise if any entry is `faulty`. For a sparse table, that mask follows its stored entries."""
-    if not faulty.any():
-        return
+    if faulty.any():
+        raise ValueError(f"{first_entry(table, name, faulty)}: {reason}")
+
+
+def first_entry(table: Any, name: str, faulty: np.ndarray) -> str:
+    """Say where the first `faulty` entry is, and what it is."""
     position = np.unravel_index(faulty.argmax(), faulty.shape)
     if is_sparse(table):
         cells = table.tocoo()
         value, position = cells.data[position], tuple(axis[position] for axis in cells.coords)
     else:
         value = table[position]
-    raise ValueError(f"{name}[{', '.join(map(str, position))}] is {value}: {reason}")
+    return f"{name}[{', '.join(map(str, position))}] is {value}"
 
 
 def _check_entries(table: Any, name: str, signed: bool, gaps: bool) -> None:

@@ -1,0 +1,115 @@
+"""Counting items that have weights. The backend fills the tables, and the host reduces them."""
+
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from gpucari import _record as field
+from gpucari._backends.loading import NUMPY
+from gpucari._backends.protocol import Backend, HostBackend
+from gpucari._backends.recipes import Draws
+from gpucari._backends.tables import (
+    Tables,
+    dense_cells,
+    tables_from_dense,
+    tables_from_items,
+    without_dropped,
+)
+from gpucari._indices.requests import Request
+from gpucari._record import OPTIONAL, Needs, Weights
+from gpucari._support.arrays import Array, to_host
+from gpucari._support.chunks import slices
+from gpucari._support.codes import bounded_codes
+
+_RUN_LABELS = 2**17  # of the codes and cells that stay in the second-level cache
+_NEAR_ZERO = 64
+
+
+def counter_for(backend: Backend, request: Request, axis: int) -> Backend:
+    """Return what turns one axis's labels into records: the backend, or one with the weights."""
+    if axis not in request.weights:
+        return backend
+    return cast(Backend, _Weighted(backend, request.weights[axis]))
+
+
+def evaluated(
+    backend: Backend, request: Request, records: dict[int, Array], resident: bool
+) -> Array:
+    """Turn records into scores. Only NumPy's formulas take wide ones."""
+    if any(x.is_wide for x in request.weights.values()):
+        return NUMPY.evaluate(request.program, {axis: to_host(x) for axis, x in records.items()})
+    return backend.evaluate(request.program, records, resident)
+
+
+class _Weighted(NamedTuple):
+    """The part of a backend that makes records."""
+
+    backend: Backend
+    weights: Weights
+
+    def summarize(self, a: Array, b: Array, needs: Needs) -> np.ndarray:
+        a, b = (self.backend.draw(x) if isinstance(x, Draws) else x for x in (a, b))
+        lone_a, lone_b = (bounded_codes(x, needs.drops) if len(x) == 1 else None for x in (a, b))
+        labels = _RUN_LABELS if self.backend.ON_HOST else self.backend.chunk_labels(False) // 8
+        records, held = [], list[np.ndarray]()
+
+        def reduce_held() -> None:
+            if held:
+                records.append(self._reduced(np.concatenate(held), needs))
+                held.clear()
+
+        for run in slices(max(len(a), len(b)), max(labels // a.shape[1], 1)):
+            x, k = lone_a or _codes(a[run], needs.drops)
+            y, l = lone_b or _codes(b[run], needs.drops)
+            if held and (held[0].shape[1:] != (k, l) or len(held) * held[0].size > _RUN_LABELS):
+                reduce_held()
+            if k * l <= dense_cells(a.shape[1]):
+                held.append(to_host(self.backend.tabulate(x, y, k, l, self.weights.counts)))
+            else:
+                tables = tables_from_items(to_host(x), to_host(y), k, l, self.weights.counts)
+                records.append(self._reduced(tables, needs))
+        reduce_held()
+        return np.concatenate(records, axis=1)
+
+    def _reduced(self, tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
+        if self.weights.is_wide:
+            return wide_record(tables, needs, self.weights.exponents)
+        host = cast(HostBackend, self.backend) if self.backend.ON_HOST else NUMPY
+        return host.summarize_tables(tables, needs)
+
+    def prepare(self, labels: Array, needs: Needs) -> Array:
+        return bounded_codes(labels, needs.drops)[0]
+
+    def summarize_all_pairs(self, a: Array, b: Array, needs: Needs, memo: Any) -> np.ndarray:
+        return np.concatenate([self.summarize(a[i : i + 1], b, needs) for i in range(len(a))], 1)
+
+
+def _codes(labels: Array, drops: bool) -> tuple[Array, int]:
+    """Return small labels as they are, which saves two passes, and otherwise their codes."""
+    unsigned = labels.view(f"u{labels.itemsize}")  # here a negative label is a huge one
+    high = int(unsigned.max())
+    return (unsigned, high + 1) if high < _NEAR_ZERO else bounded_codes(labels, drops)
+
+
+def wide_record(tables: Tables | np.ndarray, needs: Needs, exponents: Any) -> np.ndarray:
+    """Return the record of tables whose sums of squares could overflow.
+
+    It has the four classes of pairs in their place. Each is a sum of products of exact integers,
+    none of them negative, so nothing cancels and an empty class is exactly 0.
+    """
+    tables = tables if isinstance(tables, Tables) else tables_from_dense(tables)
+    tables = without_dropped(tables) if needs.drops else tables
+    narrow = NUMPY.summarize_tables(tables, needs & OPTIONAL)
+    record = np.zeros((field.WIDE_FIELDS, len(tables.n)))
+    record[: len(narrow)], record[field.EXPONENT] = narrow, 0 if exponents is None else exponents
+    counts, table = tables.counts, np.repeat(np.arange(len(tables.n)), np.diff(tables.cell_starts))
+    only_a, only_b = tables.sizes_a[tables.rows] - counts, tables.sizes_b[tables.columns] - counts
+    partners = counts - 1, only_a, only_b, tables.n[table] - only_a - only_b - counts
+    for row, others in enumerate(partners, field.PAIR_CLASSES):
+        record[row] = _sums(counts * others.astype(float), tables.cell_starts)
+    return record
+
+
+def _sums(terms: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Add up each table's terms. NumPy does so in pairs, which keeps the rounding error small."""
+    return np.add.reduceat(np.append(terms, 0), starts[:-1]) * (np.diff(starts) > 0)
