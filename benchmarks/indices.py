@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 from genieclust.compare_partitions import adjusted_mi_score as genieclust_ami
+from genieclust.compare_partitions import adjusted_rand_score as genieclust_ari
 from sklearn.metrics import adjusted_mutual_info_score as sklearn_ami
 
 import gpucari
@@ -67,3 +68,15 @@ def indices(settings: Settings) -> None:
                 [name, backend, *(f"{times[m] / times['cari']:.2f}" for m in list(metrics)[1:])]
             )
     print_table("Time relative to cari", ["Workload", "Backend", *list(metrics)[1:]], lines)
+
+
+def weights(settings: Settings) -> None:
+    """Time weighted ARI beside genieclust, which has no weights."""
+    rng = np.random.default_rng(0)
+    a, b = WORKLOADS["noisy"].draw_axis(rng)
+    lines = []
+    for total, most in (("below 2**31", 100), ("above 2**31", 10**9)):
+        backends = ours(functools.partial(gpucari.ari, weights=rng.integers(1, most, len(a))), a, b)
+        times, _ = race(backends | {"peer": loop(genieclust_ari, a, b)}, settings.rounds)
+        lines += [[total, x, duration(times[x]), ratio(times["peer"] / times[x])] for x in backends]
+    print_table("Weighted ARI of noisy", ["Total weight", "Backend", "Time", "genieclust"], lines)

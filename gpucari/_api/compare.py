@@ -15,6 +15,7 @@ from gpucari._indices.requests import Request, as_request, one_metric
 from gpucari._inputs.arguments import comparable_axes, default_metrics, self_comparable_axes
 from gpucari._inputs.encoding import Droppings, as_droppings
 from gpucari._inputs.stacks import Axes
+from gpucari._inputs.weights import as_weights
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import (
     AverageMethod,
@@ -38,6 +39,7 @@ def score(
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
     progress: bool = False,
 ) -> dict[str, Scores]:
@@ -57,6 +59,7 @@ def score(
         each pair kept, and ``clusters`` the clusters of `b` that hold any of them.
     {average_method}
     {dropping}
+    {weights}
     {backend}
     progress : bool, default False
         Show a progress bar on standard error.
@@ -81,12 +84,12 @@ def score(
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
     metrics = default_metrics(a, b) if metrics is None else metrics
-    plain = drop_missing is False and ignore is None and not progress
+    plain = drop_missing is False and ignore is None and weights is None and not progress
     key = key_of(a, b, metrics, average_method) if plain else None
     if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):
         return scores
     request, droppings = as_request(metrics, average_method), as_droppings(drop_missing, ignore)
-    return _check_and_score(a, b, request, droppings, key, backend, progress)
+    return _check_and_score(a, b, request, droppings, weights, key, backend, progress)
 
 
 # Each attempt makes its own stacks, because a stack may keep labels on a GPU that has failed.
@@ -96,6 +99,7 @@ def _check_and_score(
     b: Any,
     request: Request,
     droppings: Droppings,
+    weights: Any,
     key: Hashable,
     backend: str | None,
     progress: bool,
@@ -103,7 +107,13 @@ def _check_and_score(
     sides = comparable_axes(a, b, request.copartition, request.caller, droppings, request.needs)
     if key is not None:
         remember(key, *sides, request)
-    return score_axes(*sides, request, backend, progress)
+    return score_axes(*sides, _weighted(request, weights, sides[0]), backend, progress)
+
+
+def _weighted(request: Request, weights: Any, side: Axes) -> Request:
+    if weights is None:
+        return request
+    return request.with_weights(as_weights(weights, side, request.needs))
 
 
 def score_axes(
@@ -125,6 +135,7 @@ def pairwise(
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
     progress: bool = False,
     out: TableLike | None = None,
@@ -139,6 +150,7 @@ def pairwise(
     {metric}
     {average_method}
     {dropping}
+    {weights}
     {backend}
     progress : bool, default False
         Show a progress bar on standard error.
@@ -172,6 +184,7 @@ def pairwise(
         first, second = comparable_axes(
             a, other, request.copartition, request.caller, droppings, request.needs
         )
+    request = _weighted(request, weights, first)
     if not has_dask(first + second):
         return pairwise_stacks(
             first,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from gpucari._api.compare import score
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import BackendName, CoPartitionLike, Ignored, Scores
@@ -14,6 +16,7 @@ def cari(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the co-clustering adjusted Rand index.
@@ -25,6 +28,7 @@ def cari(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -44,7 +48,9 @@ def cari(
     >>> round(gpucari.cari(a, b), 4)
     0.2501
     """
-    return score(a, b, "cari", drop_missing=drop_missing, ignore=ignore, backend=backend)["cari"]
+    return score(
+        a, b, "cari", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["cari"]
 
 
 @shares_parameters
@@ -54,6 +60,7 @@ def enmi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the extended normalised mutual information.
@@ -65,6 +72,7 @@ def enmi(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -84,7 +92,9 @@ def enmi(
     >>> round(gpucari.enmi(a, b), 4)
     0.8054
     """
-    return score(a, b, "enmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["enmi"]
+    return score(
+        a, b, "enmi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["enmi"]
 
 
 @shares_parameters
@@ -94,6 +104,7 @@ def conmi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the co-clustering normalised mutual information.
@@ -105,6 +116,7 @@ def conmi(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -124,7 +136,9 @@ def conmi(
     >>> round(gpucari.conmi(a, b), 4)
     0.4994
     """
-    return score(a, b, "conmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["conmi"]
+    return score(
+        a, b, "conmi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["conmi"]
 
 
 @shares_parameters
@@ -134,6 +148,7 @@ def coami(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute `conmi` adjusted for chance.
@@ -145,6 +160,7 @@ def coami(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -160,7 +176,9 @@ def coami(
     >>> round(gpucari.coami(a, b), 4)
     0.3074
     """
-    return score(a, b, "coami", drop_missing=drop_missing, ignore=ignore, backend=backend)["coami"]
+    return score(
+        a, b, "coami", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["coami"]
 
 
 @shares_parameters
@@ -170,6 +188,7 @@ def ce(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the classification error.
@@ -181,6 +200,7 @@ def ce(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -200,7 +220,9 @@ def ce(
     >>> round(gpucari.ce(a, b), 4)
     0.5
     """
-    return score(a, b, "ce", drop_missing=drop_missing, ignore=ignore, backend=backend)["ce"]
+    return score(
+        a, b, "ce", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["ce"]
 
 
 @shares_parameters
@@ -210,6 +232,7 @@ def nce(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the normalised classification error, as an agreement.
@@ -221,6 +244,7 @@ def nce(
     ----------
     {copartitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -241,4 +265,6 @@ def nce(
     >>> round(gpucari.nce(a, b), 4)
     0.4
     """
-    return score(a, b, "nce", drop_missing=drop_missing, ignore=ignore, backend=backend)["nce"]
+    return score(
+        a, b, "nce", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["nce"]

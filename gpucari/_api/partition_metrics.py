@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from gpucari._api.compare import score
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import AverageMethod, BackendName, Ignored, PartitionLike, Scores
@@ -14,6 +16,7 @@ def ri(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the Rand index.
@@ -24,6 +27,7 @@ def ri(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -36,7 +40,9 @@ def ri(
     >>> round(gpucari.ri([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.8
     """
-    return score(a, b, "ri", drop_missing=drop_missing, ignore=ignore, backend=backend)["ri"]
+    return score(
+        a, b, "ri", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["ri"]
 
 
 @shares_parameters
@@ -46,6 +52,7 @@ def ari(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the adjusted Rand index.
@@ -56,6 +63,7 @@ def ari(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -69,7 +77,9 @@ def ari(
     >>> round(gpucari.ari([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.5872
     """
-    return score(a, b, "ari", drop_missing=drop_missing, ignore=ignore, backend=backend)["ari"]
+    return score(
+        a, b, "ari", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["ari"]
 
 
 @shares_parameters
@@ -79,6 +89,7 @@ def fmi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the Fowlkes-Mallows index.
@@ -89,6 +100,7 @@ def fmi(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -101,7 +113,9 @@ def fmi(
     >>> round(gpucari.fmi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.7559
     """
-    return score(a, b, "fmi", drop_missing=drop_missing, ignore=ignore, backend=backend)["fmi"]
+    return score(
+        a, b, "fmi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["fmi"]
 
 
 @shares_parameters
@@ -111,6 +125,7 @@ def mi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the mutual information, in nats.
@@ -121,6 +136,7 @@ def mi(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -133,7 +149,9 @@ def mi(
     >>> round(gpucari.mi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.6365
     """
-    return score(a, b, "mi", drop_missing=drop_missing, ignore=ignore, backend=backend)["mi"]
+    return score(
+        a, b, "mi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["mi"]
 
 
 @shares_parameters
@@ -144,6 +162,7 @@ def nmi(
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the normalised mutual information.
@@ -155,6 +174,7 @@ def nmi(
     {partitions}
     {average_method}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -174,6 +194,7 @@ def nmi(
         average_method=average_method,
         drop_missing=drop_missing,
         ignore=ignore,
+        weights=weights,
         backend=backend,
     )["nmi"]
 
@@ -186,6 +207,7 @@ def ami(
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the adjusted mutual information.
@@ -198,6 +220,7 @@ def ami(
     {partitions}
     {average_method}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -218,6 +241,7 @@ def ami(
         average_method=average_method,
         drop_missing=drop_missing,
         ignore=ignore,
+        weights=weights,
         backend=backend,
     )["ami"]
 
@@ -229,6 +253,7 @@ def delta_mi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the adjusted mutual information without normalisation, in nats.
@@ -239,6 +264,7 @@ def delta_mi(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -256,9 +282,9 @@ def delta_mi(
     >>> round(gpucari.delta_mi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.3778
     """
-    return score(a, b, "delta_mi", drop_missing=drop_missing, ignore=ignore, backend=backend)[
-        "delta_mi"
-    ]
+    return score(
+        a, b, "delta_mi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["delta_mi"]
 
 
 @shares_parameters
@@ -268,6 +294,7 @@ def pami(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the pairwise adjusted mutual information, in nats.
@@ -279,6 +306,7 @@ def pami(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -296,7 +324,9 @@ def pami(
     >>> round(gpucari.pami([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.2088
     """
-    return score(a, b, "pami", drop_missing=drop_missing, ignore=ignore, backend=backend)["pami"]
+    return score(
+        a, b, "pami", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["pami"]
 
 
 @shares_parameters
@@ -306,6 +336,7 @@ def vi(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the variation of information, in nats.
@@ -316,6 +347,7 @@ def vi(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -328,7 +360,9 @@ def vi(
     >>> round(gpucari.vi([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.3749
     """
-    return score(a, b, "vi", drop_missing=drop_missing, ignore=ignore, backend=backend)["vi"]
+    return score(
+        a, b, "vi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["vi"]
 
 
 @shares_parameters
@@ -338,6 +372,7 @@ def homogeneity(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute how far each cluster of `b` holds a single class of `a`.
@@ -348,6 +383,7 @@ def homogeneity(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -360,9 +396,15 @@ def homogeneity(
     >>> round(gpucari.homogeneity([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     1.0
     """
-    return score(a, b, "homogeneity", drop_missing=drop_missing, ignore=ignore, backend=backend)[
-        "homogeneity"
-    ]
+    return score(
+        a,
+        b,
+        "homogeneity",
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
+    )["homogeneity"]
 
 
 @shares_parameters
@@ -372,6 +414,7 @@ def completeness(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute how far each class of `a` stays in a single cluster of `b`.
@@ -382,6 +425,7 @@ def completeness(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -394,9 +438,15 @@ def completeness(
     >>> round(gpucari.completeness([1, 1, 2, 1, 1, 2], [1, 1, 2, 1, 3, 2]), 4)
     0.6293
     """
-    return score(a, b, "completeness", drop_missing=drop_missing, ignore=ignore, backend=backend)[
-        "completeness"
-    ]
+    return score(
+        a,
+        b,
+        "completeness",
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
+    )["completeness"]
 
 
 @shares_parameters
@@ -406,6 +456,7 @@ def misclassification(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the share of items misclassified under the best matching of clusters.
@@ -417,6 +468,7 @@ def misclassification(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -430,7 +482,13 @@ def misclassification(
     0.1667
     """
     return score(
-        a, b, "misclassification", drop_missing=drop_missing, ignore=ignore, backend=backend
+        a,
+        b,
+        "misclassification",
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["misclassification"]
 
 
@@ -441,6 +499,7 @@ def jaccard(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the pair-counting Jaccard index.
@@ -452,6 +511,7 @@ def jaccard(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -464,9 +524,9 @@ def jaccard(
     >>> gpucari.jaccard([0, 0, 1, 1], [0, 0, 0, 1])
     0.25
     """
-    return score(a, b, "jaccard", drop_missing=drop_missing, ignore=ignore, backend=backend)[
-        "jaccard"
-    ]
+    return score(
+        a, b, "jaccard", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["jaccard"]
 
 
 @shares_parameters
@@ -476,6 +536,7 @@ def purity(
     *,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Scores:
     """Compute the share of the items that belong to the commonest class of their cluster.
@@ -486,6 +547,7 @@ def purity(
     ----------
     {partitions}
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -498,6 +560,6 @@ def purity(
     >>> gpucari.purity([0, 0, 1, 1], [0, 0, 0, 1])
     0.75
     """
-    return score(a, b, "purity", drop_missing=drop_missing, ignore=ignore, backend=backend)[
-        "purity"
-    ]
+    return score(
+        a, b, "purity", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+    )["purity"]

@@ -11,9 +11,11 @@ import numpy as np
 from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.loading import require
 from gpucari._backends.tables import Tables, tables_from_cells, tables_from_dense
+from gpucari._engine.weighted import wide_record
 from gpucari._indices.requests import as_request
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries
-from gpucari._record import MAX_ITEMS, Record
+from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
+from gpucari._inputs.weights import in_units
+from gpucari._record import Record, Weights
 from gpucari._support.arrays import as_cupy, on_device, placed, using
 from gpucari._support.chunks import slices
 from gpucari._support.docstrings import shares_parameters
@@ -35,8 +37,9 @@ def score_table(
     Parameters
     ----------
     table : array_like, shape (..., k, l), or SciPy sparse array, shape (k, l)
-        Whole, non-negative counts, with a total from 1 to 2**31 - 1. Rows are the clusters of
-        ``a`` and columns those of ``b``. Empty rows and columns change nothing.
+        Non-negative counts, with a total of at most 2**53, or fractions for the indices that do not
+        depend on their scale. Rows are the clusters of ``a`` and columns those of ``b``. Empty rows
+        and columns change nothing.
     metrics : str or iterable of str, default ("ari", "nmi")
         Names of indices of plain partitions.
     {average_method}
@@ -62,44 +65,43 @@ def score_table(
             "'ari' of a block table is its CARI"
         )
     device = as_cupy(table).device.id if on_device(table) else None
-    batch, parts = ((), [_sparse_table(table)]) if is_sparse(table) else _dense_tables(table)
+    batch, weights, parts = _sparse_table(table) if is_sparse(table) else _dense_tables(table)
+    request = request.with_weights({0: weights})
     count = math.prod(batch)
     reducer = choose_on_host(backend, Work(1, count, count * request.searches))
     results, done = np.empty((len(request.indices), count)), 0
     for tables in parts:
-        record = reducer.summarize_tables(tables, request.needs[0])
-        results[:, done : done + len(tables.n)] = request.program.function({0: Record(record)})
-        done += len(tables.n)
+        own = slice(done, done := done + len(tables.n))
+        if weights.is_wide:
+            exponents = None if weights.exponents is None else weights.exponents.ravel()[own]
+            record = wide_record(tables, request.needs[0], exponents)
+        else:
+            record = reducer.summarize_tables(tables, request.needs[0])
+        results[:, own] = request.program.function({0: Record(record)})
     with using(device):
         return request.named(placed(results, device), batch)
 
 
-def _sparse_table(table: Any) -> Tables:
+def _sparse_table(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables]]:
     cells = as_sparse(table, "table", "coo")
-    _check_counts(cells, cells.data, np.asarray(cells.data.sum(dtype=float)))
-    used = cells.data > 0
+    weights, used = _checked_counts(cells, (-1,)), cells.data > 0
     (rows, i), (columns, j) = (np.unique(x[used], return_inverse=True) for x in cells.coords)
     flat = i * len(columns) + j
-    order, counts = flat.argsort(), cells.data[used].astype(np.int64)
-    return tables_from_cells((1, len(rows), len(columns)), flat[order], counts[order])
+    order, shape = flat.argsort(), (1, len(rows), len(columns))
+    return (), weights, [tables_from_cells(shape, flat[order], weights.counts[used][order])]
 
 
-def _dense_tables(table: Any) -> tuple[tuple[int, ...], Iterable[Tables]]:
+def _dense_tables(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables]]:
     counts = as_dense(table, "table")
     if counts.ndim < 2:
         raise ValueError(f"table must have shape (..., k, l), not {counts.shape}")
-    _check_counts(counts, counts, counts.sum(axis=(-2, -1), dtype=float))
-    batch, (k, l) = counts.shape[:-2], counts.shape[-2:]
-    stack = counts.reshape(math.prod(batch), k, l)
+    weights, batch, (k, l) = _checked_counts(counts, (-2, -1)), counts.shape[:-2], counts.shape[-2:]
+    stack = weights.counts.reshape(math.prod(batch), k, l)
     chunks = slices(len(stack), max(_CHUNK_CELLS // max(k * l, 1), 1))
-    return batch, (tables_from_dense(stack[chunk]) for chunk in chunks)
+    return batch, weights, (tables_from_dense(stack[chunk]) for chunk in chunks)
 
 
-def _check_counts(table: Any, values: np.ndarray, totals: np.ndarray) -> None:
-    if values.dtype.kind == "f":
-        refuse_entries(table, "table", values != np.floor(values), "not a whole number of items")
-    for position in np.argwhere((totals < 1) | (totals > MAX_ITEMS))[:1].tolist():
-        raise ValueError(
-            f"table{position or ''} counts {totals[*position]:,.0f} items, "
-            f"and must count from 1 to {MAX_ITEMS:,}"
-        )
+def _checked_counts(values: Any, axes: tuple[int, ...]) -> Weights:
+    for position in np.argwhere(~np.asarray(stored(values).any(axis=axes)))[:1].tolist():
+        raise ValueError(f"table{position or ''} counts 0 items, and must count some")
+    return in_units(values, "table", axes)

@@ -15,6 +15,8 @@ from gpucari._inputs.arguments import comparable_axes
 from gpucari._inputs.encoding import Droppings, as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
+from gpucari._inputs.weights import as_weights
+from gpucari._record import Weights
 from gpucari._support.arrays import Array, cupy, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
@@ -30,12 +32,17 @@ class _Coded(NamedTuple):
     k: int
     l: int
     drops: bool  # if so, the last row and column hold the dropped items
+    weights: np.ndarray | None
 
     @classmethod
-    def of(cls, a: Stack, b: Stack, backend: Backend) -> _Coded:
+    def of(cls, a: Stack, b: Stack, backend: Backend, weights: np.ndarray | None) -> _Coded:
         (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
         drops = bool(a.dropping)
-        return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops)
+        return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops, weights)
+
+    @property
+    def loses_items(self) -> bool:
+        return self.drops or (self.weights is not None and not self.weights.all())
 
     def dense(self, batch: tuple[int, ...], backend: Backend, device: int | None) -> Array:
         tables = (np if device is None else cupy()).empty(
@@ -44,11 +51,11 @@ class _Coded(NamedTuple):
 
         def work(chunk: slice) -> None:
             a, b = (stack.read_broadcast(batch, chunk, backend) for stack in (self.a, self.b))
-            tables[chunk] = placed(backend.tabulate(a, b, self.k, self.l), device)
+            tables[chunk] = placed(backend.tabulate(a, b, self.k, self.l, self.weights), device)
 
         for_each_chunk(work, len(tables), self.a.n + self.k * self.l, backend, device)
-        if self.drops:
-            tables = to_host(tables)[:, :-1, :-1]
+        if self.loses_items:
+            tables = to_host(tables)[:, : self.k - self.drops, : self.l - self.drops]
             tables = placed(
                 tables[:, tables.any(axis=(0, 2))][:, :, tables.any(axis=(0, 1))], device
             )
@@ -58,10 +65,12 @@ class _Coded(NamedTuple):
         from scipy.sparse import csr_array
 
         places = self.a.values()[0], self.b.values()[0]
-        table = csr_array((np.ones(self.a.n, np.int64), places), (self.k, self.l))
-        if not self.drops:
+        counts = np.ones(self.a.n, np.int64) if self.weights is None else self.weights
+        table = csr_array((counts, places), (self.k, self.l))
+        if not self.loses_items:
             return table
-        table = table[:-1, :-1]
+        table = table[: self.k - self.drops, : self.l - self.drops]
+        table.eliminate_zeros()
         return table[np.flatnonzero(table.sum(axis=1))][:, np.flatnonzero(table.sum(axis=0))]
 
 
@@ -74,20 +83,24 @@ def _table(
     sparse: bool,
     droppings: Droppings,
     name: str | None,
+    weights: Any = None,
 ) -> Any:
     first, second = comparable_axes(a, b, copartition, caller, droppings)
     batch, device = batch_shape(first + second), device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
     backend = backend_for(name, first, second)
-    axes = [_Coded.of(x, y, backend) for x, y in zip(first, second, strict=True)]
+    own = None if weights is None else as_weights(weights, first, (0,))[0]
+    axes = [
+        _Coded.of(x, y, backend, own and own.counts) for x, y in zip(first, second, strict=True)
+    ]
     if sparse:
         from scipy.sparse import kron
 
         tables = [axis.sparse() for axis in axes]
         cells = math.prod(table.nnz for table in tables)
         require_room("the list of cells", (cells,), 48, "no index needs it built")
-        return kron(*tables, format="csr") if copartition else tables[0]
+        return kron(*tables, format="csr") if copartition else _as_weighed(tables[0], own)
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
     working = 16 * max(axis.k * axis.l for axis in axes) * min(math.prod(batch), thread_count())
     # Cutting off the row and the column of the dropped items makes two more copies.
@@ -98,10 +111,17 @@ def _table(
     with using(device):
         z, *others = (axis.dense(batch, backend, device) for axis in axes)
         if not others:
-            return z
+            return _as_weighed(z, own)
         (w,) = others
         shape = (*batch, z.shape[-2] * w.shape[-2], z.shape[-1] * w.shape[-1])
         return (z[..., :, None, :, None] * w[..., None, :, None, :]).reshape(shape)
+
+
+def _as_weighed(table: Any, weights: Weights | None) -> Any:
+    """Turn counts that stand for fractional weights back into those."""
+    if weights is None or weights.exponents is None:
+        return table
+    return table * 2.0 ** weights.exponents.item()
 
 
 @shares_parameters
@@ -112,6 +132,7 @@ def contingency_table(
     sparse: bool = False,
     drop_missing: bool = False,
     ignore: Ignored = None,
+    weights: Any = None,
     backend: BackendName | None = None,
 ) -> Any:
     """Count the items that each cluster of `a` shares with each cluster of `b`.
@@ -122,6 +143,7 @@ def contingency_table(
     sparse : bool, default False
         Return a SciPy CSR array, in memory linear in n. For one pair only.
     {dropping}
+    {weights}
     {backend}
 
     Returns
@@ -129,7 +151,8 @@ def contingency_table(
     int64 array, shape (..., k, l)
         Rows follow the sorted labels of `a`, and columns those of `b`. In a batch these are the
         labels of all its partitions, so a table may have empty rows and columns. Each table sums
-        to n minus the dropped items; a label that only they have gets no row or column.
+        to n minus the dropped items; a label that only they have gets no row or column. With
+        `weights` a cell is the sum of its items', and float64 if they are fractions.
 
     Examples
     --------
@@ -138,7 +161,14 @@ def contingency_table(
            [1, 0]])
     """
     return _table(
-        a, b, False, "contingency_table", sparse, as_droppings(drop_missing, ignore), backend
+        a,
+        b,
+        False,
+        "contingency_table",
+        sparse,
+        as_droppings(drop_missing, ignore),
+        backend,
+        weights,
     )
 
 

@@ -21,6 +21,10 @@ _PARTS = {
     By default they are an error. A pair with no item left scores NaN, with a warning.
 ignore : label, list of labels, or dict, optional
     Also leave out the items with these labels. ``{"a": 0}`` applies to one side.""",
+    "weights": """weights : array_like, shape (n,), or for co-partitions a tuple of two, optional
+    A weight for each item, shared by all pairs; either part of a tuple may be None. A whole weight
+    counts its item so many times, up to a total of 2**53, and 0 drops it. Fractions suit only the
+    indices that do not depend on their scale, such as nmi.""",
     "metric": """metric : str, optional
     Any one name that `score` takes; by default "cari" for co-partitions, and else "ari".""",
     "backend": """backend : "cuda", "numba" or "numpy", optional

@@ -73,7 +73,7 @@ def test_tables_that_cannot_fit_are_refused():
         ([[1, np.inf]], "finite"),
         ([[[1]], [[0]]], r"table\[1\] counts 0 items"),
         (sparse.csr_array((2, 2)), "table counts 0 items"),
-        ([[2**62, 2**62], [2**62, 2**62 + 1]], "from 1 to 2,147,483,647"),
+        ([[2**62, 2**62], [2**62, 2**62 + 1]], r"the limit is 2\*\*53"),
         ([1, 2], r"shape \(..., k, l\)"),
         ([[1, 2], [3]], "rectangular"),
         ([["a"]], "real numbers"),
