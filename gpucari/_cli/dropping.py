@@ -58,12 +58,16 @@ def item_metrics(stacks: Axes) -> list[str]:
     return ["row_items", "column_items"] if len(stacks) == 2 else ["items"]
 
 
-def remark_on_dropped(stacks: Axes, kept: dict[str, np.ndarray]) -> None:
-    """Say how many items the pairs lost."""
+def remark_on_dropped(
+    stacks: Axes, kept: dict[str, np.ndarray], weight: float | None = None
+) -> None:
+    """Say how many items the pairs lost, or how much of the first axis's total `weight`."""
     for stack, name in zip(stacks, item_metrics(stacks), strict=True):
-        fewest, most = (
-            stack.n - int(x)
-            for x in (np.max(kept[name], initial=0), np.min(kept[name], initial=stack.n))
-        )
-        count = f"{most:,}" if fewest >= most else f"{fewest:,} to {most:,}"
-        remark(f"{count} of {stack.n:,} {name.replace('_item', '')} dropped from each pair")
+        whole: float = stack.n
+        what = name.replace("_item", "")
+        if weight is not None and stack is stacks[0]:
+            whole, what = weight, "in weight"
+        kept_range = np.max(kept[name], initial=0), np.min(kept[name], initial=whole)
+        fewest, most = (whole - x for x in kept_range)
+        count = f"{most:,.15g}" if fewest >= most else f"{fewest:,.15g} to {most:,.15g}"
+        remark(f"{count} of {whole:,.15g} {what} dropped from each pair")

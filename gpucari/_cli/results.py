@@ -55,9 +55,10 @@ def write_results(
             for names, values in stretches:
                 for part in slices(len(values), max(_CSV_VALUES // max(len(columns), 1), 1)):
                     cells = values[part]
-                    if counts:  # these are written without a decimal point
+                    # Counts are written without a decimal point, unless they add up fractions.
+                    if whole := [i for i in counts if not (cells[:, i] % 1).any()]:
                         cells = cells.astype(object)
-                        cells[:, counts] = values[part][:, counts].astype(np.int64)
+                        cells[:, whole] = values[part][:, whole].astype(np.int64)
                     lines = zip(names[part], cells.tolist(), strict=True)
                     writer.writerows([_cell(name), *line] for name, line in lines)
 

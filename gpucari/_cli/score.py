@@ -17,6 +17,7 @@ from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import as_request
 from gpucari._inputs.stacks import batch_shape
+from gpucari._inputs.weights import as_weights
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...",
         help="default: cari,enmi for co-partitions, and ari,nmi for plain partitions",
     )
+    parser.add_argument("--weights", metavar="NAME", help="the column of a that weighs the items")
     options.add_scoring_options(parser)
     add_dropping(parser)
     add_hints(parser, labels=True)
@@ -68,6 +70,13 @@ def run(arguments: argparse.Namespace) -> None:
     check_kind(request, a)
     if drops(arguments):
         request = as_request([*request.indices, *item_metrics(a.stacks)], arguments.average_method)
+    total = None
+    if arguments.weights is not None:
+        if (weights := a.weights[0]) is None:
+            raise ValueError(f"--weights needs a table with named columns, unlike {arguments.a}")
+        given = a.weights if len(a.stacks) == 2 else weights
+        request = request.with_weights(as_weights(given, a.stacks, request.needs))
+        total = weights.sum()
     scores = score_stacks(
         a.stacks,
         b.stacks,
@@ -76,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.progress,
     )
     if drops(arguments):
-        remark_on_dropped(a.stacks, scores)
+        remark_on_dropped(a.stacks, scores, total)
     values = np.column_stack([np.ravel(column) for column in scores.values()])
     columns = [a.prefix + name for name in scores]
     write_results(arguments.output, "pair", columns, [Stretch(_pair_names(a, b), values)])

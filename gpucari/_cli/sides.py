@@ -22,7 +22,7 @@ from gpucari._indices.requests import Request, as_request
 from gpucari._inputs.arguments import as_stack, stack_of, start_dropping
 from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.stacks import Axes, batch_shape
-from gpucari.io._label_files.label_file import LabelFile, partitions_of
+from gpucari.io._label_files.label_file import CodedFile, LabelFile, partitions_of
 from gpucari.io._label_files.sources import Source, open_sources
 from gpucari.io._selection import matches
 
@@ -35,6 +35,7 @@ class Side(NamedTuple):
     ids: tuple[np.ndarray | None, ...]
     # "row_" or "column_", if one axis of co-partitions is compared with plain partitions.
     prefix: str = ""
+    weights: tuple[np.ndarray | None, ...] = ()  # for each axis, if a column of weights was named
 
     def partition_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
@@ -71,13 +72,15 @@ def load_sides(
         raise ValueError("--reference names a partition of one file, not of several")
 
     def opened(side: int, position: int) -> list[Source]:
-        sources = []
+        sources: list[Source] = []
         for path in (group[side][position] for group in (rows, columns) if group):
             own = hints[path]
             if reference is not None and side == 0:
                 own = dataclasses.replace(
                     own, reference=reference, alone=len(rows) > 1, select_is_shared=False
                 )
+            if side == position == 0 and not sources:
+                own = dataclasses.replace(own, weights=getattr(arguments, "weights", None))
             sources += open_sources(path, own)
         if len(sources) > 2:
             raise ValueError("--columns does not go with an archive of rows and columns")
@@ -160,7 +163,7 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
                 for place in np.ndindex(batch)
             ]
     stacks = tuple(stack_of(rows, f"the files from {paths[0]} on") for rows in axes)
-    return Side(stacks, names, each[0].ids)
+    return each[0]._replace(stacks=stacks, names=names)
 
 
 def _side_of_file(member: _Member) -> Side:
@@ -172,7 +175,8 @@ def _side_of_file(member: _Member) -> Side:
             f"{stacks[0].name} and {stacks[1].name} name the same partitions in different orders"
         )
     names = max(rows, columns, key=lambda own: len(own or ()))
-    return Side(stacks, names, tuple(file.ids for _, file in member))
+    weights = tuple(x.weights() if isinstance(x, CodedFile) else None for _, x in member)
+    return Side(stacks, names, tuple(file.ids for _, file in member), weights=weights)
 
 
 def all_pairs_plan(arguments: argparse.Namespace, a: Side, b: Side) -> tuple[str, Request, Backend]:

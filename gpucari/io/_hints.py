@@ -32,6 +32,7 @@ class Hints:
     gaps: bool = False  # whether missing labels are masked, and no error
     signed: bool = False  # whether a table may hold negative numbers
     coded: bool = False  # whether text may come as numbers
+    weights: str | None = None  # the column that weighs the items, and is no partition
 
     @property
     def patterns(self) -> tuple[str, ...] | None:

@@ -137,3 +137,18 @@ def test_a_terminal_is_told_what_was_simulated(cli, monkeypatch, arguments, word
     shown = cli(*f"simulate --shape 30 20 --clusters 3 2 --seed 0 {arguments}".split()).out
     assert shown.startswith(words)
     assert [line.split(":")[0] for line in shown.splitlines()[-2:]] == ["cari", "enmi"]
+
+
+def test_weights_follow_their_ids(cli):
+    Path("a.csv").write_text("id,size,truth\np,7,x\nq,1,x\nr,3,y\ns,2,y\nt,40,x\n")
+    Path("b.csv").write_text("id,run\nz,1\ns,2\nr,1\nq,2\np,1\n")
+    outcome = cli("score", "a.csv", "b.csv", "--weights", "size", "--drop-missing")
+    a, b = (np.repeat(x, [7, 1, 3, 2]) for x in ([0, 0, 1, 1], [1, 2, 1, 2]))
+    assert outcome.numbers("ari").tolist() == [gpucari.ari(a, b)]
+    assert outcome.column("items") == ["13"]
+    assert "40 of 53 in weight dropped" in outcome.err
+    Path("c.csv").write_text("truth,w,run\n1,0.5,1\n1,1.25,2\n2,1,2\n")
+    flags = "--reference truth --weights w --metrics items".split()
+    assert cli("score", "c.csv", *flags).numbers("items").tolist() == [2.75]
+    Path("c.csv").write_text("truth,w,run\n1,1,1\n1,-1,2\n2,1,2\n")
+    assert "line 3, column 'w'" in cli("score", "c.csv", *flags).error

@@ -67,7 +67,11 @@ class Interpretation:
         ]
         own = names and [names[j] for j in roles.partitions]
         parts = labels[0] if len(labels) == 1 else labels, own, ids, "; ".join(facts)
-        file = CodedFile(*parts, code_of) if self.hints.coded else LabelFile(*parts)
+        weighed = None
+        if roles.weights is not None:
+            weighed = ids, (weights := table.column(roles.weights).numbers())
+            table.refuse(~(weights >= 0), roles.weights, "{} is no weight, which is at least 0")
+        file = CodedFile(*parts, code_of, weighed) if self.hints.coded else LabelFile(*parts)
         return Reading(file, numbers, roles.numbers is None, table.ordered)
 
 
@@ -92,7 +96,7 @@ def interpretations(content: Grid | Table, hints: Hints, layout: str) -> list[In
         grid, header, hints = grid.flipped(), own, dataclasses.replace(hints, ids=header)
     tops = headings(grid, header)
     # Selecting columns by name shows that the file has a header.
-    named = hints.patterns and not hints.select_is_shared
+    named = hints.weights or (hints.patterns and not hints.select_is_shared)
     first_row = " ".join(grid.vocabulary.texts(grid.codes[0, :9]))
     return [
         Interpretation(grid.table(top, commented=header is None), hints, first_row)

@@ -47,6 +47,15 @@ class CodedFile(LabelFile):
     """Labels in which numbers stand for the text, which would take long to compare."""
 
     code_of: dict[str, int] = dataclasses.field(default_factory=dict)
+    weighed: tuple[np.ndarray | None, np.ndarray] | None = None  # ids and weights, as in the file
+
+    def weights(self) -> np.ndarray | None:
+        """Return the weights in the items' present order. Ids that the file lacks get 0."""
+        ids, weights = self.weighed or (None, None)
+        if ids is None or weights is None or self.ids is None:
+            return weights
+        of_id = dict(zip(ids.tolist(), weights.tolist(), strict=True))
+        return np.array([of_id.get(x, 0.0) for x in self.ids.tolist()])
 
 
 def partitions_of(file: LabelFile, positions: list[int]) -> LabelFile:

@@ -24,6 +24,7 @@ class Roles(NamedTuple):
     ids: int | None  # -1 for those that the format keeps
     partitions: list[int]
     skipped: list[int]  # others in which no value repeats
+    weights: int | None
 
 
 def roles_of(table: Table, hints: Hints) -> Roles:
@@ -31,8 +32,12 @@ def roles_of(table: Table, hints: Hints) -> Roles:
     names = table.names or [""] * table.width
     patterns = [x for x in hints.patterns or () if x != "*"]
     by_name = set(itertools.chain(*(matches(x, names) for x in patterns)))
+    weights = None
+    if hints.weights is not None:
+        weights = chosen(table.path, table.names, table.width, Hints(select=(hints.weights,)))[0]
+        by_name.add(weights)
     index, ids = _index_and_ids(table, names, by_name, hints)
-    others = [j for j in range(table.width) if j not in (index, ids)]
+    others = [j for j in range(table.width) if j not in (index, ids, weights)]
     if not others:
         raise ValueError(f"{table.path} has ids and no labels")
     own = table.names and [names[j] for j in others]
@@ -46,7 +51,7 @@ def roles_of(table: Table, hints: Hints) -> Roles:
             "if one is a partition all the same, name it with --select"
         )
     numbers = index if index is not None and table.column(index).counts_rows() else None
-    return Roles(numbers, ids, [j for j in wanted if j not in skipped], skipped)
+    return Roles(numbers, ids, [j for j in wanted if j not in skipped], skipped, weights)
 
 
 def _index_and_ids(
