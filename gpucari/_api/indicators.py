@@ -10,6 +10,7 @@ import numpy as np
 from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.indicators import labels_of_indicators
 from gpucari._support.arrays import label_dtype
+from gpucari._support.warning import warn
 from gpucari.typing import TableLike
 
 
@@ -18,7 +19,9 @@ def from_indicators(rows: TableLike, columns: TableLike | None = None) -> Any:
 
     These are what ``make_biclusters``, ``make_checkerboard`` and a fitted estimator's
     ``biclusters_`` give. Items that are in the same set of clusters share a label, so the repeated
-    rows of a checkerboard do no harm, and the items that are in none form one cluster.
+    rows of a checkerboard do no harm, and the items that are in none form one cluster. Clusters
+    that share only some of their items get a warning. The result forgets which rows go with which
+    columns, so compare sets of biclusters with scikit-learn's ``consensus_score``.
 
     Parameters
     ----------
@@ -38,10 +41,11 @@ def from_indicators(rows: TableLike, columns: TableLike | None = None) -> Any:
     """
     if columns is None and isinstance(rows, tuple) and len(rows) == 2 and np.ndim(rows[0]) == 2:
         rows, columns = rows
-    labels = labels_of_indicators(rows, "rows")
-    return (
-        labels if columns is None else CoPartition(labels, labels_of_indicators(columns, "columns"))
-    )
+    matrices = {"rows": rows} if columns is None else {"rows": rows, "columns": columns}
+    labels, warning = labels_of_indicators(**matrices)
+    if warning:
+        warn(warning)
+    return labels[0] if columns is None else CoPartition(*labels)
 
 
 def from_members(

@@ -12,6 +12,10 @@ from gpucari._support.warning import warn
 
 # The items and rows that are looked at first, which rules out nearly every real batch.
 _FIRST_LOOK = 64
+_OVERLAP_WARNING = (
+    "the clusters overlap, so each combination of them becomes a cluster of its own; to compare "
+    "sets of biclusters, use sklearn.metrics.consensus_score"
+)
 
 
 def warn_of_other_forms(array: Array, name: str) -> bool:
@@ -70,13 +74,30 @@ def _splits_items(array: Array) -> bool:
     return bool(sizes.max() < sizes.sum() == covered == array.shape[1])
 
 
-def labels_of_indicators(matrix: Any, name: str) -> np.ndarray:
-    """Give the same label to the items that are in the same clusters."""
+def labels_of_indicators(**matrices: Any) -> tuple[list[np.ndarray], str]:
+    """Return the labels of each named matrix, and a warning if clusters overlap, or else ""."""
+    members = [_as_members(matrix, name) for name, matrix in matrices.items()]
+    labels = [_labels_of_members(x) for x in members]
+    return labels, _OVERLAP_WARNING if any(map(_overlap, members)) else ""
+
+
+def _as_members(matrix: Any, name: str) -> np.ndarray:
     array = as_dense(matrix.toarray() if is_sparse(matrix) else matrix, name)
     if array.ndim != 2 or not array.size:
         raise ValueError(f"{name} must have shape (clusters, items), not {array.shape}")
     refuse_entries(array, name, (array != 0) & (array != 1), "an indicator is True or False")
-    patterns = np.ascontiguousarray(np.packbits(array == 0, axis=0).T)
+    return array != 0
+
+
+def _overlap(members: np.ndarray) -> bool:
+    """Tell whether an item is in two different clusters. A checkerboard only repeats clusters."""
+    distinct = {np.packbits(row).tobytes(): np.count_nonzero(row) for row in members}
+    return bool(sum(distinct.values()) > np.count_nonzero(members.any(axis=0)))
+
+
+def _labels_of_members(members: np.ndarray) -> np.ndarray:
+    """Give the same label to the items that are in the same clusters."""
+    patterns = np.ascontiguousarray(np.packbits(~members, axis=0).T)
     distinct, labels = np.unique(
         patterns.view(f"V{patterns.shape[1]}").ravel(), return_inverse=True
     )
