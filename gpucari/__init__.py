@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from gpucari import _moved
+from gpucari._api.agreement import ClusterAgreementResult, cluster_agreement, item_agreement
 from gpucari._api.align import align
 from gpucari._api.compare import pairwise, score
 from gpucari._api.consensus import ConsensusResult, consensus
@@ -38,6 +39,7 @@ from gpucari._support.public import publish as _publish
 __version__ = "0.3.0"
 
 __all__ = [
+    "ClusterAgreementResult",
     "CoPartition",
     "ConsensusResult",
     "PermutationTestResult",
@@ -49,6 +51,7 @@ __all__ = [
     "block_table",
     "cari",
     "ce",
+    "cluster_agreement",
     "coami",
     "completeness",
     "conmi",
@@ -62,6 +65,7 @@ __all__ = [
     "from_members",
     "get_backend",
     "homogeneity",
+    "item_agreement",
     "jaccard",
     "mi",
     "misclassification",
