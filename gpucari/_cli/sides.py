@@ -77,7 +77,7 @@ def load_sides(
             own = hints[path]
             if reference is not None and side == 0:
                 own = dataclasses.replace(
-                    own, reference=reference, alone=len(rows) > 1, select_is_shared=False
+                    own, reference=reference, reference_only=len(rows) > 1, select_is_shared=False
                 )
             if side == position == 0 and not sources:
                 own = dataclasses.replace(own, weights=getattr(arguments, "weights", None))

@@ -1,4 +1,4 @@
-"""What a user can say about a file."""
+"""What a user can say about a file, and what the caller needs from it."""
 
 import codecs
 import dataclasses
@@ -10,7 +10,7 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 
 
 @dataclasses.dataclass(frozen=True)
-class Hints:
+class Options:
     """What the user said about how to read a file. Whatever is None is detected."""
 
     header: bool | None = None
@@ -23,28 +23,7 @@ class Hints:
     missing: Collection[str] | None = None
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
-    # These are never detected.
     exclude: tuple[str, ...] | None = None  # the columns that are no part of a table of counts
-    # True if `select` was given for several files. One with a single partition then need not match.
-    select_is_shared: bool = False
-    reference: str | None = None  # a partition that is selected too, and comes first
-    alone: bool = False  # whether only that one is wanted
-    gaps: bool = False  # whether missing labels are masked, and no error
-    signed: bool = False  # whether a table may hold negative numbers
-    coded: bool = False  # whether text may come as numbers
-    weights: str | None = None  # the column that weighs the items, and is no partition
-
-    @property
-    def patterns(self) -> tuple[str, ...] | None:
-        """All that is selected."""
-        if self.reference is None:
-            return self.select
-        return (self.reference, *(() if self.alone else self.select or ("*",)))
-
-    @property
-    def leave_layout_open(self) -> bool:
-        """Whether nothing was said that would make the file a table of labels."""
-        return all(x is None for x in (self.layout, self.header, self.ids, self.reference))
 
     def __post_init__(self) -> None:
         for name, allowed in (
@@ -67,3 +46,34 @@ class Hints:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}") from None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Modes:
+    """What the calling function or command needs from a file. None of it describes the file."""
+
+    # True if `select` was given for several files. One with a single partition then need not match.
+    select_is_shared: bool = False
+    reference: str | None = None  # a partition that is selected too, and comes first
+    reference_only: bool = False
+    gaps: bool = False  # whether missing labels are masked, and no error
+    signed: bool = False  # whether a table may hold negative numbers
+    coded: bool = False  # whether text may come as numbers
+    weights: str | None = None  # the column that weighs the items, and is no partition
+
+
+@dataclasses.dataclass(frozen=True)
+class Hints(Modes, Options):
+    """The options and the modes with which one file is read."""
+
+    @property
+    def patterns(self) -> tuple[str, ...] | None:
+        """All that is selected."""
+        if self.reference is None:
+            return self.select
+        return (self.reference, *(() if self.reference_only else self.select or ("*",)))
+
+    @property
+    def leave_layout_open(self) -> bool:
+        """Whether nothing was said that would make the file a table of labels."""
+        return all(x is None for x in (self.layout, self.header, self.ids, self.reference))
