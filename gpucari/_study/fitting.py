@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._api.indicators import from_indicators
 from gpucari._backends.loading import forced_name, require
 from gpucari._inputs.arguments import split_copartition
+from gpucari._inputs.indicators import labels_of_indicators
 from gpucari._study.measures import Measures, cause_of, measured
 from gpucari._study.replicates import Replicate
 from gpucari._support.arrays import is_instance
@@ -27,6 +27,7 @@ class Fit(NamedTuple):
     labels: Any  # a co-partition, or the text of the error that the method raised
     seconds: float
     measured: dict[str, float | str]
+    warning: str = ""  # one raised in a worker would not reach the user
 
 
 class Method(NamedTuple):
@@ -72,11 +73,11 @@ class Method(NamedTuple):
         try:
             result = self._result(table, replicate.seed)
             seconds = time.perf_counter() - start
-            labels = copy.deepcopy(_labels_of(result))  # the method may write to them again
+            labels, warning = copy.deepcopy(_labels_of(result))  # the method may write to them
         except Exception as error:  # the study goes on, whatever a method raises
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
         values = measured(self.measures, replicate, self.name, result)
-        return Fit(replicate.number, labels, seconds, values)
+        return Fit(replicate.number, labels, seconds, values, warning)
 
     def check_backend(self) -> None:
         """Raise if a named backend cannot run, which is not the method's failure."""
@@ -102,13 +103,16 @@ def _has_our_fit(method: Any, module: str, name: str) -> bool:
     return is_instance(method, module, name) and type(method).fit.__module__ == module
 
 
-def _labels_of(result: Any) -> Any:
+def _labels_of(result: Any) -> tuple[Any, str]:
+    """Return the co-partition in a method's result, and any warning about it."""
     result = result[-1] if is_instance(result, "sklearn.pipeline", "Pipeline") else result
     if (labels := split_copartition(result)) is None and hasattr(result, "biclusters_"):
-        labels = from_indicators(*result.biclusters_)
+        rows, columns = result.biclusters_
+        axes, warning = labels_of_indicators(rows=rows, columns=columns)
+        return tuple(axes), warning
     if labels is None:
         raise TypeError(f"it gave a {type(result).__name__}, and not the tuple (rows, columns)")
-    return labels
+    return labels, ""
 
 
 def _seeded(estimator: Any, seed: int) -> Any:

@@ -165,6 +165,9 @@ class _Running:
                 needed = [x for x in chunk if not is_done[m, x.number]]
                 if not method.fits_batches():
                     for fit in self.pool.map(method.fit_alone, needed):
+                        if fit.warning:
+                            text = f"on design {title!r}, {fit.warning}"
+                            self.warned.setdefault((method.name, UserWarning), text)
                         self._finish(d, m, [fit], truths)
                     continue
                 while needed:

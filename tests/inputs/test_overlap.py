@@ -1,6 +1,7 @@
 """Biclusters that overlap do not form a grid."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -25,3 +26,14 @@ def test_repeated_and_empty_clusters_get_none():
     with warnings.catch_warnings(action="error"):
         gpucari.from_indicators(*make_checkerboard((30, 20), (4, 3), random_state=0)[1:])
         gpucari.from_indicators([*APART, [0] * 4, *APART])
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_study_warns_once(n_jobs):
+    designs = {"small": lambda rng: (np.ones((4, 4)), ([0, 1, 2, 3], [0, 0, 1, 2]))}
+    biclusters = OVERLAPPING, APART
+    methods = {"plaid": lambda table: SimpleNamespace(biclusters_=biclusters)}
+    with pytest.warns(UserWarning, match="consensus_score") as caught:
+        results = gpucari.study(designs, methods, 5, "cari", n_jobs=n_jobs, rng=0)
+    assert len(caught) == 1
+    assert results["cari"].tolist() == [1] * 5
