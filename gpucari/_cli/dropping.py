@@ -1,15 +1,13 @@
 """The flags that leave items out, and the remark on how many went."""
 
 import argparse
-import dataclasses
 import itertools
 
 import numpy as np
 
 from gpucari._cli.options import comma_separated, remark
 from gpucari._inputs.stacks import Axes
-from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._text.numbers import parse_number
+from gpucari.io._label_files.label_file import LabelFile, ignoring
 
 
 def add_dropping(parser: argparse.ArgumentParser) -> None:
@@ -39,18 +37,7 @@ def masked(title: str, file: LabelFile, ignored: list[str], gaps: bool) -> Label
     values = np.ma.getdata(file.labels)
     if values.dtype.kind == "f" and not gaps and np.isnan(values).any():
         raise ValueError(f"{title} has missing labels; --drop-missing leaves their items out")
-    code_of, mask = getattr(file, "code_of", {}), np.ma.getmaskarray(file.labels).copy()
-    for text in itertools.chain(*map(comma_separated, ignored)):
-        number = parse_number(text, ".")
-        whole = int(number) if number is not None and number == int(number) else None
-        if values.dtype.kind in "SU":
-            mask |= np.isin(values.astype(str), [text, *[str(whole)] * (whole is not None)])
-            continue
-        if text in code_of:
-            mask |= values == code_of[text]
-        if whole is not None and whole not in code_of.values():
-            mask |= values == whole
-    return dataclasses.replace(file, labels=np.ma.array(values, mask=mask))
+    return ignoring(file, itertools.chain(*map(comma_separated, ignored)))
 
 
 def item_metrics(stacks: Axes) -> list[str]:

@@ -14,7 +14,6 @@ from gpucari._backends.protocol import Backend
 from gpucari._cli import options
 from gpucari._cli.dropping import drops, masked
 from gpucari._cli.hints import hints_for, values_by_file
-from gpucari._cli.items import read_together
 from gpucari._cli.paths import expanded, short_names
 from gpucari._engine.placement import backend_for
 from gpucari._indices.catalogue import PLAIN_INDICES
@@ -23,6 +22,7 @@ from gpucari._inputs.arguments import as_stack, stack_of, start_dropping
 from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.stacks import Axes, batch_shape
 from gpucari.io._label_files.label_file import CodedFile, LabelFile, partitions_of
+from gpucari.io._label_files.pairing import read_together
 from gpucari.io._label_files.sources import Source, open_sources
 from gpucari.io._selection import matches
 
@@ -93,7 +93,7 @@ def load_sides(
         by_file = [sources[:1] if prefix == "row_" else sources[-1:] for sources in by_file]
     axes = []
     for sources in zip(*by_file, strict=True):
-        files = read_together(sources, arguments.drop_missing)
+        files = read_together(sources, arguments.drop_missing, options.remark, options.remark)
         tokens = (ignored.get(source.path, ([], False))[0] for source in sources)
         axes.append(
             [

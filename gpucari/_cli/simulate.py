@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari import simulate
-from gpucari._api.compare import score
+from gpucari import score, simulate
 from gpucari._backends.choice import Work, choose, estimate
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart

@@ -6,7 +6,7 @@ from gpucari.io._count_files.reader import read_counts
 from gpucari.io._label_files.archives import write_copartition
 from gpucari.io._label_files.ids import match_ids
 from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.readers import read_copartition, read_labels
+from gpucari.io._label_files.readers import read_copartition, read_labels, read_matched_labels
 
 __all__ = [
     "CountFile",
@@ -15,6 +15,7 @@ __all__ = [
     "read_copartition",
     "read_counts",
     "read_labels",
+    "read_matched_labels",
     "write_copartition",
 ]
 _publish(__name__)

@@ -28,10 +28,18 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise ValueError(f"{path} is damaged or is not {kind} ({error})") from error
 
 
+def advice(option: str, *answers: str, path: Path | None = None) -> str:
+    """Spell an option's values as flags, for one file if a `path` is given, and as keywords."""
+    words = (x if path is None else f"{path}={x}" for x in answers)
+    flags = (f'--{option} "{x}"' if set(x) & set(" *?;|&()") else f"--{option} {x}" for x in words)
+    numbers = {x: int(x) for x in answers if x.isdecimal() and option != "select"}
+    values = ({"yes": True, "no": False, **numbers}.get(x, x) for x in answers)
+    return f"{' or '.join(flags)} (in Python, {' or '.join(f'{option}={x!r}' for x in values)})"
+
+
 def ambiguity(path: Path, question: str, flag: str, *answers: str) -> ValueError:
     """Return the error that stops at a question, and names the flag that answers it."""
-    flags = " or ".join(f"--{flag} {path}={answer}" for answer in answers)
-    return ValueError(f"{path}: {question} Say {flags} (in Python, the keyword {flag})")
+    return ValueError(f"{path}: {question} Say {advice(flag, *answers, path=path)}")
 
 
 def quoted(text: str) -> str:

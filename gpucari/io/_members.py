@@ -12,6 +12,7 @@ from gpucari.io._faults import ambiguity, quoted
 from gpucari.io._table import Table, table_of
 
 _CLUSTER_NAME = re.compile(r".*:|(cluster|group|class|module|community)[ _]?\d+", re.I)
+_FRACTION = re.compile(r"[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+", re.I)
 
 
 def members_question(path: Path) -> ValueError:
@@ -28,6 +29,13 @@ def table_of_members(path: Path, clusters: Sequence[Sequence[str]], named: bool 
     If the clusters are `named`, each list begins with a name, which is not a member.
     """
     if named is None:
+        columns = zip(*(x for x in clusters if not x[0].startswith("#")), strict=False)
+        measured = [all(map(_FRACTION.fullmatch, column)) for column in columns]
+        if len(clusters) > 2 and any(measured) and not all(measured):
+            raise ValueError(
+                f"{path} does not list members: column {measured.index(True) + 1} holds "
+                "measurements. Save it as CSV, with an id and a label on each line"
+            )
         firsts, others = [x[0] for x in clusters], [y for x in clusters for y in x[1:]]
         numbered = others and all(map(str.isdigit, firsts)) and not any(map(str.isdigit, others))
         named = bool(numbered) or all(map(_CLUSTER_NAME.fullmatch, firsts))

@@ -36,14 +36,13 @@ def chosen(path: Path, names: Sequence[str] | None, count: int, hints: Hints) ->
     if hints.patterns is None or (count == 1 and hints.select_is_shared):
         return list(range(count))
     if not names:
-        raise ValueError(
-            f"{path} does not name its partitions, so none can be selected (see --header)"
-        )
+        raise ValueError(f"{path} does not name its partitions, so none can be selected")
     found: list[int] = []
     for pattern in hints.patterns:
         if not (own := matches(pattern, names)):
-            other = "; --select FILE=NAME applies to one file" * hints.select_is_shared
-            raise ValueError(f"{path} has no {quoted(pattern)}; it has {listed(names)}{other}")
+            other = "; --select FILE=NAME (in Python, select={FILE: NAME}) applies to one file"
+            held = listed(names) + other * hints.select_is_shared
+            raise ValueError(f"{path} has no {quoted(pattern)}; it has {held}")
         found += own
     return list(dict.fromkeys(found))
 

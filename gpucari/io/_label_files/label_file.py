@@ -1,9 +1,12 @@
 """What the readers of labels return."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from gpucari.io._text.numbers import parse_number
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,3 +68,28 @@ def partitions_of(file: LabelFile, positions: list[int]) -> LabelFile:
     return dataclasses.replace(
         file, labels=labels[positions[0] if len(positions) == 1 else positions], names=names
     )
+
+
+def ignoring(file: LabelFile, texts: Iterable[str]) -> LabelFile:
+    """Mask in each partition the label that is written so, or else that is the same number."""
+    values, gaps = np.ma.getdata(file.labels), np.ma.getmaskarray(file.labels)
+    code_of, mask = getattr(file, "code_of", {}), gaps.copy()
+
+    def written(text: str) -> np.ndarray:
+        if values.dtype.kind in "SU":
+            return np.asarray(values.astype(str) == text)
+        found: np.ndarray = np.isin(values, code_of.get(text, []))
+        if text == (whole := _as_whole(text)) and int(whole) not in code_of.values():
+            found |= values == int(whole)
+        return found
+
+    for text in texts:
+        mask |= (exact := written(text) & ~gaps)
+        if (whole := _as_whole(text)) not in (None, text):
+            mask |= written(str(whole)) & ~exact.any(axis=-1, keepdims=True)
+    return dataclasses.replace(file, labels=np.ma.array(values, mask=mask))
+
+
+def _as_whole(text: str) -> str | None:
+    number = parse_number(text, ".")
+    return str(int(number)) if number is not None and number % 1 == 0 else None

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from gpucari._inputs.arguments import CoPartition
 from gpucari._support.docstrings import shares_parameters
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.sources import open_sources, understand
+from gpucari.io._label_files.pairing import read_together
+from gpucari.io._label_files.sources import Source, open_sources, understand
 from gpucari.io._selection import as_patterns
 from gpucari.typing import FilePath
 
@@ -49,8 +52,8 @@ def read_labels(
     Returns
     -------
     LabelFile
-        The index functions take it as they take its labels, by position. To pair two files by
-        their ids, use `match_ids`.
+        The index functions take it as they take its labels, by position. To pair files by
+        their ids, use `read_matched_labels`.
 
     Raises
     ------
@@ -64,22 +67,60 @@ def read_labels(
     >>> runs.names, runs.labels.tolist()
     (['first', 'second'], [[1, 1, 2], [5, 5, 7]])
     """
-    hints = Hints(
-        header,
-        ids,
-        layout,
-        delimiter,
-        decimal,
-        encoding,
-        sheet,
-        missing,
-        as_patterns(select),
-        gaps=drop_missing,
+    options = header, ids, layout, delimiter, decimal, encoding, sheet, missing, as_patterns(select)
+    return understand([_only_axis(Path(path), Hints(*options, gaps=drop_missing))])[0].file
+
+
+def read_matched_labels(
+    paths: Iterable[FilePath], *, drop_missing: bool = False, **options: Any
+) -> list[LabelFile]:
+    """Read files that label the same items, and match the items by id, as the commands do.
+
+    Parameters
+    ----------
+    paths : sequence of paths
+        If only some have ids, the others are paired by position, with a warning.
+    drop_missing : bool, default False
+        Mask the missing labels, and in each file the ids that only others have.
+    **options
+        The keywords of `read_labels`. A dict from paths to values applies to those files only.
+
+    Returns
+    -------
+    list of LabelFile
+        With the same items in the same order, which is that of the first file with ids.
+
+    Examples
+    --------
+    >>> numpy.savetxt("truth.csv", ["id,class", "a,0", "b,0", "c,1"], "%s")
+    >>> numpy.savetxt("run.csv", ["id,cluster", "c,7", "a,4", "b,4"], "%s")
+    >>> gpucari.ari(*gpucari.io.read_matched_labels(["truth.csv", "run.csv"]))
+    1.0
+    """
+    if isinstance(paths, str | Path) or not (files := list(map(Path, paths))):
+        raise TypeError(f"paths must be a list of files, not {paths!r}")
+    given: dict[Path, dict[str, Any]] = {path: {} for path in files}
+    for name, value in options.items():
+        if name not in (read_labels.__kwdefaults__ or ()):
+            raise TypeError(f"{name!r} is not a keyword of read_labels")
+        shared = not isinstance(value, Mapping)
+        for path, own in (dict.fromkeys(files, value) if shared else value).items():
+            if (hints := given.get(Path(path))) is None:
+                raise ValueError(f"{name} is given for {path}, which is not among the paths")
+            hints[name] = own
+            if name == "select":
+                hints.update(select=as_patterns(own), select_is_shared=shared and len(given) > 1)
+    sources = [_only_axis(path, Hints(**given[path], gaps=drop_missing)) for path in files]
+    return read_together(
+        sources, drop_missing, lambda _: None, lambda text: warnings.warn(text, stacklevel=4)
     )
-    sources = open_sources(Path(path), hints)
-    if len(sources) == 2:
+
+
+def _only_axis(path: Path, hints: Hints) -> Source:
+    source, *columns = open_sources(path, hints)
+    if columns:
         raise ValueError(f"{path} holds rows and columns; use read_copartition")
-    return understand(sources)[0].file
+    return source
 
 
 @shares_parameters

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucari.io._faults import ambiguity, quoted
+from gpucari.io._faults import advice, ambiguity, quoted
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen, column_of_ids, matches
 from gpucari.io._table import Column, Table
@@ -46,9 +46,10 @@ def roles_of(table: Table, hints: Hints) -> Roles:
     if len(wanted) > 1 and table.rows > _FEW_ITEMS and hints.ids not in (False, 0):
         skipped = [j for j in wanted if j not in by_name and _could_be_ids(table.column(j))]
     if len(skipped) == len(wanted):
+        remedy = ("select", names[wanted[0]]) if table.names else ("ids", "no")
         raise ValueError(
             f"{table.path} holds no partition, because no value repeats in any column; "
-            "if one is a partition all the same, name it with --select"
+            f"if the first is a partition all the same, say {advice(*remedy, path=table.path)}"
         )
     numbers = index if index is not None and table.column(index).counts_rows() else None
     return Roles(numbers, ids, [j for j in wanted if j not in skipped], skipped, weights)
@@ -60,8 +61,8 @@ def _index_and_ids(
     """Return the column of an index that pandas or R added, and that of the ids, or None."""
     # A plain yes or no may be meant for another file, so it does not overrule a typed format.
     stated = table.ids is not None or (table.locate is None and (table.flipped or table.transposed))
-    if isinstance(hints.ids, str) or (hints.ids or 0) > 1:
-        ids = column_of_ids(table, hints.ids)  # type: ignore[arg-type]
+    if hints.ids and not isinstance(hints.ids, bool | np.bool_):
+        ids = column_of_ids(table, hints.ids)
         counted = ids and UNNAMED.fullmatch(names[0]) and table.column(0).counts_rows()
         return 0 if counted else None, ids
     if table.ids is not None:

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpucari.io._faults import ambiguity, quoted
+from gpucari.io._faults import advice, ambiguity, quoted
 from gpucari.io._formats.detection import format_of, open_table
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.archives import read_binary
 from gpucari.io._label_files.interpretations import Interpretation, Reading, interpretations
 from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._label_files.own_csv import own_tables
-from gpucari.io._table import Table
+from gpucari.io._table import Column, Table
 from gpucari.io._text.grid import Grid
 
 
@@ -42,13 +42,30 @@ def open_sources(path: Path, hints: Hints) -> list[Source]:
     if (kind := format_of(path)) == "numpy":
         files = read_binary(path, hints)
     else:
-        content, hints = open_table(path, kind, hints, counts=False)
+        content, hints = _open_cells(path, kind, hints)
         files = [content]
         unguided = hints.patterns is None and hints.ids is None
         if (own := own_tables(content)) and (len(own) == 2 or unguided):
             files, hints = own, Hints(gaps=hints.gaps, coded=hints.coded)
     titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
     return [Source(path, title, files[i], hints) for i, title in enumerate(titles)]
+
+
+def _open_cells(path: Path, kind: str, hints: Hints) -> tuple[Grid | Table, Hints]:
+    """Open any format but NumPy's, and refuse text whose lines are not a table's."""
+    try:
+        content, hints = open_table(path, kind, hints, counts=False)
+    except ValueError as error:
+        if "where other lines have" not in str(error) or not hints.leave_layout_open:
+            raise
+        remedy = advice("layout", "members", path=path)
+        raise ValueError(f"{error}. If each lists a cluster's members, say {remedy}") from None
+    if isinstance(content, Grid) and content.codes.shape[1] == 1 and hints.delimiter is None:
+        lines = Column(content.codes[:, 0], content.vocabulary)
+        unique = kind == "text" and hints.ids is None and lines.distinct_share() > 0.85
+        if unique and len({len(x.split()) for x in lines.vocabulary.texts(lines.codes)}) > 2:
+            raise ValueError(f"{path} is not a table, but lines of text that hardly repeat")
+    return content, hints
 
 
 def understand(sources: Sequence[Source]) -> list[Reading]:

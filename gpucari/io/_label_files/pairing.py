@@ -1,13 +1,11 @@
-"""Making the files of one axis agree on their items."""
+"""Making several files agree on their items."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gpucari._cli.options import remark
 from gpucari._inputs.arguments import as_stack
 from gpucari.io._faults import ambiguity
 from gpucari.io._label_files.ids import in_one_order
@@ -16,9 +14,13 @@ from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._label_files.sources import Source, understand
 from gpucari.io._text.grid import Grid
 
+_Listener = Callable[[str], None]
 
-def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
-    """Read files that label the same items, and put the items in one order.
+
+def read_together(
+    sources: Sequence[Source], gaps: bool, remark: _Listener, warn: _Listener
+) -> list[LabelFile]:
+    """Read files that label the same items, put those in one order, and give all the same ids.
 
     With `gaps`, a file may lack some of the ids.
     """
@@ -43,29 +45,35 @@ def read_together(sources: Sequence[Source], gaps: bool) -> list[LabelFile]:
             remark(f"{_first_of(moved)}: items reordered by id")
         for i, file in zip(named, ordered, strict=True):
             files[i] = file
-    if 0 < len(named) < len(files):
+    ids = files[named[0]].ids if named else None
+    if ids is not None and len(named) < len(files):
         for source, file, own in zip(sources, files, readings, strict=True):
             if not own.ordered:
                 raise ValueError(
                     f"{source.title} lists members by name, but another file has no ids"
                 )
-            if file.ids is None and own.row_numbers is not None:
-                other = sources[named[0]].path
-                _check_row_numbers(source.path, own.row_numbers, other, files[named[0]].ids)
+            # A data frame that was sorted or shuffled keeps its index, which is then its ids.
+            numbers = ids[:0] if own.row_numbers is None else own.row_numbers.astype(str)
+            if file.ids is None and set(ids) == set(numbers) and (ids != numbers).any():
+                question = f"{sources[named[0]].path} has its row numbers in another order;"
+                raise ambiguity(source.path, f"{question} are they ids?", "ids", "yes")
         having = _first_of([sources[i].title for i in named])
-        remark(f"only {having} has ids, so items are paired by position")
+        warn(f"only {having} has ids, so items are paired by position")
     for source, file in zip(sources, files, strict=True):
         if file.shape[-1] != files[0].shape[-1]:
             # If either file is a column vector, these two calls raise a more helpful error.
             as_stack(file.labels, source.title)
             as_stack(files[0].labels, sources[0].title)
             texts = any(isinstance(x.content, Grid) for x in (sources[0], source))
-            hint = " (--header, --ids and --layout correct how a file is read)" * texts
+            hint = " (see --header, --ids and --layout, or those keywords)" * texts
             raise ValueError(
                 f"{sources[0].title} has {files[0].shape[-1]} items and {source.title} has "
                 f"{file.shape[-1]}; they must be the same{hint}"
             )
-    return files
+    if ids is None:  # Row numbers are the only names, and are kept unless they are the positions.
+        counted = (x.row_numbers.astype(str) for x in readings if x.row_numbers is not None)
+        ids = next((own for own in counted if own[0] != "0"), None)
+    return [dataclasses.replace(file, ids=ids) for file in files]
 
 
 def _with_indexes_as_ids(readings: Sequence[Reading]) -> list[LabelFile]:
@@ -75,7 +83,7 @@ def _with_indexes_as_ids(readings: Sequence[Reading]) -> list[LabelFile]:
     for i, (file, numbers, is_index, _) in enumerate(readings):
         if ids is not None and numbers is not None and is_index:
             texts = np.array(list(map(str, numbers.tolist())))
-            if np.isin(ids, texts).all():
+            if np.isin(ids, texts).all() or np.isin(texts, ids).all():
                 files[i] = dataclasses.replace(file, ids=texts)
     return files
 
@@ -97,14 +105,3 @@ def _by_their_ids(sources: Sequence[Source]) -> list[Reading] | None:
             raise
         return None
     return readings if all(x.file.ids is not None for x in readings) else None
-
-
-def _check_row_numbers(path: Path, numbers: np.ndarray, other: Path, ids: Any) -> None:
-    """Stop if a file's row numbers are the other file's ids in another order.
-
-    A DataFrame that was sorted or shuffled keeps its index, so they are then probably ids too.
-    """
-    texts = numbers.astype(str)
-    if set(ids) == set(texts) and not np.array_equal(ids, texts):
-        question = f"{other} has its row numbers in another order; are they ids?"
-        raise ambiguity(path, question, "ids", "yes")
