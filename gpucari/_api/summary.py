@@ -9,7 +9,7 @@ from gpucari._api.results import Results
 from gpucari._support.warning import warn
 
 
-class Estimate(NamedTuple):
+class Interval(NamedTuple):
     """The mean of some scores, and its t interval."""
 
     size: int = 0
@@ -19,16 +19,16 @@ class Estimate(NamedTuple):
     high: float = np.nan
 
 
-def estimate(scores: np.ndarray, confidence: float) -> Estimate:
+def interval_of(scores: np.ndarray, confidence: float) -> Interval:
     """Estimate the mean of the scores that are not NaN."""
     from scipy.special import stdtrit
 
     scores = scores[~np.isnan(scores)]
     if (size := len(scores)) < 2:
-        return Estimate(size, *scores)
+        return Interval(size, *scores)
     mean, sd = scores.mean(), scores.std(ddof=1)
     margin = -stdtrit(size - 1, (1 - confidence) / 2) * sd / np.sqrt(size)
-    return Estimate(size, mean, sd, mean - margin, mean + margin)
+    return Interval(size, mean, sd, mean - margin, mean + margin)
 
 
 def summarize(
@@ -72,22 +72,22 @@ def summarize(
     if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}")
     study = Results(results, metric)
-    for name in {"count", *Estimate._fields[1:]}.intersection(study.factors):
+    for name in {"count", *Interval._fields[1:]}.intersection(study.factors):
         raise ValueError(f"the factor {name!r} has the name of a column of the summary; rename it")
     groups = study.replicates()
     scores = study.scores if baseline is None else _differences(study, baseline)
     rows = [list(own.values()) for own in groups.values()]
     firsts = [own[0] for own in rows]
     table = {name: study.column(name)[firsts] for name in ("design", *study.factors, "method")}
-    estimates = np.array([estimate(scores[own], confidence) for own in rows], np.float64)
-    counts, *statistics = estimates.reshape(-1, len(Estimate._fields)).T
+    estimates = np.array([interval_of(scores[own], confidence) for own in rows], np.float64)
+    counts, *statistics = estimates.reshape(-1, len(Interval._fields)).T
     table["count"] = counts.astype(np.int64)
     if (failed := np.isnan(scores)).any():
         tallies = zip(study.methods.values, np.bincount(study.methods.codes[failed]), strict=False)
         shown = ", ".join(f"{count} of {str(method)!r}" for method, count in tallies if count)
         cause = "is NaN" if baseline is None else "is NaN or has no partner in the baseline"
         warn(f"the summary leaves out replicates whose {metric!r} {cause}: {shown}; see 'count'")
-    return table | dict(zip(Estimate._fields[1:], statistics, strict=True))
+    return table | dict(zip(Interval._fields[1:], statistics, strict=True))
 
 
 def _differences(study: Results, baseline: Any) -> np.ndarray:

@@ -63,7 +63,7 @@ class Draws(NamedTuple):
         return self.recipe, members, np.full(len(members), self.redrawn, np.int64)
 
 
-def word(key: Any, counter: Any) -> Any:
+def random_uint64(key: Any, counter: Any) -> Any:
     """Return the words with these numbers, from 0, of the streams with these keys."""
     z = counter * _GAMMA + key
     z += _GAMMA

@@ -47,7 +47,7 @@ class _Climb:
         progress, stage, going = self.progress, self.stage, running
         own, other = self.memberships[axis][running], self.memberships[1 - axis][running]
         statistics = statistics_of(self.batch, axis, other, self.owners[running], stage.family)
-        fitted = statistics.estimate(stage, own)
+        fitted = statistics.fit_blocks(stage, own)
         progress["association"][running] = fitted.likelihood - progress["baseline"][running]
         if not progress["turns"][running[0]]:
             self._note(running)
@@ -56,7 +56,7 @@ class _Climb:
         while True:
             stop_if_interrupted()
             own, entropy = _step(stage, weights, statistics, own)
-            fitted, steps = statistics.estimate(stage, own), steps + 1
+            fitted, steps = statistics.fit_blocks(stage, own), steps + 1
             association = fitted.likelihood - progress["baseline"][going]
             prior = fitted.prior + entropy
             gains = association - progress["association"][going]

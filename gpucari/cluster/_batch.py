@@ -9,7 +9,7 @@ import numpy as np
 from gpucari._support.arrays import Array, cupy
 from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._observed import with_values
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 
 # For a product of two matrices BLAS first copies the table, which pays only for more rows.
 _ROW_BY_ROW = 4
@@ -25,7 +25,7 @@ class Batch:
 
     xp: Any = np
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[PreparedTable]) -> None:
         first = tables[0]
         self.tables, self.shape, self.base = tables, first.cells.shape, first.base
         self.has_gaps, self.is_dense = first.counts is not None, isinstance(first.cells, np.ndarray)
@@ -75,7 +75,7 @@ def runs_of(owners: np.ndarray) -> Iterator[tuple[int, slice]]:
         first = last
 
 
-def _stacked(tables: Sequence[Table]) -> np.ndarray:
+def _stacked(tables: Sequence[PreparedTable]) -> np.ndarray:
     """Return the layers of dense tables, which then give up any copies of their own."""
     first = tables[0]
     count = first.powers + (first.counts is not None)
@@ -91,7 +91,7 @@ def _stacked(tables: Sequence[Table]) -> np.ndarray:
     return layers
 
 
-def _listed(tables: Sequence[Table]) -> list[list[Any]]:
+def _listed(tables: Sequence[PreparedTable]) -> list[list[Any]]:
     layers = [[x.cells for x in tables]]
     if tables[0].counts is not None:
         layers.append([x.counts for x in tables])

@@ -19,7 +19,7 @@ from gpucari.cluster._memberships import one_hot
 from gpucari.cluster._observed import Observed, checked_cells, observed
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate, Member
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 from gpucari.typing import TableLike
 
 _NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none
@@ -63,13 +63,13 @@ class BlockModel(CoClusterer):
             raise ValueError(f"unknown algorithm {self.algorithm!r}; use vem or cem")
         return Stage(self._family(), not self.equal_proportions, self.algorithm == "vem")
 
-    def _criterion(self, gain: np.ndarray, table: Table) -> np.ndarray:
+    def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
         uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
         return gain + (table.one_block_likelihood(self._family()) + table.constant - uniform)
 
     def _icl(self, optimum: Optimum, member: Member) -> float:
         hard = [one_hot(x.argmax(axis=0), len(x)) for x in optimum.memberships]
-        cells = member.estimate(self._stage(), hard).likelihood + member.table.constant
+        cells = member.fit_blocks(self._stage(), hard).likelihood + member.table.constant
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
         (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
@@ -88,7 +88,7 @@ class BlockModel(CoClusterer):
             self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
         )
         self.icl_ = self._icl(optimum, member)
-        fitted = member.estimate(self._stage(), memberships)
+        fitted = member.fit_blocks(self._stage(), memberships)
         if table.counts is not None:  # a block with no observed cell is taken to be like the table
             is_empty = fitted.exposures < _NO_CELL * table.exposures[0][0]
             fitted.means[is_empty] = table.mean
@@ -105,7 +105,7 @@ class BlockModel(CoClusterer):
             has_cells, memberships, self._proportions(memberships[:, has_cells])[:, None]
         )
 
-    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
+    def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         self.means_ = table.origin + table.unit * fitted.means
 
     def _of_all_items(self, own: np.ndarray, kept: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._cuts import arbitrary_direction
 from gpucari.cluster._moves import Moves, ranked, split
 from gpucari.cluster._progress import Starts
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 
 _POWER_STEPS = 8
 
@@ -34,7 +34,7 @@ class Checkerboards(NamedTuple):
         return split(starts, 1, l, self.column_sides[k]), np.array([k, l])
 
 
-def checkerboards(table: Table, rows: Moves, columns: Moves, place: int) -> Checkerboards:
+def checkerboards(table: PreparedTable, rows: Moves, columns: Moves, place: int) -> Checkerboards:
     """Look into the blocks of the start at `place`."""
     of_rows, of_columns = (x.clusters.memberships[place] for x in (rows, columns))
     means, variances = (x[place] for x in rows.clusters.parameters())
@@ -56,7 +56,7 @@ def checkerboards(table: Table, rows: Moves, columns: Moves, place: int) -> Chec
 class _Band:
     """The blocks of one row cluster. Vectors have a column for each of these blocks."""
 
-    def __init__(self, table: Table, members: np.ndarray, of_columns: np.ndarray) -> None:
+    def __init__(self, table: PreparedTable, members: np.ndarray, of_columns: np.ndarray) -> None:
         self.cells, self.inside = table.cells[members], of_columns.T
         self.counts = None if table.counts is None else table.counts[members]
         self.base, self.row_exposures = table.base, table.exposures[0][members, None]

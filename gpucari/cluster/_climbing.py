@@ -15,7 +15,7 @@ from gpucari.cluster._memberships import hardened
 from gpucari.cluster._progress import PROGRESS, TABLE_NOISE, Starts
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import log_relative_sizes
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 
 _THREAD_WORTH = 2**20  # the cells, times the starts, that are worth a second thread
 _NATS = 100  # times tol, this is the gain of a sweep at which soft steps have converged
@@ -76,7 +76,11 @@ class Climber:
     """Some tables of one shape and form, with the loop and the limits that fit them."""
 
     def __init__(
-        self, tables: Sequence[Table], implementation: Implementation, max_iter: int, tol: float
+        self,
+        tables: Sequence[PreparedTable],
+        implementation: Implementation,
+        max_iter: int,
+        tol: float,
     ) -> None:
         self.host, self.tol, self.max_iter = Batch(tables), tol, min(max_iter, 2**60)
         if implementation.on_host and not self.host.is_dense:

@@ -9,12 +9,12 @@ from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._batch import Batch
 from gpucari.cluster._compiled_step import (
     add_up,
-    estimate,
     extrapolate,
     jitable,
     new_axis,
     reassign,
     take_statistics,
+    update_weights,
 )
 from gpucari.cluster._compiled_sums import copy, lines_of, vectorised
 from gpucari.cluster._progress import (
@@ -83,7 +83,7 @@ def _take_turn(
     which, priors = progress["turns"] % 2, progress["priors"]
     add_up(axis, own)
     progress["association"] = (
-        estimate(axis, stage, progress["least_variance"])[0] - progress["baseline"]
+        update_weights(axis, stage, progress["least_variance"])[0] - progress["baseline"]
     )
     if not progress["turns"]:
         _note(progress, start, log[logged])
@@ -93,7 +93,10 @@ def _take_turn(
     gained, steps = 0.0, 0
     while True:
         entropy = reassign(axis, stage, current, proposal)
-        (likelihood, prior), steps = estimate(axis, stage, progress["least_variance"]), steps + 1
+        (likelihood, prior), steps = (
+            update_weights(axis, stage, progress["least_variance"]),
+            steps + 1,
+        )
         association, prior = likelihood - progress["baseline"], prior + entropy
         gain = association - progress["association"] + (prior - priors[which])
         if gain > 0:  # filling an empty cluster can lower the criterion

@@ -83,7 +83,7 @@ def _add_run(axis: Any, memberships: np.ndarray, first: int) -> None:
 
 
 @vectorised
-def estimate(axis: Any, stage: Stage, least_variance: float) -> tuple[float, float]:
+def update_weights(axis: Any, stage: Stage, least_variance: float) -> tuple[float, float]:
     """Write the scores' weights. Return the cells' log-likelihood, and the proportions' gain."""
     at, clusters, n = axis.layout, len(axis.totals), len(axis.tops)
     explained = _explained(axis) if stage.family == POOLED else 0.0

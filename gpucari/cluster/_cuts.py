@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari import _families
-from gpucari.cluster._statistics import Blocks, Clusters, sum_by_cluster
+from gpucari.cluster._statistics import BlockSums, Clusters, sum_by_cluster
 
 _POWER_STEPS = 6  # a cut needs no exact direction
 _BINS, _BINS_PER_DEVIATION = 16, 2  # along that direction; a cut lies between two of them
@@ -52,7 +52,7 @@ def _positions(clusters: Clusters) -> np.ndarray:
     # Counts may have any scale. As shares of the whole table, none of their products can overflow.
     items, members = clusters.statistics.of_items(), clusters.memberships
     whole = items.exposures.sum(axis=(1, 2), keepdims=True)
-    items = Blocks(*(x / whole for x in items))
+    items = BlockSums(*(x / whole for x in items))
     residuals = _residuals(clusters, items)
     along = arbitrary_direction(residuals.shape[1])[None] @ residuals
     for _ in range(_POWER_STEPS):
@@ -64,7 +64,7 @@ def _positions(clusters: Clusters) -> np.ndarray:
     return (along / (np.sqrt(exposures * _of_own_cluster(variances, members)) + _SMALL))[:, 0]
 
 
-def _residuals(clusters: Clusters, items: Blocks) -> np.ndarray:
+def _residuals(clusters: Clusters, items: BlockSums) -> np.ndarray:
     """Return how far the items' statistics lie from their cluster's, in units of their noise."""
     family = clusters.stage.family
     means, variances = (_of_own_cluster(x, clusters.memberships) for x in clusters.parameters())

@@ -19,7 +19,7 @@ from gpucari.cluster._observed import GAPS_NEED, Observed, refuse_gaps
 from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 from gpucari.typing import CoPartitionLike, Seed
 
 
@@ -161,7 +161,7 @@ class PoissonLBM(BlockModel):
         _tables.refuse_negative(cells, name)
         return cells
 
-    def _prepared(self, given: Observed, name: str) -> Table:
+    def _prepared(self, given: Observed, name: str) -> PreparedTable:
         prepare = _tables.corrected_table if self.degree_corrected else _tables.count_table
         return prepare(given, name)
 
@@ -173,7 +173,7 @@ class PoissonLBM(BlockModel):
             "it tends to merge clusters; CroInfo fits weights of any scale"
         )
 
-    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
+    def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         self.delta_, self.gamma_ = fitted.means, table.unit * fitted.means
         if self.degree_corrected:
             self._column_shares = np.zeros(len(table.kept[1]))
@@ -263,7 +263,7 @@ class BernoulliLBM(BlockModel):
     def _in_range(self, cells: Any, name: str) -> Any:
         return _tables.binary_cells(cells, name, self.binarize)
 
-    def _prepared(self, given: Observed, name: str) -> Table:
+    def _prepared(self, given: Observed, name: str) -> PreparedTable:
         return _tables.binary_table(given)
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
@@ -328,7 +328,7 @@ class GaussianLBM(BlockModel):
     def _family(self) -> int:
         return _families.POOLED if self.equal_variances else _families.GAUSSIAN
 
-    def _prepared(self, given: Observed, name: str) -> Table:
+    def _prepared(self, given: Observed, name: str) -> PreparedTable:
         return _tables.real_table(given, name, self._family())
 
     def _mismatch_warning(self, cells: Any) -> str | None:
@@ -338,7 +338,7 @@ class GaussianLBM(BlockModel):
         return None
 
     def _floor_warning(self, results: StartResults) -> str | None:
-        fitted = results.member.estimate(self._stage(), results.best.memberships)
+        fitted = results.member.fit_blocks(self._stage(), results.best.memberships)
         if not ((fitted.variances <= _families.LEAST_VARIANCE) & (fitted.exposures > 0.5)).any():
             return None
         return (
@@ -347,7 +347,7 @@ class GaussianLBM(BlockModel):
             "widely, and otherwise look for constant blocks, or ask for fewer clusters"
         )
 
-    def _set_parameters(self, fitted: Estimate, table: Table) -> None:
+    def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         super()._set_parameters(fitted, table)
         self.variances_ = table.unit**2 * fitted.variances
 

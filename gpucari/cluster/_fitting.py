@@ -26,10 +26,10 @@ from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari.cluster._climbing import Climber, Optimum
 from gpucari.cluster._implementations import running_on
 from gpucari.cluster._observed import Observed, checked_cells, observed, refuse_gaps
-from gpucari.cluster._search import Plan, StartResults, search
+from gpucari.cluster._search import Settings, StartResults, search
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Member
-from gpucari.cluster._tables import Table, corrected_table, refuse_negative
+from gpucari.cluster._tables import PreparedTable, corrected_table, refuse_negative
 from gpucari.cluster._troubles import Troubles
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
@@ -105,7 +105,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         refuse_negative(cells, name)
         return observed(cells)
 
-    def _prepared(self, given: Observed, name: str) -> Table:
+    def _prepared(self, given: Observed, name: str) -> PreparedTable:
         return corrected_table(given, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
@@ -116,14 +116,14 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         """Return a warning if an arbitrary bound on the parameters has decided a fit."""
         return None
 
-    def _criterion(self, gain: np.ndarray, table: Table) -> np.ndarray:
+    def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
         return np.maximum(gain / table.exposure, 0.0)
 
     def _icl(self, optimum: Optimum, member: Member) -> float | None:
         return None
 
     def _describe(self, optimum: Optimum, member: Member) -> None:
-        self.delta_ = member.estimate(self._stage(), optimum.memberships).means
+        self.delta_ = member.fit_blocks(self._stage(), optimum.memberships).means
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -225,42 +225,46 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         title: str,
     ) -> None:
         """Fit the tables a chunk at a time, and hand each one's results to `keep`."""
-        plan, count = self._plan(), len(tables)
+        settings, count = self._settings(), len(tables)
         if not count:
             return
         # The members of a list may differ in form, and in their number of entries.
         kinds = list(tables) if isinstance(tables, Sequence) else [tables[0]]
-        self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, plan)), plan)
-        held = count * max(*map(stored_size, kinds), plan.starts * sum(np.shape(kinds[0])))
-        troubles = Troubles(plan.max_iter)
+        self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, settings)), settings)
+        held = count * max(*map(stored_size, kinds), settings.starts * sum(np.shape(kinds[0])))
+        troubles = Troubles(settings.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
-            alike: dict[Any, list[tuple[int, Table]]] = {}
+            alike: dict[Any, list[tuple[int, PreparedTable]]] = {}
             for member in range(chunk.start, chunk.stop):
-                table = self._checked_table(tables[member], title.format(member), plan, troubles)
+                table = self._checked_table(
+                    tables[member], title.format(member), settings, troubles
+                )
                 alike.setdefault(table.form, []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
-                climber = Climber(own, implementation, plan.max_iter, plan.tol)
-                found = search(climber, [keys[i] for i in members], plan, advance)
+                climber = Climber(own, implementation, settings.max_iter, settings.tol)
+                found = search(climber, [keys[i] for i in members], settings, advance)
                 for member, results in zip(members, found, strict=True):
                     keep(member, results)
                     troubles.note(results, self._floor_warning(results))
 
         with (
-            running_on(name, tables, plan.starts) as implementation,
-            progress_bar(self.progress, count * plan.starts, "start") as advance,
+            running_on(name, tables, settings.starts) as implementation,
+            progress_bar(self.progress, count * settings.starts, "start") as advance,
         ):
             threads = implementation.threads()
             chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
         troubles.warn()
 
-    def _checked_table(self, X: Any, name: str, plan: Plan, troubles: Troubles) -> Table:
+    def _checked_table(
+        self, X: Any, name: str, settings: Settings, troubles: Troubles
+    ) -> PreparedTable:
         if not (given := self._observed(X, name)).number():
             raise ValueError(f"{name} has no observed cell")
         table = self._prepared(given, name)
-        self._check_shape(table, plan)
+        self._check_shape(table, settings)
         troubles.messages.add(self._mismatch_warning(given.cells))
         return table
 
@@ -271,7 +275,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
         return validate_data(self, X, reset=reset, skip_check_array=ours, **options)
 
-    def _plan(self) -> Plan:
+    def _settings(self) -> Settings:
         names = [f"n_{axis}_clusters" for axis in _AXES]
         rows, columns = (as_count(getattr(self, name), name) for name in names)
         if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
@@ -288,7 +292,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         elif self.init not in (None, "random"):
             raise ValueError(f"init must be None, 'random' or a co-partition, not {self.init!r}")
         starts, max_iter = as_count(self.n_init, "n_init"), as_count(self.max_iter, "max_iter")
-        return Plan(
+        return Settings(
             self._stage(),
             (rows, columns),
             1 if given else starts,
@@ -308,31 +312,31 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             return [int(state.randint(2**31 - 1))] * count
         return state.randint(2**31 - 1, size=count).tolist()
 
-    def _check_shape(self, table: Table, plan: Plan) -> None:
+    def _check_shape(self, table: PreparedTable, settings: Settings) -> None:
         for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
             size, used = len(table.kept[axis]), table.cells.shape[axis]
-            if plan.clusters[axis] > used:
+            if settings.clusters[axis] > used:
                 which = " that are not all zero" * self._removes_margins()
                 raise ValueError(
-                    f"n_{kind}_clusters is {plan.clusters[axis]}, but the table has only {used} "
-                    f"{kind}(s){which} ({name} = {size})"
+                    f"n_{kind}_clusters is {settings.clusters[axis]}, but the table has only "
+                    f"{used} {kind}(s){which} ({name} = {size})"
                 )
-            if plan.given and len(plan.given[axis]) != size:
-                raise ValueError(f"init labels {len(plan.given[axis])} {kind}s, and X has {size}")
+            if settings.given and (labelled := len(settings.given[axis])) != size:
+                raise ValueError(f"init labels {labelled} {kind}s, and X has {size}")
 
-    def _bytes_needed(self, X: Any, plan: Plan) -> int:
+    def _bytes_needed(self, X: Any, settings: Settings) -> int:
         """Estimate the memory for the copies of a table, the starts at work and the kept labels."""
         if len(shape := tuple(getattr(X, "shape", ()))) != 2:
             return 0
-        clusters, entries = min(max(plan.clusters), max(shape)), X.nnz if is_sparse(X) else 0
+        clusters, entries = min(max(settings.clusters), max(shape)), X.nnz if is_sparse(X) else 0
         items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
-        working = 96 * clusters * (items + clusters) * min(plan.starts, thread_count())
-        labels = sum(shape) * (48 + plan.starts + 16 * min(clusters, items))
+        working = 96 * clusters * (items + clusters) * min(settings.starts, thread_count())
+        labels = sum(shape) * (48 + settings.starts + 16 * min(clusters, items))
         copies = 56 * entries if is_sparse(X) else 24 * math.prod(shape)
         return working + labels + copies * (2 if getattr(self, "absent", "") == "missing" else 1)
 
-    def _require_room(self, X: Any, plan: Plan) -> None:
-        if needed := self._bytes_needed(X, plan):
+    def _require_room(self, X: Any, settings: Settings) -> None:
+        if needed := self._bytes_needed(X, settings):
             require_room("a fit", X.shape, 0, "ask for fewer clusters or starts", besides=needed)
 
     def _block_shape(self) -> tuple[int, ...]:

@@ -93,11 +93,11 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def _fit(self, X: Any, backend: str | None) -> Self:
         model, ranges = self._model(), self._ranges()
         X = model._validated(X, reset=True)
-        plan = model._plan()._replace(clusters=self._surely_fitted(ranges))
-        model._require_room(X, plan._replace(clusters=(_TYPICAL_CLUSTERS,) * 2))
-        model._require_room(X, plan)
-        troubles, seeded = Troubles(plan.max_iter), model
-        table = model._checked_table(X, "X", plan, troubles)
+        settings = model._settings()._replace(clusters=self._surely_fitted(ranges))
+        model._require_room(X, settings._replace(clusters=(_TYPICAL_CLUSTERS,) * 2))
+        model._require_room(X, settings)
+        troubles, seeded = Troubles(settings.max_iter), model
+        table = model._checked_table(X, "X", settings, troubles)
         if self.random_state is not None:
             seeded = clone(model).set_params(random_state=self.random_state)
         rows, columns = (
@@ -107,10 +107,10 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             running_on(backend, [X], _TYPICAL_STARTS) as implementation,
             progress_bar(self.progress, None, "start") as advance,
         ):
-            climber = Climber([table], implementation, plan.max_iter, plan.tol)
+            climber = Climber([table], implementation, settings.max_iter, settings.tol)
             member, key = Member(climber.host, 0), seeded._keys(1)[0]
             sizes = SizeSearch(
-                climber, plan, key, (rows, columns), lambda x: model._icl(x, member), advance
+                climber, settings, key, (rows, columns), lambda x: model._icl(x, member), advance
             )
             results = self._run(sizes)
             model.n_row_clusters, model.n_column_clusters = results.best.clusters

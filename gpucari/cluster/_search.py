@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.recipes import word
+from gpucari._backends.recipes import random_uint64
 from gpucari._support.arrays import label_dtype
 from gpucari.cluster import _starts
 from gpucari.cluster._batch import runs_of
@@ -21,7 +21,7 @@ from gpucari.cluster._statistics import Member
 _WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
 
 
-class Plan(NamedTuple):
+class Settings(NamedTuple):
     """An estimator's checked settings."""
 
     stage: Stage
@@ -39,12 +39,12 @@ class StartResults:
 
     best: Optimum
 
-    def __init__(self, member: Member, plan: Plan) -> None:
-        sizes = zip(member.batch.shape, plan.clusters, strict=True)
+    def __init__(self, member: Member, settings: Settings) -> None:
+        sizes = zip(member.batch.shape, settings.clusters, strict=True)
         self.member = member
-        self.labels = [np.empty((plan.starts, n), label_dtype(k)) for n, k in sizes]
-        self.criteria = np.full(plan.starts, -np.inf)
-        self.cut_short = np.zeros(plan.starts, bool)  # by max_iter
+        self.labels = [np.empty((settings.starts, n), label_dtype(k)) for n, k in sizes]
+        self.criteria = np.full(settings.starts, -np.inf)
+        self.cut_short = np.zeros(settings.starts, bool)  # by max_iter
         self.best_number = 0
 
     def add(
@@ -78,40 +78,40 @@ class StartResults:
 
 
 def search(
-    climber: Climber, keys: Sequence[int], plan: Plan, advance: Callable[[int], Any]
+    climber: Climber, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
     """Fit the climber's tables. The random numbers of each follow from its key."""
-    results = run_starts(climber, keys, plan, advance)
-    if not plan.given:
-        optima = polished(climber, plan.stage, [x.best for x in results])
-        if plan.searches:
+    results = run_starts(climber, keys, settings, advance)
+    if not settings.given:
+        optima = polished(climber, settings.stage, [x.best for x in results])
+        if settings.searches:
             for own in results:
                 del own.best  # which the moves would otherwise keep in memory to their end
-            refine(climber, plan.stage, optima)
+            refine(climber, settings.stage, optima)
         for own, optimum in zip(results, optima, strict=True):
             own.replace_best(optimum)
     return results
 
 
 def run_starts(
-    climber: Climber, keys: Sequence[int], plan: Plan, advance: Callable[[int], Any]
+    climber: Climber, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
     """Fit the starts: first those from k-means, whose best is then the target of the others."""
     tables, lock = climber.host.tables, threading.Lock()
-    results = [StartResults(Member(climber.host, i), plan) for i in range(len(tables))]
+    results = [StartResults(Member(climber.host, i), settings) for i in range(len(tables))]
 
     def work(all_numbers: np.ndarray, points: Any, targets: np.ndarray, group: slice) -> None:
         owners, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
         numbers = all_numbers[places]
-        own_keys = word(np.array(keys, np.uint64)[owners], numbers.astype(np.uint64))
-        starts = _first_memberships(climber, plan, owners, own_keys, points)
+        own_keys = random_uint64(np.array(keys, np.uint64)[owners], numbers.astype(np.uint64))
+        starts = _first_memberships(climber, settings, owners, own_keys, points)
         # The first warm-up evens out the clusters' sizes, which may help or harm a start from
         # k-means. Half of those skip it.
         skips = (numbers % 4 == 0) & (points is not None)
-        outcomes = _through_the_stages(climber, plan, starts, skips, targets[owners])
+        outcomes = _through_the_stages(climber, settings, starts, skips, targets[owners])
         labels = [x.argmax(axis=1) for x in starts.memberships]
-        if not plan.given:
-            labels = list(map(renumbered, labels, plan.clusters))
+        if not settings.given:
+            labels = list(map(renumbered, labels, settings.clusters))
         with lock:
             for owner, own in runs_of(owners):
                 results[owner].add(numbers[own], outcomes, labels, own)
@@ -120,10 +120,13 @@ def run_starts(
     def run(numbers: np.ndarray, points: Any) -> None:
         targets = np.array([x.criteria.max() for x in results])
         task = functools.partial(work, numbers, points, targets)
-        climber.in_groups(task, len(numbers) * len(tables), max(plan.clusters))
+        climber.in_groups(task, len(numbers) * len(tables), max(settings.clusters))
 
-    numbers, dimensions = np.arange(plan.starts), min(plan.clusters) - plan.removes_margins
-    if plan.searches and dimensions:
+    numbers, dimensions = (
+        np.arange(settings.starts),
+        min(settings.clusters) - settings.removes_margins,
+    )
+    if settings.searches and dimensions:
         run(numbers[::2], _starts.coordinates(climber.host, dimensions))
         numbers = numbers[1::2]
     run(numbers, None)
@@ -131,38 +134,44 @@ def run_starts(
 
 
 def _first_memberships(
-    climber: Climber, plan: Plan, owners: np.ndarray, keys: np.ndarray, points: Any
+    climber: Climber, settings: Settings, owners: np.ndarray, keys: np.ndarray, points: Any
 ) -> Starts:
     """Return the user's start, or starts from k-means if there are `points`, or random ones."""
     batch, memberships = climber.host, []
     for axis, (n, clusters) in enumerate(
-        zip(batch.tables[0].cells.shape, plan.clusters, strict=True)
+        zip(batch.tables[0].cells.shape, settings.clusters, strict=True)
     ):
         stream = np.full(len(keys), axis if points is None else 2 + axis, np.uint64)
-        if plan.given:
-            labels = np.array([plan.given[axis][batch.tables[i].kept[axis]] for i in owners])
+        if settings.given:
+            labels = np.array([settings.given[axis][batch.tables[i].kept[axis]] for i in owners])
         elif points is None:
-            labels = _starts.random_labels(word(keys, stream), n, clusters)
+            labels = _starts.random_labels(random_uint64(keys, stream), n, clusters)
         else:
             weighted_points = points[axis][owners], _starts.shares(batch, axis)[owners]
             k_means = climber.implementation.k_means
-            labels = _starts.k_means_labels(word(keys, stream), *weighted_points, clusters, k_means)
+            labels = _starts.k_means_labels(
+                random_uint64(keys, stream), *weighted_points, clusters, k_means
+            )
         own = one_hot(labels, clusters)
         memberships.append(own if own.any(axis=2).all() else hardened(own))
     return Starts(owners, memberships)
 
 
 def _through_the_stages(
-    climber: Climber, plan: Plan, starts: Starts, skips_first: np.ndarray, targets: np.ndarray
+    climber: Climber,
+    settings: Settings,
+    starts: Starts,
+    skips_first: np.ndarray,
+    targets: np.ndarray,
 ) -> Outcomes:
     """Take starts through the warm-ups and their own stage. The user's start goes all the way."""
-    for number, stage in enumerate([] if plan.given else plan.stage.warm_ups()):
-        progress = climber.begin(stage, starts, plan.tol * _WARM_UP_TOLERANCE)
+    for number, stage in enumerate([] if settings.given else settings.stage.warm_ups()):
+        progress = climber.begin(stage, starts, settings.tol * _WARM_UP_TOLERANCE)
         if stage.soft:  # its bound is at least the criterion of hard labels
             progress["target"] = targets
         if not number:
             progress["running"] = ~skips_first
         climber.climb(stage, starts, progress)
-    progress = climber.begin(plan.stage, starts, None if plan.given else plan.tol)
+    progress = climber.begin(settings.stage, starts, None if settings.given else settings.tol)
     progress["target"] = targets
-    return climber.climb(plan.stage, starts, progress)
+    return climber.climb(settings.stage, starts, progress)

@@ -11,7 +11,7 @@ from gpucari.cluster._memberships import one_hot
 from gpucari.cluster._moves import Moves
 from gpucari.cluster._progress import Starts, least_gain
 from gpucari.cluster._refinement import polished
-from gpucari.cluster._search import Plan, StartResults, run_starts, search
+from gpucari.cluster._search import Settings, StartResults, run_starts, search
 
 Size = tuple[int, int]
 
@@ -37,13 +37,13 @@ class SizeSearch:
     def __init__(
         self,
         climber: Climber,
-        plan: Plan,
+        settings: Settings,
         key: int,
         ranges: tuple[range, range],
         icl: Callable[[Optimum], float],
         advance: Callable[[int], Any],
     ) -> None:
-        self.climber, self.plan, self.key, self.ranges = climber, plan, key, ranges
+        self.climber, self.settings, self.key, self.ranges = climber, settings, key, ranges
         self.icl, self.advance = icl, advance
         self.visits: dict[Size, Visit] = {}
         self._starts: dict[Size, StartResults] = {}
@@ -72,10 +72,10 @@ class SizeSearch:
         count, before = 1, -np.inf
         while True:
             rows, columns = (min(count, own[-1]) for own in self.ranges)
-            starts = min(self.plan.starts, _SURVEY_STARTS, count**2)
-            plan = self.plan._replace(clusters=(rows, columns), starts=starts)
-            plan = plan._replace(tol=plan.tol * _ROUGH_TOLERANCE)
-            best = run_starts(self.climber, [self.key], plan, self.advance)[0].best
+            starts = min(self.settings.starts, _SURVEY_STARTS, count**2)
+            settings = self.settings._replace(clusters=(rows, columns), starts=starts)
+            settings = settings._replace(tol=settings.tol * _ROUGH_TOLERANCE)
+            best = run_starts(self.climber, [self.key], settings, self.advance)[0].best
             self._climb(starts_at([best], [0]))
             top = self._top()
             if count >= max(own[-1] for own in self.ranges) or (count >= 4 and top <= before):
@@ -94,7 +94,7 @@ class SizeSearch:
 
     def _neighbours(self, optimum: Optimum) -> Iterator[Starts]:
         batch, start = self.climber.host, starts_at([optimum], [0])
-        both = [Moves(batch, self.plan.stage, start, axis) for axis in (0, 1)]
+        both = [Moves(batch, self.settings.stage, start, axis) for axis in (0, 1)]
         can_grow = [k + 1 in own for k, own in zip(optimum.clusters, self.ranges, strict=True)]
         for axis, moves in enumerate(both):
             if can_grow[axis]:
@@ -106,14 +106,14 @@ class SizeSearch:
 
     def _fit(self, size: Size) -> Optimum:
         """Fit one size as the estimator itself would."""
-        plan = self.plan._replace(clusters=size)
-        (self._starts[size],) = search(self.climber, [self.key], plan, self.advance)
+        settings = self.settings._replace(clusters=size)
+        (self._starts[size],) = search(self.climber, [self.key], settings, self.advance)
         return self._starts[size].best
 
     def _climb(self, starts: Starts) -> None:
         if count := len(starts.owners):
-            stage = self.plan.stage
-            progress = self.climber.begin(stage, starts, self.plan.tol * _ROUGH_TOLERANCE)
+            stage = self.settings.stage
+            progress = self.climber.begin(stage, starts, self.settings.tol * _ROUGH_TOLERANCE)
             outcomes = self.climber.climb(stage, starts, progress)
             self.advance(count)
             for place, doubt in enumerate(_CLOSE + _ROUGH_SWEEPS * least_gain(progress)):
@@ -132,7 +132,7 @@ class SizeSearch:
             return
         visit = Visit(self.icl(optimum), optimum)
         if doubt and self._is_new(visit) and visit.icl + doubt > self._top():
-            self._note(polished(self.climber, self.plan.stage, [optimum])[0])
+            self._note(polished(self.climber, self.settings.stage, [optimum])[0])
         else:
             self._record(visit)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpucari._backends.recipes import word
+from gpucari._backends.recipes import random_uint64
 from gpucari.cluster._batch import Batch
 from gpucari.cluster._memberships import best_clusters
 from gpucari.cluster._statistics import sum_by_cluster
@@ -19,7 +19,7 @@ _LLOYD_STEPS, _CANDIDATES, _SPARE_CLUSTERS = 5, 4, 8
 
 def random_labels(keys: np.ndarray, n: int, clusters: int) -> np.ndarray:
     """Return, for each key, a shuffle of `n` labels whose clusters have equal sizes."""
-    return word(keys[:, None], np.arange(n, dtype=np.uint64)).argsort(axis=1) % clusters
+    return random_uint64(keys[:, None], np.arange(n, dtype=np.uint64)).argsort(axis=1) % clusters
 
 
 def shares(batch: Batch, axis: int) -> np.ndarray:
@@ -75,7 +75,7 @@ def k_means_labels(
     """
     count = clusters + min(clusters, _SPARE_CLUSTERS)
     numbers = np.arange(count * _CANDIDATES, dtype=np.uint64).reshape(count, -1)
-    uniforms = word(keys[:, None, None], numbers) / 2.0**64
+    uniforms = random_uint64(keys[:, None, None], numbers) / 2.0**64
     weights = weights / weights.sum(axis=1, keepdims=True)
     labels, sums = implementation(uniforms, points, weights, _LLOYD_STEPS)
     return np.take_along_axis(_merged_by_ward(sums, clusters), labels, axis=1)

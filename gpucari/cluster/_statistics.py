@@ -19,7 +19,7 @@ from gpucari.cluster._batch import Batch
 from gpucari.cluster._memberships import best_clusters
 from gpucari.cluster._progress import Starts
 from gpucari.cluster._stages import Stage
-from gpucari.cluster._tables import Table
+from gpucari.cluster._tables import PreparedTable
 
 
 class Layout(NamedTuple):
@@ -38,7 +38,7 @@ def layout_of(family: int, has_gaps: bool, other_clusters: int) -> Layout:
     return Layout(other_clusters, squares, exposure, exposure + 1)
 
 
-class Blocks(NamedTuple):
+class BlockSums(NamedTuple):
     """What some items add up to in each cluster of the other axis, which is the last axis here."""
 
     sums: np.ndarray
@@ -70,23 +70,23 @@ class Statistics(NamedTuple):
         exposures, least = self.other_exposures[places], self.least_variances[places]
         return Statistics(self.values[places], self.layout, exposures, least)
 
-    def blocks(self, totals: np.ndarray) -> Blocks:
+    def blocks(self, totals: np.ndarray) -> BlockSums:
         """Name the parts of totals, whose first axis is the starts, and last the statistics."""
         others = _along_starts(self.other_exposures, totals.ndim)
         return self._named(lambda first, last: totals[..., first:last], others)
 
-    def of_items(self) -> Blocks:
+    def of_items(self) -> BlockSums:
         """Return each item's own blocks. Here the items are the last axis, which is quicker."""
         others = self.other_exposures[..., None]
         return self._named(lambda first, last: self.values[:, first:last], others)
 
-    def _named(self, part: Callable[[int, int], np.ndarray], others: np.ndarray) -> Blocks:
+    def _named(self, part: Callable[[int, int], np.ndarray], others: np.ndarray) -> BlockSums:
         at = self.layout
         sums, exposures = part(0, at.counts), part(at.exposure, at.size) * others
         if at.squares > at.counts:
             exposures += part(at.counts, at.squares)
         squares = part(at.squares, at.exposure) if at.exposure > at.squares else sums
-        return Blocks(sums, squares, exposures)
+        return BlockSums(sums, squares, exposures)
 
     def explained(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
         """Return the share of the variance between the blocks, where all blocks share the rest."""
@@ -96,12 +96,12 @@ class Statistics(NamedTuple):
         between = (sums**2 / np.maximum(exposures, _families.TINY)).sum(axis=(1, 2))
         return between / exposures.sum(axis=(1, 2))
 
-    def parameters(self, stage: Stage, blocks: Blocks, explained: np.ndarray) -> Any:
+    def parameters(self, stage: Stage, blocks: BlockSums, explained: np.ndarray) -> Any:
         """Return the means and the variances of some blocks."""
         of_starts = (_along_starts(x, blocks.sums.ndim) for x in (explained, self.least_variances))
         return _families.parameters(stage.family, *blocks, *of_starts)
 
-    def estimate(self, stage: Stage, memberships: Array) -> Estimate:
+    def fit_blocks(self, stage: Stage, memberships: Array) -> Estimate:
         """Estimate the parameters from the memberships of these items."""
         totals, at = sum_by_cluster(memberships, self.values), self.layout
         blocks, sizes = self.blocks(totals), totals[..., at.size]
@@ -179,15 +179,15 @@ class Member(NamedTuple):
     number: int
 
     @property
-    def table(self) -> Table:
+    def table(self) -> PreparedTable:
         """The table itself."""
         return self.batch.tables[self.number]
 
-    def estimate(self, stage: Stage, memberships: list[np.ndarray]) -> Estimate:
+    def fit_blocks(self, stage: Stage, memberships: list[np.ndarray]) -> Estimate:
         """Return the parameters and the likelihood for one pair of memberships."""
         rows, columns = (x[None] for x in memberships)
         statistics = statistics_of(self.batch, 0, columns, np.array([self.number]), stage.family)
-        return Estimate(*(x[0] for x in statistics.estimate(stage, rows)))
+        return Estimate(*(x[0] for x in statistics.fit_blocks(stage, rows)))
 
 
 def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:

@@ -16,7 +16,7 @@ _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.
 
 
 @dataclasses.dataclass
-class Table:
+class PreparedTable:
     """The cells that take part in a fit.
 
     A cell's exposure is `base` times its row's and its column's, plus its entry in `counts`.
@@ -80,7 +80,7 @@ def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
     return cells
 
 
-def _plain_table(given: Observed, mean: float, each: float = 1.0, **details: Any) -> Table:
+def _plain_table(given: Observed, mean: float, each: float = 1.0, **details: Any) -> PreparedTable:
     """Return a table in which all items take part, and `each` observed cell has one exposure."""
     rows, columns = given.cells.shape
     counts = given.counts if given.counts is None or each == 1 else given.counts * each
@@ -88,7 +88,9 @@ def _plain_table(given: Observed, mean: float, each: float = 1.0, **details: Any
         (np.full(rows, each), np.ones(columns)),
         (np.ones(rows, bool), np.ones(columns, bool)),
     )
-    return Table(given.cells, counts, given.base, given.number(), exposures, kept, mean, **details)
+    return PreparedTable(
+        given.cells, counts, given.base, given.number(), exposures, kept, mean, **details
+    )
 
 
 def _total(given: Observed, name: str) -> float:
@@ -99,13 +101,13 @@ def _total(given: Observed, name: str) -> float:
     return total
 
 
-def count_table(given: Observed, name: str) -> Table:
+def count_table(given: Observed, name: str) -> PreparedTable:
     """Prepare counts. Their exposure is the mean count, so that the table's mean is 1."""
     mean = (total := _total(given, name)) / given.number()
     return _plain_table(given, 1.0, mean, constant=total * math.log(mean), unit=mean)
 
 
-def corrected_table(given: Observed, name: str) -> Table:
+def corrected_table(given: Observed, name: str) -> PreparedTable:
     """Prepare counts without gaps, whose exposure is what their row's and column's sums predict."""
     cells, total = given.cells, _total(given, name)
     row_sums, column_sums = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float)
@@ -114,15 +116,15 @@ def corrected_table(given: Observed, name: str) -> Table:
         cells = observed(cells[kept[0]][:, kept[1]]).cells
     exposures = row_sums[kept[0]], column_sums[kept[1]] / total
     size, constant = math.prod(cells.shape), -total * math.log(total)
-    return Table(cells, None, 1, size, exposures, kept, 1.0, constant, unit=1 / total)
+    return PreparedTable(cells, None, 1, size, exposures, kept, 1.0, constant, unit=1 / total)
 
 
-def binary_table(given: Observed) -> Table:
+def binary_table(given: Observed) -> PreparedTable:
     """Prepare a table of 0 and 1."""
     return _plain_table(given, float(stored(given.cells).sum()) / given.number())
 
 
-def real_table(given: Observed, name: str, family: int) -> Table:
+def real_table(given: Observed, name: str, family: int) -> PreparedTable:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
     values = stored(given.cells)
     known = Ellipsis if given.counts is None else stored(given.counts) > 0

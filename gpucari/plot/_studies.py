@@ -2,25 +2,23 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from gpucari._api.results import Levels, Results
-from gpucari._api.summary import estimate
+from gpucari._api.summary import interval_of
 from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _CONFIDENCE = 0.95
 _LETTER_INCHES = 0.08
 
 
 @shares_parameters
-def boxes(results: Mapping[str, Any], metric: str = "cari", *, ax: "Axes | None" = None) -> "Axes":
+def boxes(results: Mapping[str, Any], metric: str = "cari", *, ax: Axes | None = None) -> Axes:
     """Draw a box of the replicates' scores for each design and method.
 
     Parameters
@@ -58,7 +56,7 @@ def panels(
     rows: str | None = None,
     columns: str | None = None,
     kind: Literal["boxes", "means"] = "boxes",
-) -> "Figure":
+) -> Figure:
     """Draw the methods' scores against one factor, with a panel for each level of up to two more.
 
     Parameters
@@ -199,7 +197,7 @@ def _boxes(ax: Any, samples: list[Any], positions: np.ndarray, width: float, col
 
 
 def _means(ax: Any, samples: list[Any], positions: np.ndarray, marker: str, colour: str) -> Any:
-    _, means, _, lows, highs = zip(*(estimate(own, _CONFIDENCE) for own in samples), strict=True)
+    _, means, _, lows, highs = zip(*(interval_of(own, _CONFIDENCE) for own in samples), strict=True)
     ax.vlines(positions, lows, highs, color=colour)
     return ax.plot(positions, means, color=colour, marker=marker, markersize=4, linewidth=1)[0]
 

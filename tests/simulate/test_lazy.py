@@ -32,7 +32,7 @@ KINDS = {
 each_kind = pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
 
 
-def word(key, counter):
+def random_uint64(key, counter):
     """SplitMix64 on Python's integers."""
     z = (key + (counter + 1) * 0x9E3779B97F4A7C15) % 2**64
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
@@ -41,15 +41,18 @@ def word(key, counter):
 
 
 def by_definition(recipe, member, redrawn):
-    n, k, key, labels = recipe.n, recipe.k, word(recipe.key, member), recipe.start.tolist()
+    n, k, key, labels = recipe.n, recipe.k, random_uint64(recipe.key, member), recipe.start.tolist()
     if recipe.kind == recipes.INDEPENDENT:
         if recipe.thresholds is None:
-            return [word(key, i) * k >> 64 for i in range(n)]
-        return [sum(t <= word(key, i) // 2 for t in recipe.thresholds.tolist()) for i in range(n)]
+            return [random_uint64(key, i) * k >> 64 for i in range(n)]
+        return [
+            sum(t <= random_uint64(key, i) // 2 for t in recipe.thresholds.tolist())
+            for i in range(n)
+        ]
     if recipe.kind == recipes.WALK:
         for step in range(member + 1):
             coin, item, label = (
-                word(recipe.key, 5 * step + j)
+                random_uint64(recipe.key, 5 * step + j)
                 for j in (0, 1 + 2 * recipe.axis, 2 + 2 * recipe.axis)
             )
             if recipe.moves >> (coin >> 63) & 1:
@@ -57,19 +60,22 @@ def by_definition(recipe, member, redrawn):
         return labels
     if recipe.kind == recipes.SHUFFLE:
         for i in range(n):
-            j = word(key, i) * (i + 1) >> 64
+            j = random_uint64(key, i) * (i + 1) >> 64
             labels[i], labels[j] = labels[j], labels[i]
         return labels
     hit, draws = set(), itertools.count(0, 2)
     while len(hit) < min(redrawn, n - redrawn):
-        hit.add(word(key, next(draws)) * n >> 64)
+        hit.add(random_uint64(key, next(draws)) * n >> 64)
     chosen = set(range(n)) - hit if 2 * redrawn > n else hit
-    return [word(key, 2 * i + 1) * k >> 64 if i in chosen else labels[i] for i in range(n)]
+    return [random_uint64(key, 2 * i + 1) * k >> 64 if i in chosen else labels[i] for i in range(n)]
 
 
 def test_the_generator_is_splitmix64():
     published = [6457827717110365317, 3203168211198807973, 9817491932198370423]
-    assert recipes.word(np.uint64(1234567), np.arange(3, dtype=np.uint64)).tolist() == published
+    assert (
+        recipes.random_uint64(np.uint64(1234567), np.arange(3, dtype=np.uint64)).tolist()
+        == published
+    )
 
 
 @pytest.mark.parametrize(("n", "k"), [(1, 1), (70, 5), (1300, 300)])

@@ -14,7 +14,7 @@ from gpucari._backends.cuda.device import checked, columns_on_host, sample_of
 from gpucari._backends.cuda.evaluation import run_program
 from gpucari._backends.cuda.launches import FEW, Pairs, count_dense, count_sparse, count_tables
 from gpucari._backends.cuda.reducing import FROM_TABLES, Output
-from gpucari._backends.cuda.sides import Side
+from gpucari._backends.cuda.sides import CodedSide
 from gpucari._backends.cuda.weights import count_weighted
 from gpucari._backends.loading import NUMPY, give_up
 from gpucari._backends.recipes import Draws
@@ -60,24 +60,24 @@ def summarize(a: Array | Draws, b: Array | Draws, needs: Needs) -> Array:
         if (record := _count_as_drawn(reference, copies, needs, transposed)) is not None:
             return record
     x, y = (
-        Side(drawing.draw(side), 0, side.recipe.k)
+        CodedSide(drawing.draw(side), 0, side.recipe.k)
         if isinstance(side, Draws)
-        else Side.of(side, needs.drops)
+        else CodedSide.of(side, needs.drops)
         for side in (a, b)
     )
     return _start(Pairs(x, y), needs)
 
 
-def prepare(labels: Array, needs: Needs) -> Side:
+def prepare(labels: Array, needs: Needs) -> CodedSide:
     """Upload a block of partitions, and renumber it if it has many clusters, once for all pairs."""
-    side = Side.of(labels, needs.drops)
+    side = CodedSide.of(labels, needs.drops)
     if side.k <= FEW:
         return side
     side = side.without_gaps(needs.drops)
     return side._replace(labels=side.labels.astype(label_dtype(side.k)))
 
 
-def summarize_all_pairs(a: Side, b: Side, needs: Needs, memo: dict[int, Any]) -> Array:
+def summarize_all_pairs(a: CodedSide, b: CodedSide, needs: Needs, memo: dict[int, Any]) -> Array:
     """Start the record of all pairs of two prepared blocks, in row-major order."""
     return _start(Pairs(a, b, crossed=True), needs)
 
@@ -99,7 +99,7 @@ def evaluate(program: Program, records: dict[int, Array], resident: bool = False
 def tabulate(a: Array, b: Array, k: int, l: int, weights: np.ndarray | None = None) -> Array:
     """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
     x, y = (cupy().ascontiguousarray(cupy().asarray(side)) for side in (a, b))
-    pairs = Pairs(Side(x, 0, k), Side(y, 0, l))
+    pairs = Pairs(CodedSide(x, 0, k), CodedSide(y, 0, l))
 
     def compare(tables: Array) -> tuple[np.ndarray, np.ndarray, int]:
         part = sample_of(pairs.size, pairs.n + k * l)

@@ -15,7 +15,7 @@ from gpucari._backends.cuda.device import (
     kernel_name,
 )
 from gpucari._backends.cuda.reducing import Output, pitch_of
-from gpucari._backends.cuda.sides import Side
+from gpucari._backends.cuda.sides import CodedSide
 from gpucari._backends.tables import dense_cells
 from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy, to_host
@@ -35,8 +35,8 @@ _MOST_MASKED_ITEMS = 2**17  # longer partitions come in tiles too small to give 
 class Pairs(NamedTuple):
     """Two sides, paired row by row or, if `crossed`, each row with each."""
 
-    a: Side
-    b: Side
+    a: CodedSide
+    b: CodedSide
     crossed: bool = False
 
     @property

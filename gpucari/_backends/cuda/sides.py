@@ -21,7 +21,7 @@ from gpucari._support.codes import as_signed
 _SAMPLED_ROWS, _SAMPLED_LABELS = 64, 2**18
 
 
-class Side(NamedTuple):
+class CodedSide(NamedTuple):
     """Rows of integer labels, most or all of which lie between `low` and `low + k - 1`."""
 
     labels: Array
@@ -29,7 +29,7 @@ class Side(NamedTuple):
     k: int
 
     @classmethod
-    def of(cls, labels: Array, drops: bool) -> "Side":
+    def of(cls, labels: Array, drops: bool) -> "CodedSide":
         """Upload labels if need be, and guess their range from a sample."""
         if isinstance(labels, np.ndarray):
             codes = small_codes(labels, None) if labels.itemsize > 1 and not drops else None
@@ -50,11 +50,11 @@ class Side(NamedTuple):
         labels = self.labels
         return labels, labels.strides[0] * (len(labels) > 1), as_signed(self.low)
 
-    def widened(self, k: int) -> "Side":
+    def widened(self, k: int) -> "CodedSide":
         """Return the same labels with a range of `k`, which still lies within their type's."""
-        return Side(self.labels, min(self.low, np.iinfo(self.labels.dtype).max - k + 1), k)
+        return CodedSide(self.labels, min(self.low, np.iinfo(self.labels.dtype).max - k + 1), k)
 
-    def take(self, rows: np.ndarray) -> "Side":
+    def take(self, rows: np.ndarray) -> "CodedSide":
         """Return these rows alone, as a view where possible. A single row is returned as it is."""
         steps, first = np.diff(rows), int(rows[0])
         if len(self.labels) == 1:
@@ -63,19 +63,19 @@ class Side(NamedTuple):
             return self._replace(labels=self.labels[first : int(rows[-1]) + 1])
         return self._replace(labels=self.labels[cupy().asarray(rows)])
 
-    def without_gaps(self, drops: bool) -> "Side":
+    def without_gaps(self, drops: bool) -> "CodedSide":
         """Return the same partitions as int32 codes from 0, whose range is exact."""
         gpu, (rows, n) = current_gpu(), self.labels.shape
 
-        def run() -> Side:
+        def run() -> CodedSide:
             owners, clusters = cupy().zeros((rows, 2 * n), np.int32), cupy().zeros(rows, np.int32)
             codes, name = cupy().empty((rows, n), np.int32), kernel_name("renumber", self.labels)
             for second in (0, 1):
                 arguments = *self.arguments(), n, int(drops), second, owners, codes, clusters
                 gpu.launch(name, rows, gpu.team_size(rows, n), *arguments)
-            return Side(codes, 0, int(to_host(clusters).max()) + drops)
+            return CodedSide(codes, 0, int(to_host(clusters).max()) + drops)
 
-        def compare(side: Side) -> tuple[np.ndarray, np.ndarray, int]:
+        def compare(side: CodedSide) -> tuple[np.ndarray, np.ndarray, int]:
             ours, theirs = (to_host(x.labels[sample_of(rows, n)]) for x in (side, self))
             return _first_items(ours, drops), _first_items(theirs, drops), ours.size
 

@@ -8,7 +8,7 @@ from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.recipes import NEVER, STEP_WORDS, Draws
 from gpucari._support.arrays import label_dtype
 
-_word, _below = helper(recipes.word), helper(recipes.below)
+_random_uint64, _below = helper(recipes.random_uint64), helper(recipes.below)
 
 
 def draw(draws: Draws) -> np.ndarray:
@@ -46,7 +46,7 @@ def _perturb(
 ) -> None:
     n = uint64(len(start))
     for row in range(uint64(len(codes))):
-        own, used = _word(key, uint64(members[row])), uint64(0)
+        own, used = _random_uint64(key, uint64(members[row])), uint64(0)
         most = 2 * redrawn[row] > len(start)
         lacking = len(start) - redrawn[row] if most else redrawn[row]
         for item in range(n):
@@ -54,19 +54,21 @@ def _perturb(
         for item in range(n):
             hit[item] = 0
         for item in range(n if most else uint64(0)):
-            codes[row, item] = _below(_word(own, item + item + uint64(1)), k)
+            codes[row, item] = _below(_random_uint64(own, item + item + uint64(1)), k)
         while lacking:
             # The draws go in rounds, with a separate loop for each step, so that the compiler can
             # make the random words with vector instructions.
             count = uint64(min(lacking, drawn.shape[1]))
             for i in range(count):
-                drawn[0, i] = _below(_word(own, uint64(2) * (used + i)), n)
+                drawn[0, i] = _below(_random_uint64(own, uint64(2) * (used + i)), n)
             if most:
                 for i in range(count):
                     drawn[1, i] = start[drawn[0, i]]
             else:
                 for i in range(count):
-                    drawn[1, i] = _below(_word(own, uint64(2) * drawn[0, i] + uint64(1)), k)
+                    drawn[1, i] = _below(
+                        _random_uint64(own, uint64(2) * drawn[0, i] + uint64(1)), k
+                    )
             for i in range(count):
                 item = drawn[0, i]
                 lacking += hit[item] - 1
@@ -79,9 +81,9 @@ def _independent(
     key: int, members: np.ndarray, k: int, codes: np.ndarray, thresholds: np.ndarray | None
 ) -> None:
     for row in range(uint64(len(codes))):
-        own = _word(key, uint64(members[row]))
+        own = _random_uint64(key, uint64(members[row]))
         for item in range(uint64(codes.shape[1])):
-            drawn = _word(own, item)
+            drawn = _random_uint64(own, item)
             if thresholds is None:
                 codes[row, item] = _below(drawn, k)
             else:
@@ -98,9 +100,9 @@ def _independent(
 @kernel
 def _shuffle(key: int, members: np.ndarray, k: int, codes: np.ndarray, start: np.ndarray) -> None:
     for row in range(uint64(len(codes))):
-        own = _word(key, uint64(members[row]))
+        own = _random_uint64(key, uint64(members[row]))
         for item in range(uint64(len(start))):
-            target = _below(_word(own, item), item + uint64(1))
+            target = _below(_random_uint64(own, item), item + uint64(1))
             codes[row, item] = codes[row, target]
             codes[row, target] = start[item]
 
@@ -132,10 +134,10 @@ def _walk(
             for item in range(n):
                 codes[uint64(row), item], hit[item] = start[item], 0
         while step > known and lacking:
-            if moves >> int64(_word(key, uint64(step * STEP_WORDS)) >> uint64(63)) & 1:
+            if moves >> int64(_random_uint64(key, uint64(step * STEP_WORDS)) >> uint64(63)) & 1:
                 counter = uint64(step * STEP_WORDS + 1 + 2 * axis)
-                item = _below(_word(key, counter), n)
+                item = _below(_random_uint64(key, counter), n)
                 if not hit[item]:
-                    codes[uint64(row), item] = _below(_word(key, counter + uint64(1)), k)
+                    codes[uint64(row), item] = _below(_random_uint64(key, counter + uint64(1)), k)
                     hit[item], lacking = 1, lacking - 1
             step -= 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpucari._backends import recipes
-from gpucari._backends.recipes import STEP_WORDS, Draws, Recipe, below, word
+from gpucari._backends.recipes import STEP_WORDS, Draws, Recipe, below, random_uint64
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 
@@ -18,13 +18,13 @@ def draw(draws: Draws) -> np.ndarray:
     if recipe.kind == recipes.WALK:
         return _walk(recipe, members)
     codes = np.empty((len(members), recipe.n), label_dtype(recipe.k))
-    keys = word(np.uint64(recipe.key), members.astype(np.uint64))
+    keys = random_uint64(np.uint64(recipe.key), members.astype(np.uint64))
     words = recipe.n // 8 + int(redrawn.mean()) // 2 if recipe.kind == recipes.PERTURB else recipe.n
     for run in slices(len(codes), max(_RUN_WORDS // (words + 1), 1)):
         if recipe.kind == recipes.PERTURB:
             _perturb(recipe, keys[run], redrawn[run], codes[run])
             continue
-        drawn = word(keys[run, None], np.arange(recipe.n, dtype=np.uint64))
+        drawn = random_uint64(keys[run, None], np.arange(recipe.n, dtype=np.uint64))
         if recipe.kind == recipes.SHUFFLE:
             codes[run] = recipe.start[_shuffled_items(drawn)]
         elif recipe.thresholds is None:
@@ -44,14 +44,16 @@ def _perturb(recipe: Recipe, keys: np.ndarray, redrawn: np.ndarray, codes: np.nd
     while lacking.any():
         ends = lacking.cumsum()
         counters = (np.arange(ends[-1]) + (used + lacking - ends).repeat(lacking)) * 2
-        places = below(word(keys.repeat(lacking), counters.view(np.uint64)), np.uint64(n))
+        places = below(random_uint64(keys.repeat(lacking), counters.view(np.uint64)), np.uint64(n))
         hit.ravel()[places.view(np.int64) + firsts.repeat(lacking)] = True
         used += lacking
         lacking = wanted - np.bitwise_count(hit.view(np.uint64)).sum(axis=1, dtype=np.int64)
     chosen = np.flatnonzero(hit[:, :n] ^ most[:, None])
     counters = (chosen - np.arange(0, codes.size, n).repeat(redrawn)) * 2 + 1
     codes[:] = recipe.start
-    labels = below(word(keys.repeat(redrawn), counters.view(np.uint64)), np.uint64(recipe.k))
+    labels = below(
+        random_uint64(keys.repeat(redrawn), counters.view(np.uint64)), np.uint64(recipe.k)
+    )
     codes.ravel()[chosen] = labels.astype(codes.dtype)
 
 
@@ -84,11 +86,11 @@ def _shuffled_items(words: np.ndarray) -> np.ndarray:
 def _moves(recipe: Recipe, first: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the steps in a range at which a walk's axis moves, with their items and labels."""
     steps, key = np.arange(first, stop), np.uint64(recipe.key)
-    coins = word(key, (steps * STEP_WORDS).view(np.uint64)) >> np.uint64(63)
+    coins = random_uint64(key, (steps * STEP_WORDS).view(np.uint64)) >> np.uint64(63)
     steps = steps[recipe.moves >> coins.view(np.int64) & 1 == 1]
     counters = (steps * STEP_WORDS + 1 + 2 * recipe.axis).view(np.uint64)
-    items = below(word(key, counters), np.uint64(recipe.n)).view(np.int64)
-    labels = below(word(key, counters + np.uint64(1)), np.uint64(recipe.k))
+    items = below(random_uint64(key, counters), np.uint64(recipe.n)).view(np.int64)
+    labels = below(random_uint64(key, counters + np.uint64(1)), np.uint64(recipe.k))
     return steps, items, labels.astype(recipe.start.dtype)
 
 

@@ -94,9 +94,9 @@ def start():
     backend.device._PROOF_LABELS = 0
     importlib.import_module("cupy.cuda.thrust").sort = lambda *_: None  # it has its own runtime
     names, sides = importlib.import_module("gpucari._inputs.names"), backend.sides
-    renumber, distinct, bounds = sides.Side.without_gaps, names._distinct, sides._bounds
+    renumber, distinct, bounds = sides.CodedSide.without_gaps, names._distinct, sides._bounds
     names._distinct = lambda *arguments: (distinct(*arguments), np.arange(3))[1]
-    sides.Side.without_gaps = lambda *arguments: renumber(*arguments)._replace(k=3)
+    sides.CodedSide.without_gaps = lambda *arguments: renumber(*arguments)._replace(k=3)
     sides._bounds = lambda *arguments, **keywords: (bounds(*arguments, **keywords), (0, 4))[1]
     return cupy, gpucari
 

@@ -6,7 +6,7 @@ import pytest
 import gpucari
 from gpucari._backends.cuda import counting
 from gpucari._backends.cuda.launches import Pairs, count_dense
-from gpucari._backends.cuda.sides import Side
+from gpucari._backends.cuda.sides import CodedSide
 from gpucari._backends.loading import NUMPY
 from gpucari._record import ITEMS, Needs, fields_for
 from gpucari._support.arrays import to_host
@@ -37,7 +37,7 @@ def with_strays(rng, dtype, low, k, n, rows):
 
 
 def assert_right_or_passed_over(cupy, a, b, low, k, crossed=False, needs=Needs.NOTHING):
-    pairs = Pairs(Side(cupy.asarray(a), low, k), Side(cupy.asarray(b), low, k), crossed)
+    pairs = Pairs(CodedSide(cupy.asarray(a), low, k), CodedSide(cupy.asarray(b), low, k), crossed)
     ours = to_host(counting._counted(count_dense, pairs, needs))[fields_for(needs)]
     if crossed:
         a, b = a.repeat(len(b), axis=0), np.tile(b, (len(a), 1))
@@ -104,7 +104,7 @@ def test_a_stray_in_a_row_that_is_not_sampled_is_scored(cupy, rng, dtype, k):
     for row, label in enumerate(strays("i1", 0, k)):
         batch[3 * row + 1, 19 * row % 296] = label
     resident = cupy.asarray(batch)
-    assert Side.of(resident, False)[1:] == (0, k)
+    assert CodedSide.of(resident, False)[1:] == (0, k)
     expected = gpucari.ari(batch[0], batch, backend="numpy")
     assert np.array_equal(gpucari.ari(batch[0], resident).get(), expected)
 
@@ -113,6 +113,6 @@ def test_a_stray_in_a_row_that_is_not_sampled_is_scored(cupy, rng, dtype, k):
 def test_long_rows_are_sampled_in_pieces_from_end_to_end(cupy, rows):
     n, labels = 300_001, np.ones((rows, 300_001), np.uint8)
     labels[0, [0, n - 1]] = 0, 2
-    assert Side.of(cupy.asarray(labels), False)[1:] == (0, 3)
+    assert CodedSide.of(cupy.asarray(labels), False)[1:] == (0, 3)
     labels[0, 127] = 3  # which shares its line of memory with the first label
-    assert Side.of(cupy.asarray(labels), False)[1:] == (0, 4)
+    assert CodedSide.of(cupy.asarray(labels), False)[1:] == (0, 4)
