@@ -14,6 +14,7 @@ from gpucari._engine.batches import is_one_chunk
 from gpucari._engine.placement import estimate_for
 from gpucari._indices.requests import Request
 from gpucari._inputs.arguments import CoPartition
+from gpucari._inputs.indicators import other_form
 from gpucari._inputs.stacks import Axes, batch_shape
 
 _MOST_PLANS = 1024
@@ -28,10 +29,14 @@ class Plan(NamedTuple):
     estimates: Estimates
 
     def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any] | None:
-        """Score two arguments that have this plan's key, unless a GPU is to do so."""
+        """Score two arguments that have this plan's key, or return None to leave them be."""
         request, backend, records = self.request, choose(name, self.estimates), {}
         # A GPU takes the general path, because its chunks depend on its free memory.
         if not backend.ON_HOST:
+            return None
+        # Whether a batch gets a warning depends on its values, and the general path gives it.
+        arrays = (*a, *b) if request.copartition else (a, b)
+        if self.batch and any(other_form(x, "") for x in arrays):
             return None
         for axis, needs in request.needs.items():
             x, y = (a[axis], b[axis]) if request.copartition else (a, b)
@@ -71,8 +76,6 @@ def remember(key: Hashable, a: Axes, b: Axes, request: Request) -> None:
     usual = all(
         x.dtype is not None and x.dtype.kind in "iu" and x.dtype.isnative and x.size for x in a + b
     )
-    # A batch that was warned of gets no plan, because the next call must warn again.
-    usual = usual and all(not x.doubted for x in a + b)
     if usual and len(batch) < 2 and is_one_chunk(sum(batch) or 1, sum(x.n for x in a)):
         if len(plans) >= _MOST_PLANS:
             plans.clear()

@@ -15,7 +15,7 @@ from gpucari._inputs.encoding import KEEP_ALL, Droppings
 from gpucari._inputs.indicators import warn_of_other_forms
 from gpucari._inputs.lazy import LazyLabels, LazyStack
 from gpucari._inputs.separate import (
-    Column,
+    FrameColumn,
     ListStack,
     RowStack,
     as_table,
@@ -66,7 +66,7 @@ def as_stack(value: Any, name: str) -> Stack:
     array = as_array(value, name)
     _refuse_column_vector(array.shape, name)
     stack = ArrayStack(name, array)
-    stack.doubted = warn_of_other_forms(array, name)
+    warn_of_other_forms(array, name)
     return stack
 
 
@@ -123,7 +123,7 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     if len(shape) < 2:
         raise TypeError(f"{name} must hold arrays of labels, not {type(partitions[0]).__name__}")
     held = (member for member in members if not isinstance(member, Sequence))
-    devices = {x.device if isinstance(x, Column) else array_device(x) for x in held}
+    devices = {x.device if isinstance(x, FrameColumn) else array_device(x) for x in held}
     stack: Stack = ListStack(name, shape[:-1], members, shape[-1], common_device(devices))
     stack.indexes = indexes
     return stack

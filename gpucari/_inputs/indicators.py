@@ -18,40 +18,47 @@ _OVERLAP_WARNING = (
 )
 
 
-def warn_of_other_forms(array: Array, name: str) -> bool:
-    """Warn of a batch that looks like one partition in another form, and tell whether it does."""
+def warn_of_other_forms(array: Array, name: str) -> None:
+    """Warn of a batch that looks like one partition in another form."""
+    if message := other_form(array, name):
+        warn(message)
+
+
+def other_form(array: Array, name: str) -> str:
+    """Return that warning, or "" if the array does not look so."""
     if array.ndim != 2 or min(array.shape) < 2 or array.dtype.kind not in "biufSUO":
-        return False
+        return ""
     # Looking at a batch on a GPU means waiting for it. So there only booleans are looked at, and
     # matrices with as few columns as a one-hot matrix has.
     if on_device(array) and array.dtype != bool and array.shape[1] > _FIRST_LOOK:
-        return False
+        return ""
     corner = np.asarray(to_host(array[:_FIRST_LOOK, :_FIRST_LOOK]))
-    first = corner[0].tolist()
-    if all(isinstance(x, str | int) for x in first) and _lists_members(corner, array):
-        warn(
+    if _lists_members(corner, array):
+        return (
             f"no value in {name} repeats, so it looks like lists of members, and is scored as a "
             f"batch of {len(array)} trivial partitions; write gpucari.from_members({name})"
         )
-        return True
-    if array.dtype.kind in "biuf" and ((corner == 0) | (corner == 1)).all():
-        # Small matrices of 0 and 1 have these patterns by chance.
-        if len(array) >= max(6, 2 * array.shape[1]) and _has_one_in_each_row(array):
-            instead = f"{name}.argmax(axis=1)"
-        elif (len(array) > 2 or array.shape[1] > 12) and _splits_items(array):
-            instead = f"gpucari.from_indicators({name})"
-        else:
-            return False
-        warn(
-            f"{name} looks like an indicator matrix, and is scored as a batch of {len(array)} "
-            f"two-cluster partitions; for one partition, write {instead}"
-        )
-        return True
-    return False
+    is_binary = array.dtype.kind in "biuf" and set(corner[0].tolist()) <= {0, 1}
+    if not (is_binary and ((corner == 0) | (corner == 1)).all()):
+        return ""
+    # Small matrices of 0 and 1 have these patterns by chance.
+    if len(array) >= max(6, 2 * array.shape[1]) and _has_one_in_each_row(array):
+        instead = f"{name}.argmax(axis=1)"
+    elif (len(array) > 2 or array.shape[1] > 12) and _splits_items(array):
+        instead = f"gpucari.from_indicators({name})"
+    else:
+        return ""
+    return (
+        f"{name} looks like an indicator matrix, and is scored as a batch of {len(array)} "
+        f"two-cluster partitions; for one partition, write {instead}"
+    )
 
 
 def _lists_members(corner: np.ndarray, array: Array) -> bool:
     with contextlib.suppress(TypeError):  # what cannot be hashed is refused later
+        first = corner[0].tolist()
+        if len(set(first)) < len(first) or not all(isinstance(x, str | int) for x in first):
+            return False
         few = len(set(corner.ravel().tolist())) == corner.size
         return few and len(set(np.ravel(to_host(array)).tolist())) == math.prod(array.shape)
     return False

@@ -13,7 +13,7 @@ from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
 from gpucari._backends.recipes import Draws, Recipe
 from gpucari._inputs.encoding import Dropping, encode
-from gpucari._inputs.stacks import Rows, Stack, positions
+from gpucari._inputs.stacks import Positions, Stack, positions
 from gpucari._support.arrays import Array, label_dtype, namespace, to_host
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
@@ -45,7 +45,7 @@ class Selection:
         numbers += flat * sum(self.strides[:1])
         return numbers if self.listed is None else self.listed[numbers]
 
-    def numbers(self, which: Rows) -> range | np.ndarray:
+    def numbers(self, which: Positions) -> range | np.ndarray:
         """Return the same, as a range if a run of a one-dimensional batch is asked for."""
         regular = self.listed is None and len(self.shape) == 1
         if regular and isinstance(which, slice) and (step := self.strides[0]):
@@ -184,7 +184,7 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         drawn = (np.asarray(x) if isinstance(x, LazyLabels) else x for x in operands)
         return getattr(ufunc, method)(*drawn, **options)
 
-    def _draws(self, which: Rows) -> Draws:
+    def _draws(self, which: Positions) -> Draws:
         members = self._members.numbers(which)
         if self._shares is None:
             return Draws(self._recipe, members)
@@ -194,7 +194,7 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         redrawn = np.rint(shares * float(self._recipe.n)).astype(np.int64)
         return Draws(self._recipe, members, redrawn if redrawn.ndim else int(redrawn))
 
-    def _codes(self, which: Rows, backend: Backend) -> Array:
+    def _codes(self, which: Positions, backend: Backend) -> Array:
         if not len((draws := self._draws(which)).members):
             return np.empty((0, self._recipe.n), label_dtype(self._recipe.k))
         return backend.draw(draws)
@@ -215,7 +215,7 @@ class LazyStack(Stack):
             return super().to_count(batch, chunk, backend)
         return self.source._draws(chunk)
 
-    def read(self, which: Rows, backend: Backend) -> Array:
+    def read(self, which: Positions, backend: Backend) -> Array:
         codes, names = self.source._codes(which, backend), self.source._names
         if self.dropping is None:
             return codes
@@ -225,7 +225,7 @@ class LazyStack(Stack):
             dropping = Dropping(False, tuple(np.flatnonzero(dropped).tolist()))
         return encode(codes, locate, backend, dropping)
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         codes, names = self.source._codes(which, backend), self.source._names
         if names is None:
             return codes

@@ -13,11 +13,11 @@ import numpy as np
 
 from gpucari._backends.protocol import Backend
 from gpucari._inputs.encoding import MISSING_HINT, Dropping, Locate, encode, fault
-from gpucari._inputs.stacks import ArrayStack, Rows, Stack, as_array, positions
+from gpucari._inputs.stacks import ArrayStack, Positions, Stack, as_array, positions
 from gpucari._support.arrays import Array, as_cupy, cupy, is_instance, to_host
 
 
-class Column:
+class FrameColumn:
     """A series, wrapped by Narwhals. Its labels are converted each time that they are read."""
 
     def __init__(self, series: Any) -> None:
@@ -158,7 +158,7 @@ class ListStack(Stack):
         super().__init__(name, (*batch, n), device)
         self.members = members
 
-    def read(self, which: Rows, backend: Backend) -> Array:
+    def read(self, which: Positions, backend: Backend) -> Array:
         rows = [self.read_member(position, backend) for position in positions(which).tolist()]
         if len(rows) == 1:
             return rows[0]
@@ -176,17 +176,17 @@ class ListStack(Stack):
             self.members[position],
             functools.partial(self.locate, slice(position, None)),
         )
-        if isinstance(member, Column):
+        if isinstance(member, FrameColumn):
             return member.codes(locate, backend, self.dropping)
         return encode(as_array(member, self.name)[None], locate, backend, self.dropping)
 
     def member_labels(self, position: int, items: np.ndarray) -> np.ndarray:
         """Return the labels of some items of one partition as they were given, on the host."""
-        if isinstance(member := self.members[position], Column):
+        if isinstance(member := self.members[position], FrameColumn):
             return member.labels(items)
         return to_host(as_array(member, self.name))[items]
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         return joined(
             [self.member_labels(i, np.arange(self.n)) for i in positions(which).tolist()]
         ).reshape(-1, self.n)
@@ -201,10 +201,10 @@ class RowStack(Stack):
         super().__init__(name, (len(rows), len(rows[0])), None)
         self._rows, self.dtype = rows, rows[0].dtype
 
-    def _chosen(self, which: Rows) -> list[np.ndarray]:
+    def _chosen(self, which: Positions) -> list[np.ndarray]:
         return self._rows[which] if isinstance(which, slice) else [self._rows[i] for i in which]
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         # Joining the bytes holds the GIL once. NumPy would release it for each row, and then wait
         # for it.
         return np.frombuffer(b"".join(self._chosen(which)), self.dtype).reshape(-1, self.n)  # type: ignore[arg-type]
@@ -253,16 +253,16 @@ def indexes_of(value: Any) -> list[Any]:
     return [index.to_pandas() if hasattr(index, "to_pandas") else index]
 
 
-def columns_of(table: Any) -> Sequence[Column]:
+def columns_of(table: Any) -> Sequence[FrameColumn]:
     """Return the columns of a wrapped frame, or a wrapped series as the only one."""
-    return _Columns(table) if len(table.shape) == 2 else [Column(table)]
+    return _Columns(table) if len(table.shape) == 2 else [FrameColumn(table)]
 
 
 def stack_of_table(table: Any, name: str) -> Stack:
     """Return the stack of a wrapped frame or series."""
     if len(table.shape) == 2:
         return _FrameStack(f"{name}.T", table)
-    if (numbers := (column := Column(table)).numbers()) is not None:
+    if (numbers := (column := FrameColumn(table)).numbers()) is not None:
         return ArrayStack(name, numbers)
     return ListStack(name, (), [column], len(table), column.device)
 
@@ -278,7 +278,7 @@ def _is_one_block(frame: Any) -> bool:
     return len(set(native.schema.types)) == 1 and not any(x.null_count for x in native.columns)
 
 
-class _Columns(Sequence[Column]):
+class _Columns(Sequence[FrameColumn]):
     def __init__(self, frame: Any) -> None:
         self._frame, self._names = frame, frame.columns
 
@@ -286,7 +286,7 @@ class _Columns(Sequence[Column]):
         return len(self._names)
 
     def __getitem__(self, position: Any) -> Any:
-        return Column(self._frame.get_column(self._names[position]))
+        return FrameColumn(self._frame.get_column(self._names[position]))
 
 
 class _FrameStack(ListStack):
@@ -301,10 +301,10 @@ class _FrameStack(ListStack):
         if first and first.device is None and type(numbers := first.numbers()) is np.ndarray:
             self.dtype = numbers.dtype if _is_one_block(frame) else None
 
-    def read(self, which: Rows, backend: Backend) -> Array:
+    def read(self, which: Positions, backend: Backend) -> Array:
         return (ListStack if self.dtype is None else Stack).read(self, which, backend)
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         if self.dtype is None:
             return super().labels(which, backend)
         if self._frame.implementation.is_pandas_like():

@@ -22,7 +22,7 @@ from gpucari._support.arrays import (
 )
 from gpucari._support.codes import compact_codes
 
-Rows = slice | np.ndarray  # flat positions in a batch
+Positions = slice | np.ndarray  # flat positions in a batch
 _CACHED_ITEMS = 2**14
 
 
@@ -37,7 +37,6 @@ class Stack:
         "_lone",
         "batch",
         "device",
-        "doubted",
         "dropping",
         "dtype",
         "indexes",
@@ -55,18 +54,17 @@ class Stack:
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # those of the pandas objects among the partitions
         self.dropping: Dropping | None = None  # if set, `read` gives 0 for the items to drop
-        self.doubted = False  # whether a warning said that it may be one partition in another form
         self._lone: Array = None
         if self.n == 0 and (self.size or len(shape) == 1):
             raise ValueError(f"{name} has no items")
         if self.n > MAX_ITEMS:
             raise ValueError(f"{name} has {self.n:,} items; the limit is {MAX_ITEMS:,}")
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         """Return the partitions at these flat positions as they were given, in a 2-D array."""
         raise NotImplementedError
 
-    def read(self, which: Rows, backend: Backend) -> Array:
+    def read(self, which: Positions, backend: Backend) -> Array:
         """Return the partitions at these positions as native integers.
 
         Each row may have its clusters renumbered in its own way.
@@ -88,7 +86,7 @@ class Stack:
 
         A single partition stays one row.
         """
-        which: Rows = chunk
+        which: Positions = chunk
         if self.size not in (1, math.prod(batch)):
             own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
             which = np.ravel_multi_index(own, self.batch, mode="clip")
@@ -125,14 +123,14 @@ class Stack:
         """Read a chunk as host codes without gaps, and return each row's number of clusters too."""
         return compact_codes(self.read_broadcast(batch, chunk, NUMPY), bool(self.dropping))
 
-    def locate(self, which: Rows, row: int, item: int) -> str:
+    def locate(self, which: Positions, row: int, item: int) -> str:
         """Name an item of the block that was read."""
         flat = which.start + row if isinstance(which, slice) else which[row]
         position = (*np.unravel_index(flat, self.batch), item) if self.batch else (item,)
         return f"{self.name}[{', '.join(map(str, position))}]"
 
 
-def positions(which: Rows) -> np.ndarray:
+def positions(which: Positions) -> np.ndarray:
     """List flat positions."""
     return np.arange(which.start, which.stop) if isinstance(which, slice) else which
 
@@ -151,7 +149,7 @@ class ArrayStack(Stack):
         self._array = array.reshape(self.size, self.n) if flat else array
         self.dtype = array.dtype
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         if self._array.ndim == 2:
             return self._array[which]
         return self._array[np.unravel_index(positions(which), self.batch)]
@@ -256,7 +254,7 @@ class DaskStack(Stack):
     def _computed(self) -> Stack:
         return ArrayStack(self.name, to_host(self.array.compute()))
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         return self._computed.labels(which, backend)
 
     def may_drop(self, dropping: Dropping) -> bool:
@@ -283,11 +281,11 @@ class PlacesStack(Stack):
         super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
         self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
 
-    def read(self, which: Rows, backend: Backend) -> Array:
+    def read(self, which: Positions, backend: Backend) -> Array:
         places = self.labels(which, backend)
         return places if places.dtype.isnative else places.astype(places.dtype.newbyteorder("="))
 
-    def labels(self, which: Rows, backend: Backend) -> Array:
+    def labels(self, which: Positions, backend: Backend) -> Array:
         block, names = self._stack.labels(which, backend), self._names
         if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
             return np.searchsorted(namespace(block).asarray(names), block)

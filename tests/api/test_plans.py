@@ -26,3 +26,11 @@ def test_repeated_calls_are_still_refused():
             gpucari.ari(good, bad)
         with pytest.raises(ValueError, match="unknown backend"):
             gpucari.ari(good.astype(int), good.astype(int), backend="fast")
+
+
+def test_a_warning_does_not_depend_on_earlier_calls(rng):
+    reference, one_hot = np.arange(3), np.eye(3, dtype=int)[np.arange(12) % 3]
+    gpucari.ari(reference, rng.integers(3, size=(12, 3)))
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="indicator matrix"):
+            gpucari.ari(reference, one_hot)
