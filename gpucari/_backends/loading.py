@@ -17,7 +17,6 @@ from gpucari._support.warning import warn
 from gpucari.typing import BackendName
 
 _VARIABLE = "GPUCARI_BACKEND"
-_VARIABLE_KEY = getattr(os.environ, "encodekey", str)(_VARIABLE)
 NUMPY = cast(HostBackend, numpy_package)
 
 # The module that each needs, and how to get it.
@@ -108,10 +107,6 @@ def check_backend_name(name: str | None) -> None:
 
 def forced_name() -> str | None:
     """Return the backend that GPUCARI_BACKEND names, if it is set."""
-    # For a variable that is not set, os.environ raises and catches two exceptions, which takes a
-    # tenth of a whole call for one pair. Its own dictionary is asked first, where it has one.
-    if _VARIABLE_KEY not in getattr(os.environ, "_data", (_VARIABLE_KEY,)):
-        return None
     return os.environ.get(_VARIABLE, "").strip() or None
 
 

@@ -4,6 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._support.limits import require_room
+
+_LONG, _SAMPLE = 2**20, 2**10  # items
+
 
 class Tables(NamedTuple):
     """A batch of tables of any shapes, stored as one block-diagonal sparse matrix.
@@ -97,3 +101,12 @@ def _cell_numbers(a: np.ndarray, b: np.ndarray, k: int, l: int) -> np.ndarray:
     cells = np.add(np.arange(0, pairs * k, k)[:, None], a, dtype=np.intp, casting="unsafe")
     cells *= l
     return np.add(cells, b, out=cells, casting="unsafe")
+
+
+def require_room_to_count(a: np.ndarray, b: np.ndarray, usually: int, if_distinct: int) -> None:
+    """Refuse a long pair at once, if the bytes that each item would take are not there."""
+    if (n := a.shape[1]) > _LONG:
+        samples = (side[0, :: n // _SAMPLE] for side in (a, b))
+        is_distinct = any(len(np.unique(x)) == len(x) for x in samples)
+        hint = "add up the tables of its parts, and pass that to score_table"
+        require_room("counting a pair", (n,), if_distinct if is_distinct else usually, hint)

@@ -11,7 +11,8 @@ import numpy as np
 
 from gpucari._backends.protocol import Backend, DroppedLabels
 from gpucari._support.arrays import Array, is_instance, label_dtype, on_device, range_dtype, to_host
-from gpucari._support.codes import subtract_origin
+from gpucari._support.codes import factorized, subtract_origin
+from gpucari._support.limits import require_room
 
 _WHOLE = re.compile("0|-?[1-9][0-9]{0,19}")
 
@@ -108,6 +109,8 @@ def encode(
     if is_instance(block, "numpy.ma", "MaskedArray"):
         return _from_masked(block, locate, backend, dropping)
     kind = block.dtype.kind
+    if not block.strides[-1]:  # a broadcast view may stand for more labels than memory holds
+        require_room("a copy of the labels", block.shape, block.itemsize + 2, "score fewer items")
     if kind not in "biuf":
         return _from_names(block, locate, dropping)
     if kind == "b" or not block.dtype.isnative:
@@ -174,17 +177,13 @@ def _from_names(block: np.ndarray, locate: Locate, dropping: Dropping | None) ->
     else:
         labels = block.astype(object, copy=False).ravel().tolist()
         try:
-            place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+            names, places = factorized(labels)
         # Some value cannot be hashed. It is NumPy's masked constant, or else no label at all.
         except TypeError:
             labels = [None if label is np.ma.masked else label for label in labels]
             unhashable = [not isinstance(label, Hashable) for label in labels]
             _refuse(np.reshape(unhashable, block.shape), block, locate)
-            place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
-        names = list(place_of)
-        places = np.fromiter(
-            map(place_of.__getitem__, labels), label_dtype(len(names)), len(labels)
-        )
+            names, places = factorized(labels)
         if len(names) == len(labels) > 1 and _are_member_sets(names):
             raise ValueError(f"{locate(0, 0)} is a frozenset, not a label; {SETS_HINT}")
     places = places.reshape(block.shape)

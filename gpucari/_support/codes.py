@@ -1,8 +1,18 @@
-"""Renumbering integer labels."""
+"""Numbering labels."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gpucari._support.arrays import Array, label_dtype, namespace, to_host
+
+
+def factorized(labels: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
+    """Return the distinct labels in the order of their first use, and each item's place there."""
+    place_of = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    places = map(place_of.__getitem__, labels)
+    return list(place_of), np.fromiter(places, label_dtype(len(place_of)), len(labels))
 
 
 def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, np.ndarray]:

@@ -100,3 +100,11 @@ def test_a_table_whose_counting_would_not_fit_is_refused():
             gpucari.contingency_table(range(17_000), range(17_000))
     """
     run_python(code, GPUCARI_BACKEND=None, OMP_NUM_THREADS="2")
+
+
+@pytest.mark.parametrize("labels", [np.arange(2_000_000), np.broadcast_to(1, 2 * 10**9)])
+def test_a_pair_that_cannot_fit_is_refused_with_its_size(host_backend, monkeypatch, labels):
+    monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: 5 * 10**7)
+    with pytest.raises(ValueError, match=rf"{len(labels)},?\) needs [\d.]+ GB"):
+        gpucari.ari(labels, labels)
+    assert gpucari.ari(*[np.arange(2_000_000) % 7] * 2) == 1

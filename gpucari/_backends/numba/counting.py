@@ -22,7 +22,7 @@ from gpucari._backends.numba.tables import (
     summarize_tables,
 )
 from gpucari._backends.numba.vectors import COUNT_LANES
-from gpucari._backends.tables import count_by_numbering, dense_cells
+from gpucari._backends.tables import count_by_numbering, dense_cells, require_room_to_count
 from gpucari._record import ITEMS, PASSED_OVER, Needs
 from gpucari._support.chunks import even_slices, slices
 from gpucari._support.codes import as_signed, bounded_codes
@@ -72,6 +72,7 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     if a.size + b.size <= 2 * SHORT and a.shape[1] <= SHORT:
         record, passed_over = _drive(a, b, needs, _own.arrays)
     else:
+        require_room_to_count(a, b, 0, 56 if needs.optional else 37)
         x, y = (_window(sample_of(side), needs.drops) for side in (a, b))
         if not _is_dense(x.size, y.size, a.shape[1]):
             return _summarize_any(a, b, needs)

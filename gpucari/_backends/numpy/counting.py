@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpucari._backends.numpy.reducing import summarize_tables
-from gpucari._backends.tables import Tables, dense_cells, tables_from_cells
+from gpucari._backends.tables import Tables, dense_cells, require_room_to_count, tables_from_cells
 from gpucari._record import Needs
 from gpucari._support.codes import compact_codes
 
@@ -16,6 +16,7 @@ _HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced to
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
     pairs, n = max(len(a), len(b)), a.shape[1]
+    require_room_to_count(a, b, 18, 88)
     step = max(_RUN_LABELS // n, 1)
     first, second = _Side(a, needs.drops), _Side(b, needs.drops)
     most_cells = dense_cells(n // 3 if needs.optional else n)  # more sums make a sweep dearer
