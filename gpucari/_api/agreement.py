@@ -85,11 +85,9 @@ def cluster_agreement(
             "the batch goes second"
         )
     batch, device = second.batch, device_of((first, second))
-    labels, places = sorted_codes(first)
+    labels, codes = sorted_codes(first)
     require_room("the result", (*batch, len(labels)), 24, "take a part of the batch")
     drops = bool(first.dropping)
-    # Dropped items come last among sorted codes, and first in a table.
-    codes = (places.astype(np.intp) + drops) % (len(labels) + drops)
     shares = np.empty((3, second.size, len(labels)))
 
     def work(chunk: slice) -> None:

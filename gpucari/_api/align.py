@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from gpucari._inputs.arguments import (
     start_dropping,
 )
 from gpucari._inputs.encoding import as_droppings
-from gpucari._inputs.names import sorted_stack
+from gpucari._inputs.names import sorted_stack, with_new_names
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._support.arrays import Array, label_dtype, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
@@ -77,15 +76,14 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     backend = backend_for(backend_name, (reference,), (b,))
     with using(device):
         (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))
-        alignment = Alignment(
-            targets, sources, len(names), len(clusters), backend, bool(b.dropping)
-        )
-        labels = _extended(
-            names, alignment.largest + 1 - len(names), b.dropping.ignored if b.dropping else ()
-        )
-        if b.dropping:
-            places = to_host(alignment.relabelled(np.arange(max(len(labels), 1))))
-            dropped = sources.values().reshape(*b.batch, b.n) == len(clusters)
+        drops = bool(b.dropping)
+        k, l = len(names) + drops, len(clusters) + drops
+        alignment = Alignment(targets, sources, k, l, backend, drops)
+        labels = with_new_names(names, alignment.largest + 1 - k, b, "unmatched")
+        if drops:
+            # Any label will do for the code 0, since those items get their own back.
+            places = to_host(alignment.relabelled(np.append(0, np.arange(len(labels)))))
+            dropped = sources.values().reshape(*b.batch, b.n) == 0
             aligned = _with_dropped(
                 labels, places.reshape(shape), b.values().reshape(dropped.shape), dropped
             )
@@ -116,29 +114,3 @@ def _with_dropped(
     aligned = aligned.astype(np.result_type(aligned, own) if exact or len(kinds) == 1 else object)
     aligned[dropped] = own
     return aligned
-
-
-def _extended(names: np.ndarray, count: int, avoided: tuple[Any, ...]) -> np.ndarray:
-    """Return sorted labels followed by `count` new ones, which are not among the `avoided`."""
-    if count <= 0:
-        return names
-    taken = names.tolist()
-    known = {*taken, *avoided}
-    if names.dtype.kind not in "mM" and all(isinstance(name, int | float) for name in taken):
-        following = (
-            x for x in itertools.count(int(taken[-1]) + 1 if taken else 0) if x not in known
-        )
-        whole = [*map(int, taken), *itertools.islice(following, count)]
-        for dtype in (names.dtype, np.int64, np.uint64):
-            if np.dtype(dtype).kind in "iu":
-                limits = np.iinfo(dtype)
-                if limits.min <= whole[0] and whole[-1] <= limits.max:
-                    return np.array(whole, dtype)
-        return np.array(whole, object)
-    fresh = (name for i in itertools.count(1) if (name := f"unmatched {i}") not in known)
-    new = np.array(list(itertools.islice(fresh, count)))
-    return (
-        np.concatenate([names, new])
-        if names.dtype.kind == "U"
-        else np.array([*names, *new], object)
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from gpucari._indices.formulas import clusters
 from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.arguments import CoPartition, default_metrics, self_comparable_axes
 from gpucari._inputs.encoding import as_droppings
-from gpucari._inputs.names import sorted_stack
+from gpucari._inputs.names import sorted_stack, with_new_names
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
 from gpucari._support.arrays import label_dtype, to_host, using
 from gpucari._support.chunks import slices
@@ -34,7 +33,7 @@ class ConsensusResult:
     ----------
     labels : array of shape (n,), or a CoPartition
         The consensus, under the medoid's labels, and others for the clusters that the medoid lacks.
-        An item that it cannot place, because the runs dropped it, is masked.
+        An item that all runs drop is masked.
     score : float
         The mean of the metric between `labels` and all runs.
     medoid : int
@@ -124,36 +123,17 @@ def consensus_of(
     ranking = rank_runs(list(axes), request, backend, progress)
     medoid = int(ranking[0])
     codes, score, support = improve(list(axes), ranking, request, backend)
-    labels = list(map(_named, codes, names))
+    labels = list(map(_named, codes, names, stacks))
     if len(stacks) == 1:
         return ConsensusResult(labels[0], score, medoid, support[0])
     return ConsensusResult(CoPartition(*labels), score, medoid, CoPartition(*support))
 
 
-def _named(codes: np.ndarray, names: np.ndarray) -> np.ndarray:
-    """Turn codes into labels.
-
-    The code `len(names)` marks an item that was not placed, and is masked. Higher codes are
-    clusters that no run has, and get new names.
-    """
-    count, new = len(names), int(codes.max()) - len(names)
-    if new > 0 and names.dtype.kind in "biuf" and abs(int(names[-1])) < 2**52 > abs(int(names[0])):
-        names = np.append(
-            names.astype(np.promote_types(names.dtype, "i4")),
-            int(names[-1]) + np.arange(1, new + 1),
-        )
-    elif new > 0:
-        free = (x for x in map("new {}".format, itertools.count(1)) if x not in names.tolist())
-        names = np.append(
-            names if names.dtype.kind == "U" else names.astype(object),
-            [next(free) for _ in range(new)],
-        )
-    labels = (
-        names.take(codes - (codes > count), mode="clip")
-        if count
-        else np.zeros(len(codes), names.dtype)
-    )
-    return np.ma.array(labels, mask=codes == count) if (codes == count).any() else labels
+def _named(codes: np.ndarray, names: np.ndarray, stack: Stack) -> np.ndarray:
+    """Turn codes into labels. 0 is masked, and the clusters that no run has get new names."""
+    names = with_new_names(names, int(codes.max()) - len(names), stack, "new")
+    labels = names.take(codes - 1, mode="clip") if len(names) else np.zeros(len(codes), names.dtype)
+    return labels if codes.all() else np.ma.array(labels, mask=codes == 0)
 
 
 def _coded(stack: Stack, batch: tuple[int, ...], backend: Backend) -> tuple[np.ndarray, Runs]:
@@ -162,4 +142,5 @@ def _coded(stack: Stack, batch: tuple[int, ...], backend: Backend) -> tuple[np.n
     with using(stack.device):
         for part in slices(len(codes), max(2**20 // stack.n, 1)):
             codes[part] = to_host(places.read_broadcast(batch, part, backend))
-    return names, Runs(codes, len(names), bool(stack.dropping))
+    codes += not stack.dropping  # so that 0 is never a label
+    return names, Runs(codes, len(names) + 1, bool(stack.dropping))

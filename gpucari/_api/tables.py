@@ -31,7 +31,7 @@ class _Coded(NamedTuple):
     b: Stack
     k: int
     l: int
-    drops: bool  # if so, the last row and column hold the dropped items
+    drops: bool  # if so, the first row and column hold the dropped items
     weights: np.ndarray | None
 
     @classmethod
@@ -55,7 +55,7 @@ class _Coded(NamedTuple):
 
         for_each_chunk(work, len(tables), self.a.n + self.k * self.l, backend, device)
         if self.loses_items:
-            tables = to_host(tables)[:, : self.k - self.drops, : self.l - self.drops]
+            tables = to_host(tables)[:, self.drops :, self.drops :]
             tables = placed(
                 tables[:, tables.any(axis=(0, 2))][:, :, tables.any(axis=(0, 1))], device
             )
@@ -69,7 +69,7 @@ class _Coded(NamedTuple):
         table = csr_array((counts, places), (self.k, self.l))
         if not self.loses_items:
             return table
-        table = table[: self.k - self.drops, : self.l - self.drops]
+        table = table[int(self.drops) :, int(self.drops) :]
         table.eliminate_zeros()
         return table[np.flatnonzero(table.sum(axis=1))][:, np.flatnonzero(table.sum(axis=0))]
 

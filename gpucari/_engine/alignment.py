@@ -19,8 +19,8 @@ class Alignment:
     """The renaming of each partition's clusters after those of its reference.
 
     The codes of `sources` lie below `l`, and those of `targets` below `k`. A cluster gets the code
-    of its match, and clusters without one are numbered from `k` on. With `drops`, the codes `k` and
-    `l` mark the items that take no part.
+    of its match, and clusters without one are numbered from `k` on. With `drops`, the code 0
+    marks the items that take no part.
     """
 
     def __init__(
@@ -31,16 +31,16 @@ class Alignment:
         self._pairs, self._n = math.prod(self._batch), max(targets.n, sources.n)
         self._dense = dense = 0 < k * l <= min(SOLVER_CELLS, dense_cells(self._n))
         # Without dense tables there may be more clusters than items, so each item's code is kept.
-        self._codes = np.empty((self._pairs, l + drops if dense else self._n), np.int64)
+        self._codes = np.empty((self._pairs, l if dense else self._n), np.int64)
 
         def match(chunk: slice) -> None:
             a, b = (x.read_broadcast(self._batch, chunk, backend) for x in (targets, sources))
             if dense:
-                tables = to_host(backend.tabulate(a, b, k + drops, l + drops))
+                tables = to_host(backend.tabulate(a, b, k, l))
                 self._codes[chunk] = (_renamings_of_kept if drops else _renamings)(tables)
             else:
                 both = zip(*np.broadcast_arrays(to_host(a), to_host(b)), strict=True)
-                self._codes[chunk] = [renamed_pair(x, y, k, l) for x, y in both]
+                self._codes[chunk] = [renamed_pair(x, y, k, drops) for x, y in both]
 
         for_each_chunk(match, self._pairs, self._n + 4 * k * l * dense, backend, self._device)
         self.largest = int(self._codes.max(initial=-1))
@@ -93,15 +93,15 @@ def _renamings(tables: np.ndarray) -> np.ndarray:
 
 
 def _renamings_of_kept(tables: np.ndarray) -> np.ndarray:
-    """Match tables whose last row and column hold the dropped items, and so take no part.
+    """Match tables whose first row and column hold the dropped items, and so take no part.
 
     A cluster whose items were all dropped has no match, and gets a new number.
     """
-    kept, k = tables[:, :-1, :-1], tables.shape[1] - 1
-    renamings = _renamings(kept)
-    spare = (tables[:, -1, :-1] > 0) & ~kept.any(axis=1)
+    occurs, k = tables[:, 0] > 0, tables.shape[1]
+    occurs[:, 0] = tables[:, 0] = tables[:, :, 0] = 0
+    renamings, spare = _renamings(tables), occurs & ~tables.any(axis=1)
     following = renamings.max(axis=1, keepdims=True, initial=k - 1) + spare.cumsum(axis=1)
-    return np.pad(np.where(spare, following, renamings), ((0, 0), (0, 1)))
+    return np.where(spare, following, renamings)
 
 
 def _solved(tables: np.ndarray) -> np.ndarray:
@@ -126,12 +126,12 @@ def _solved(tables: np.ndarray) -> np.ndarray:
     return np.where(spare, k - 1 + spare.cumsum(axis=1), renamings)
 
 
-def renamed_pair(target: np.ndarray, source: np.ndarray, k: int, l: int) -> np.ndarray:
+def renamed_pair(target: np.ndarray, source: np.ndarray, k: int, drops: bool) -> np.ndarray:
     """Return the codes of `source` after matching. Clusters with no match are numbered from `k`."""
-    kept = (target != k) & (source != l)
+    kept = (target >= drops) & (source >= drops)
     offered, x = np.unique(target[kept].astype(np.int64), return_inverse=True)
     clusters, y = np.unique(source, return_inverse=True)
-    renaming, rows = np.where(clusters == l, 0, -1), x[:0]
+    renaming, rows = np.where(clusters >= drops, -1, 0), x[:0]
     if kept.any():
         cells, counts = np.unique(x * len(clusters) + y[kept], return_counts=True)
         rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))

@@ -1,7 +1,6 @@
 """Ranking runs by their agreement, and improving on the best by votes and moves.
 
-The runs come as codes, which are positions among their sorted labels. The code after the last marks
-a dropped item.
+The runs come as codes, which count their sorted labels from 1. The code 0 marks a dropped item.
 """
 
 from typing import NamedTuple
@@ -27,7 +26,7 @@ _BAND_PAIRS, _VOTE_LABELS = 2**22, 2**22  # the scores, and the labels, held at 
 
 
 class Runs(NamedTuple):
-    """One axis of the runs, whose codes lie below `k`, or equal it where they `drop` an item."""
+    """One axis of the runs, whose codes lie below `k`, and are 0 where they `drop` an item."""
 
     codes: np.ndarray
     k: int
@@ -36,7 +35,7 @@ class Runs(NamedTuple):
     def stack(self, codes: np.ndarray) -> Stack:
         """Return some codes of this axis, to be scored."""
         stack = ArrayStack("runs", codes)
-        stack.dropping = Dropping(False, (self.k,)) if self.drop else None
+        stack.dropping = Dropping(False, (0,)) if self.drop else None
         return stack
 
 
@@ -92,16 +91,8 @@ def improve(
         ballots = [_vote(x, labels, backend) for x, labels in zip(axes, codes, strict=True)]
         return [winners for winners, _ in ballots], [support for _, support in ballots]
 
-    best = [x.codes[ranking[0]] for x in axes]
-    # Items that the medoid dropped get their labels from the other runs first.
-    while True:
-        winners, support = voted(best)
-        filled = [
-            np.where(own == x.k, new, own) for x, own, new in zip(axes, best, winners, strict=True)
-        ]
-        if all(map(np.array_equal, filled, best)):
-            break
-        best = filled
+    best = [_completed(x, ranking, backend) for x in axes]
+    winners, support = voted(best)
     score = mean_of(best)
     while sign * (new := mean_of(winners)) > sign * score:
         best, score = winners, new
@@ -114,53 +105,64 @@ def improve(
     return best, score, support
 
 
+def _completed(runs: Runs, ranking: np.ndarray, backend: Backend) -> np.ndarray:
+    """Return the medoid, with a label for each item that it drops and some other run does not."""
+    labels, known = runs.codes[ranking[0]].astype(np.int64), runs.codes.any(axis=0)
+    while (lacking := known & (labels == 0)).any():
+        winners = _vote(runs, labels, backend)[0]
+        if winners[lacking].any():
+            labels[lacking] = winners[lacking]
+            continue
+        # These items lie in clusters that match none so far, so the best run that has some of them
+        # brings its own.
+        order = np.append(ranking, np.arange(len(runs.codes)))
+        has_some = np.count_nonzero(runs.codes[:, lacking], axis=1) > 0
+        source = runs.codes[order[has_some[order]][0]] * lacking
+        shift = np.isin(source, labels[labels > 0]) * max(labels.max() + 1, runs.k)
+        labels = _in_free_codes(labels + source + shift, runs.k)
+    return labels
+
+
+def _in_free_codes(labels: np.ndarray, k: int) -> np.ndarray:
+    """Give the clusters from `k` on the lowest codes that are free, so that few need new names."""
+    is_new = labels >= k
+    clusters, places = np.unique(labels[is_new], return_inverse=True)
+    free = np.setdiff1d(np.arange(1, k + len(clusters)), labels[~is_new])
+    labels[is_new] = free[places]
+    return labels
+
+
 def _moved(
     axes: list[Runs], voted: list[np.ndarray], ranking: np.ndarray, index: Index
 ) -> list[np.ndarray]:
     """Search from the vote and from the next-best runs. Items that all runs drop stay out."""
-    placed = {
-        axis: np.flatnonzero((axes[axis].codes != axes[axis].k).any(axis=0)) for axis in index.axes
-    }
-    runs, moved = [], list(voted)
-    for axis, kept in placed.items():
-        codes = axes[axis].codes[:, kept]
-        # The search takes 0 for a dropped item.
-        runs.append((codes + codes.dtype.type(1)) * (codes != axes[axis].k))
+    placed = {axis: np.flatnonzero(voted[axis]) for axis in index.axes}
+    runs, moved = [axes[axis].codes[:, kept] for axis, kept in placed.items()], list(voted)
     found = best_partition(index.formula, runs, [voted[x][placed[x]] for x in placed], ranking[1:])
     for (axis, kept), labels in zip(placed.items(), found, strict=True):
-        k, moved[axis] = axes[axis].k, voted[axis].astype(np.int64)
-        # Clusters take the vote's codes where they match, then codes that it does not use.
-        matched = renamed_pair(moved[axis][kept], labels, k, -1)
-        free = np.append(np.setdiff1d(np.arange(k), matched), k + 1 + np.arange(labels.max() + 1))
-        moved[axis][kept] = np.where(matched < k, matched, free[np.maximum(matched - k, 0)])
+        # Clusters take the vote's codes where they match.
+        k, moved[axis] = max(axes[axis].k, int(voted[axis].max()) + 1), voted[axis].copy()
+        matched = renamed_pair(voted[axis][kept], labels, k, False)
+        moved[axis][kept] = _in_free_codes(matched, axes[axis].k)
     return moved
 
 
 def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
     """Align the runs to `labels`. Return each item's commonest label, and its support."""
-    (count, n), k, each = runs.codes.shape, runs.k, np.arange(len(labels))
-    used = np.unique(labels[labels != k])
-    if not len(used):
-        return labels, np.full(n, np.nan)
-    place = np.where(labels == k, len(used), np.searchsorted(used, labels))
-    require_room("the votes", (n, len(used) + 1), 16, "a consensus needs fewer clusters")
-    votes, voters = np.zeros((n, len(used) + 1), np.int64), np.zeros(n, np.int64)
+    (count, n), each = runs.codes.shape, np.arange(len(labels))
+    used = np.union1d(labels, [0])
+    place = np.searchsorted(used, labels)
+    require_room("the votes", (n, len(used)), 16, "a consensus needs fewer clusters")
+    votes, voters = np.zeros((n, len(used)), np.int64), np.count_nonzero(runs.codes, axis=0)
     target = as_places(ArrayStack("the consensus", place), len(used))
     for part in slices(count, max(_VOTE_LABELS // n, 1)):
-        codes = runs.codes[part]
-        alignment = Alignment(
-            target, as_places(ArrayStack("runs", codes), k), len(used), k, backend, runs.drop
-        )
-        # An item in a cluster with no match counts as a voter, and its vote goes to the last
-        # column.
-        aligned = alignment.relabelled(np.minimum(np.arange(alignment.largest + 1), len(used)))
-        aligned[codes == k] = len(used)
-        votes += np.bincount(
-            (aligned + each * votes.shape[1]).ravel(), minlength=votes.size
-        ).reshape(votes.shape)
-        voters += (codes != k).sum(axis=0)
-    votes[:, -1] = 0
+        sources = as_places(ArrayStack("runs", runs.codes[part]), runs.k)
+        alignment = Alignment(target, sources, len(used), runs.k, backend, runs.drop)
+        # An item in a cluster with no match counts as a voter, and votes as a dropped one does.
+        codes = np.arange(alignment.largest + 1)
+        aligned = alignment.relabelled(codes * (codes < len(used))) + each * len(used)
+        votes += np.bincount(aligned.ravel(), minlength=votes.size).reshape(votes.shape)
+    votes[:, 0] = 0
     own, most = votes[each, place], votes.max(axis=1)
-    winners = np.where(most > own, used[votes[:, :-1].argmax(axis=1)], labels)
     with np.errstate(invalid="ignore"):
-        return winners.astype(labels.dtype), own / voters
+        return np.where(most > own, used[votes.argmax(axis=1)], labels), own / voters

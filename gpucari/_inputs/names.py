@@ -1,6 +1,7 @@
 """Labels with their names kept, for the functions that return labels or order by them."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from gpucari._support.arrays import (
     using,
 )
 from gpucari._support.chunks import slices
-from gpucari._support.codes import compact_codes
+from gpucari._support.codes import compact_codes, factorized
 from gpucari._support.threads import run_tasks, thread_count
 
 _RUN_LABELS = 2**19
@@ -29,7 +30,7 @@ _RUN_LABELS = 2**19
 def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
     """Return a stack's sorted distinct labels, and each item's position among them.
 
-    A dropped item gets the position after the last.
+    If the stack drops items, those get 0 as everywhere, and the positions count from 1.
     """
     if stack.size == 0:
         return np.empty(0, np.int64), np.empty((0, stack.n), np.intp)
@@ -65,8 +66,8 @@ def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np
     values = np.asarray(values)
     if kept is not None:
         names, places = _ranked(values[kept], None)
-        codes = np.full(values.shape, len(names), label_dtype(len(names) + 1))
-        codes[kept] = places
+        codes = np.zeros(values.shape, label_dtype(len(names) + 1))
+        codes[kept] = places + 1
         return names, codes
     if (
         values.dtype.kind in "iu"
@@ -81,13 +82,13 @@ def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np
     if values.dtype != object:
         names, codes = np.unique(values, return_inverse=True)
         return names, codes.reshape(values.shape)
-    labels = values.ravel().tolist()
+    distinct, places = factorized(values.ravel().tolist())
     try:
-        ordered = sorted(set(labels))
+        order = sorted(range(len(distinct)), key=distinct.__getitem__)
     except TypeError:  # numbers beside strings, say
-        ordered = sorted(set(labels), key=lambda label: (type(label).__name__, str(label)))
-    code_of = {label: code for code, label in enumerate(ordered)}
-    codes = np.fromiter(map(code_of.__getitem__, labels), np.intp, len(labels))
+        keys = [(type(label).__name__, str(label)) for label in distinct]
+        order = sorted(range(len(distinct)), key=keys.__getitem__)
+    ordered, codes = [distinct[place] for place in order], np.argsort(order)[places]
     names = np.fromiter(ordered, object, len(ordered))
     if {type(label) for label in ordered} in ({str}, {float}):
         names = np.array(ordered)
@@ -142,3 +143,32 @@ def _distinct(block: Array, locate: Locate) -> np.ndarray:
     # The first labels usually include every value in the range, and then the rest need not be read.
     first = to_host(np.unique(block[0, : 16 * (high - low + 16)]))
     return first if len(first) > high - low else to_host(np.unique(block))
+
+
+def with_new_names(names: np.ndarray, count: int, stack: Stack, word: str) -> np.ndarray:
+    """Return sorted labels followed by `count` new ones, none of which the `stack` ignores.
+
+    They are the next integers or, if the labels are not numbers, the `word` and a number.
+    """
+    if count <= 0:
+        return names
+    taken = names.tolist()
+    known = {*taken, *(stack.dropping.ignored if stack.dropping else ())}
+    if names.dtype.kind not in "mM" and all(isinstance(name, int | float) for name in taken):
+        following = (
+            x for x in itertools.count(int(taken[-1]) + 1 if taken else 0) if x not in known
+        )
+        whole = [*map(int, taken), *itertools.islice(following, count)]
+        for dtype in (names.dtype, np.int64, np.uint64):
+            if np.dtype(dtype).kind in "iu":
+                limits = np.iinfo(dtype)
+                if limits.min <= whole[0] and whole[-1] <= limits.max:
+                    return np.array(whole, dtype)
+        return np.array(whole, object)
+    fresh = (name for i in itertools.count(1) if (name := f"{word} {i}") not in known)
+    new = np.array(list(itertools.islice(fresh, count)))
+    return (
+        np.concatenate([names, new])
+        if names.dtype.kind == "U"
+        else np.array([*names, *new], object)
+    )

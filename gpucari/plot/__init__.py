@@ -4,11 +4,15 @@ Each function but `panels` draws on ``ax`` and returns it. Colours are safe for 
 readers, and names are shown as they are written, never as mathematics.
 """
 
+from gpucari._support.extras import import_extra as _import_extra
 from gpucari._support.public import publish as _publish
-from gpucari.plot._coclusters import blocks, correspondence_map, reordered
-from gpucari.plot._consensus import support
-from gpucari.plot._scores import heatmap, scatter, trace
-from gpucari.plot._studies import boxes, panels
+
+_import_extra("matplotlib", "plot", "plotting")
+
+from gpucari.plot._coclusters import blocks, correspondence_map, reordered  # noqa: E402
+from gpucari.plot._consensus import support  # noqa: E402
+from gpucari.plot._scores import heatmap, scatter, trace  # noqa: E402
+from gpucari.plot._studies import boxes, panels  # noqa: E402
 
 __all__ = [
     "blocks",

@@ -19,7 +19,7 @@ class Classes(NamedTuple):
     """The known classes of one axis. An item that has none gets the code after the last."""
 
     names: np.ndarray
-    codes: np.ndarray
+    codes: np.ndarray  # from 1, and 0 for an item whose class is not known
 
 
 def checked(classes: Any, name: str, count: int) -> Classes | None:
@@ -48,8 +48,8 @@ def draw(ax: Any, classes: list[Classes | None], orders: list[np.ndarray], gaps:
         if own is None:
             continue
         colours = [next(palette) for _ in own.names]
-        _strip(ax, kind == "rows", own.codes[order], [*colours, _style.MISSING])
-        gaps |= bool((own.codes == len(own.names)).any())
+        _strip(ax, kind == "rows", own.codes[order], [_style.MISSING, *colours])
+        gaps |= not own.codes.all()
         prefix = f"{kind}: " if len(given) > 1 else ""
         if len(own.names) <= _MOST_IN_KEY:
             key += zip(colours, [f"{prefix}{name}" for name in own.names], strict=True)

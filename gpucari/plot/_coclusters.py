@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
+from matplotlib import colors
+from matplotlib.axes import Axes
 
 from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
 from gpucari._inputs.names import one_copartition
@@ -17,9 +19,6 @@ from gpucari.association._measures import block_lift
 from gpucari.plot import _classes, _style
 from gpucari.plot._pixels import pooled
 from gpucari.typing import CoPartitionLike, PartitionLike, TableLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LARGE = {"figsize": (7, 6.5), "dpi": 150}  # a figure with a pixel for each of about 600 rows
 _BESIDE_SCALE = 0.75  # the share of the axes' width that the colour scale leaves, at least
@@ -104,7 +103,7 @@ def reordered(
         _classes.checked(column_classes, "column_classes", cells.shape[1]),
     ]
     orders = [
-        np.lexsort((own,) if known is None else (known.codes, own))
+        np.lexsort((own,) if known is None else (known.codes, known.codes == 0, own))
         for own, known in zip(codes, classes, strict=True)
     ]
     ax = _style.axes(ax, **_LARGE if max(cells.shape) > 200 else {})
@@ -144,7 +143,7 @@ def _scale(
     values: np.ndarray, means: np.ndarray, is_pooled: bool, measured: bool
 ) -> tuple[str, list[int] | None, dict[str, Any]]:
     """Return the label, the ticks and the colours that suit a table's values."""
-    colors, mean = _style.colors, "mean " if is_pooled else ""
+    mean = "mean " if is_pooled else ""
     values, means = values[~np.isnan(values)], means[~np.isnan(means)]
     # A few huge values would wash out the rest.
     top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
@@ -186,7 +185,7 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
     >>> [text.get_text() for text in ax.texts]
     ['1.50', '0.50', '0.50', '1.50']
     """
-    model, colors = _model(copartition), _style.colors
+    model = _model(copartition)
     if hasattr(model, "means_") and not getattr(model, "degree_corrected", False):
         _labels(np.shape(cast("Any", x)), copartition, "blocks")
         values = np.asarray(model.means_)

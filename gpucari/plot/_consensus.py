@@ -1,8 +1,9 @@
 """The figure of a consensus."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from gpucari._api.consensus import ConsensusResult
 from gpucari._inputs.names import sorted_codes
@@ -10,14 +11,11 @@ from gpucari._inputs.stacks import ArrayStack
 from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_POINTS = 400  # of a cluster: its outline needs no more
 
 
 @shares_parameters
-def support(result: ConsensusResult, *, ax: "Axes | None" = None) -> "Axes":
+def support(result: ConsensusResult, *, ax: Axes | None = None) -> Axes:
     """Draw the support of each cluster's items, from the surest to the least sure.
 
     Each cluster is a band of the same height, so a ragged edge shows its uncertain items.

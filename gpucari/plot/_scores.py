@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import weakref
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gpucari._indices.catalogue import INDICES
@@ -15,10 +16,6 @@ from gpucari._support.arrays import on_host
 from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
 from gpucari.typing import TableLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _DRAWN: weakref.WeakKeyDictionary[Any, tuple[str, str, str | None]] = weakref.WeakKeyDictionary()
 

@@ -1,16 +1,10 @@
 """The look that the figures share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-from gpucari._support.extras import import_extra
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-colors = import_extra("matplotlib.colors", "plot", "plotting")
+from matplotlib.axes import Axes
 
 # The palette of Okabe and Ito, without its yellow, which is faint on white; then four of Tol's.
 COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -22,7 +16,7 @@ _MOST_NAMES, _LONGEST_NAME = 40, 28
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 
-def axes(ax: "Axes | None", **figure: Any) -> "Axes":
+def axes(ax: Axes | None, **figure: Any) -> Axes:
     """Return `ax`, or those of a new figure."""
     if ax is None:
         from matplotlib import pyplot

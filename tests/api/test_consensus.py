@@ -214,3 +214,15 @@ def test_many_clusters_need_few_evaluations(rng, monkeypatch):
     result = gpucari.consensus(runs)
     assert result.score >= np.mean([adjusted_rand_score(truth, run) for run in runs]) - 1e-12
     assert 0 < sum(tried) < runs.size * 150  # fewer in all than a single step has moves
+
+
+@pytest.mark.parametrize("metric", ["ari", "nmi"])
+@pytest.mark.parametrize("place", [0, 4, 9])
+@pytest.mark.parametrize("names", [[0, 1, 2], [2, 0, 1]])
+def test_a_cluster_that_the_medoid_calls_noise_is_kept(metric, place, names):
+    whole = np.repeat(names, 3)
+    runs = np.insert([whole] * 9, place, [0, 0, 0, 1, 1, 1, -1, -1, -1], axis=0)
+    result = gpucari.consensus(runs, metric, ignore=-1)
+    assert not np.ma.is_masked(result.labels)
+    assert (gpucari.ari(result.labels, whole), result.score) == (1, 1)
+    assert result.support.tolist() == [1] * 9
