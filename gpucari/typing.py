@@ -82,8 +82,10 @@ Ignored: TypeAlias = Hashable | Iterable[Hashable] | Mapping[str, Any]
 CoPartitionLike: TypeAlias = Sequence[Any] | _CoClustering
 """A tuple ``(rows, columns)``, a fitted biclustering estimator, or a list of those."""
 
+# This is text, so that `import gpucari` does not load numpy.random. Text is looked up in the module
+# that uses it, so it names nothing but NumPy and the built-in types.
 Seed: TypeAlias = (
-    "int | np.integer[Any] | Sequence[int] | np.ndarray[Any, Any] | np.random.SeedSequence"
+    "int | np.integer | list[int] | tuple[int, ...] | range | np.ndarray | np.random.SeedSequence"
     " | np.random.BitGenerator | np.random.Generator | np.random.RandomState | None"
 )
 """What ``rng=`` takes."""

@@ -52,7 +52,9 @@ def test_help_names_the_aliases_and_fields_resolve(name):
     public = PUBLIC[name]
     if inspect.isfunction(public):
         assert "gpucari.typing._" not in str(inspect.signature(public))
+        assert "return" in typing.get_type_hints(public)
     else:
+        typing.get_type_hints(public.__init__)
         assert not any(isinstance(x, str) for x in typing.get_type_hints(public).values())
 
 
