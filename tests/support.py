@@ -125,3 +125,8 @@ class Outcome(NamedTuple):
         errors = [line for line in self.err.splitlines() if line.startswith("gpucari: error: ")]
         assert errors == self.err.splitlines()[-1:]
         return errors[0]
+
+
+def numbers(outcome):
+    """Return the numbers that a command printed, without its header and its names."""
+    return [[float(x) for x in line[1:]] for line in outcome.lines[1:]]
