@@ -44,7 +44,6 @@ _IN_WORDS = {
     "vem": "variational EM",
     "cem": "classification EM",
 }
-_TAKING_GAPS = "bernoulli-vem, gaussian-vem or poisson-vem, or their -cem"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -128,9 +127,7 @@ def run(arguments: argparse.Namespace) -> None:
         if name != "BernoulliLBM":
             raise ValueError("--binarize needs --method bernoulli-vem or bernoulli-cem")
         settings = settings | {"binarize": arguments.binarize}
-    if arguments.absent == "missing":
-        if not _takes_gaps(method):
-            raise ValueError(f"--absent missing needs --method {_TAKING_GAPS}")
+    if arguments.absent == "missing" and _takes_gaps(method):
         settings = settings | {"absent": "missing"}
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
@@ -138,7 +135,7 @@ def run(arguments: argparse.Namespace) -> None:
         check_chart_target(arguments.plot)
     options.check_targets([arguments.output, arguments.runs, arguments.plot], [path])
     make = getattr(gpucari.cluster, name)
-    signed = name == "GaussianLBM" or arguments.binarize is not None
+    signed = name == "GaussianLBM"
     table = load_counts(
         path, dataclasses.replace(hints_for([path], arguments)[path], signed=signed)
     )
@@ -158,7 +155,8 @@ def run(arguments: argparse.Namespace) -> None:
         search = _search(estimator, ranges).fit(table.counts) if several else None
         fit = search.best_estimator_ if search else estimator.fit(table.counts)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        reason = str(error).replace("; GaussianLBM fits", "; --method gaussian-vem fits")
+        raise ValueError(f"{path}: {reason}") from None
     if search:
         fit_report.show_icl(search, whole=bool(ranges))
     words = method.rpartition("-")[::2] if name.endswith("LBM") else [method]
@@ -191,11 +189,17 @@ def _check_cells(counts: Any, method: str, arguments: argparse.Namespace) -> Non
     values = counts.data if sparse else counts
     if values.dtype.kind not in "biuf":
         return  # The estimator names this fault.
-    if gaps := np.count_nonzero(np.isnan(values)):
-        found = "1 cell is missing" if gaps == 1 else f"{gaps:,} cells are missing"
-        if not _takes_gaps(method):
-            raise ValueError(f"{found}, which {method} cannot take; use --method {_TAKING_GAPS}")
+    gaps = np.count_nonzero(np.isnan(values))
+    found = "1 cell is missing" if gaps == 1 else f"{gaps:,} cells are missing"
+    if not _takes_gaps(method) and (gaps or arguments.absent == "missing"):
+        whole = not (values % 1 > 0).any() and not (values < 0).any()
+        family = "bernoulli" if _is_binary(counts) else "poisson" if whole else "gaussian"
+        found = found if gaps else "--absent missing leaves gaps"
+        raise ValueError(f"{found}, which {method} cannot take; use --method {family}-vem")
+    if gaps:
         options.remark(f"{found}; the fit uses the others")
+    if method.startswith("bernoulli") and arguments.binarize is None and not _is_binary(counts):
+        raise ValueError(f"{method} takes only 0 and 1; --binarize 0 makes 1 of all above 0")
     if sparse and arguments.absent == "missing" and (repeats := counts.nnz - counts.tocsr().nnz):
         raise ValueError(
             f"{repeats:,} line(s) list a cell again, and with --absent missing each cell has "
@@ -211,7 +215,7 @@ def _check_cells(counts: Any, method: str, arguments: argparse.Namespace) -> Non
 
 def _is_binary(counts: Any) -> bool:
     values = counts.tocsr().data if is_sparse(counts) else counts
-    return bool(values.max(initial=0) == 1 and np.isin(values, (0, 1)).all())
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
 def _search(estimator: Any, ranges: tuple[range, ...]) -> Any:

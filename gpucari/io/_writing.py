@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 
 from gpucari._support.chunks import slices
 
-_STRETCH_VALUES = 2**22
+_STRETCH_BYTES = 2**25
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -58,10 +58,18 @@ def _temporary_beside(target: Path) -> Path:
 @contextlib.contextmanager
 def replacing(target: Path) -> Iterator[IO[bytes]]:
     """Yield a temporary file that takes the place of `target` once the block has succeeded."""
-    if _is_stream(target):  # a pipe or a device must not be renamed over
-        with target.open("wb") as file:
+    try:
+        # A pipe or a device must not be renamed over.
+        with target.open("wb") if _is_stream(target) else _through_temporary(target) as file:
             yield file
-        return
+    except OSError as error:
+        if error.errno and (not error.filename or str(error.filename).endswith(".part")):
+            error.filename = str(target)
+        raise
+
+
+@contextlib.contextmanager
+def _through_temporary(target: Path) -> Iterator[IO[bytes]]:
     target = target.resolve()  # write through a link, and keep the link
     temporary = _temporary_beside(target)
     try:
@@ -90,7 +98,8 @@ def write_npz(target: Path, arrays: dict[str, Any]) -> None:
     def stretches(array: Any) -> Iterable[np.ndarray]:
         if not getattr(array, "ndim", 0) or not array.size:
             return [np.asarray(array)]
-        length = max(_STRETCH_VALUES * len(array) // array.size, 1)
+        row_bytes = array.size // len(array) * max(array.dtype.itemsize, 8)
+        length = max(_STRETCH_BYTES // row_bytes, 1)
         return (np.asarray(array[part]) for part in slices(len(array), length))
 
     stream_npz(target, {name: (np.shape(x), stretches(x)) for name, x in arrays.items()})

@@ -94,7 +94,7 @@ def test_thousands_in_counts(cli):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (",A,B\na,1,2\nb,,3\n", "1 cell is missing, which croinfo cannot take; use --method bern"),
+        (",A,B\na,1,2\nb,,3\n", "1 cell is missing, which croinfo cannot take; use --method pois"),
         (",A,B\na,1,2\nb,3,x\n", "line 3, column 'B': 'x' is not a number"),
         (",A,B\na,1,-2\nb,3,1\n", "line 2, column 'B': '-2' is negative"),
         ("0,1,2\n5,1,1\n1,5,1\n", "--header"),

@@ -1,6 +1,9 @@
 """What the cells of a table of counts mean: numbers, yes and no, or gaps."""
 
 import dataclasses
+import re
+import shlex
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -54,26 +57,58 @@ def with_gaps(numbers: np.ndarray, hints: Hints) -> Any:
     return np.where(np.isin(numbers, marks), np.nan, numbers) if marks else numbers
 
 
+def is_zero_padded(column: Column) -> bool:
+    """Tell whether a column has numbers such as 007, which are written as no count is."""
+    texts = column.vocabulary.texts(column.vocabulary.used(column.codes))
+    return any(re.match(r"0\d", text) for text in texts)
+
+
+def _list_advice(keyword: str, values: Iterable[str]) -> str:
+    """Return a flag that takes a list, and its keyword, as they can be typed."""
+    values = list(dict.fromkeys(values))
+    return f"--{keyword}={shlex.quote(','.join(values))} (in Python, {keyword}={values})"
+
+
+def excluding(table: Table, position: int, hints: Hints) -> str:
+    """Return the advice that leaves out one more column."""
+    name = table.names[position] if table.names else str(position + 1)
+    return _list_advice("exclude", [*(hints.exclude or ()), name])
+
+
 def checked_counts(table: Table, position: int, hints: Hints) -> np.ndarray:
     """Return a column's numbers, with NaN for gaps, or refuse the first cell that is neither."""
     column = table.column(position)
     if np.isnan(column.numbers()).any():
         column = with_answers(column)
-        others = column.vocabulary.used(column.codes[np.isnan(column.numbers())])
+        codes = column.vocabulary.used(column.codes[np.isnan(column.numbers())])
+        texts = dict(zip(codes.tolist(), column.vocabulary.texts(codes), strict=True))
         infinite = [
             text.lower().lstrip("+-") in ("inf", "infinity") and text not in (hints.missing or ())
-            for text in column.vocabulary.texts(others)
+            for text in texts.values()
         ]
-        table.refuse(np.isin(column.codes, others[infinite]), position, "{} is not finite")
-        table.refuse(
-            column.words(),
-            position,
-            "{} is not a number below 2**53, nor in a column of yes and no; --missing names the "
-            "spellings of a gap, and --exclude leaves out a column (in Python, the same keywords)",
-        )
+        table.refuse(np.isin(column.codes, codes[infinite]), position, "{} is not finite")
+        if column.words().any():
+            _refuse_words(table, position, texts, hints)
     counts: np.ndarray = with_gaps(column.numbers(), hints)
     if not hints.signed:
         table.refuse(
             counts < 0, position, "{} is negative; --method gaussian-vem fits real numbers"
         )
     return counts
+
+
+def _refuse_words(table: Table, position: int, texts: dict[int, str], hints: Hints) -> None:
+    """Blame a column of text as a whole, and in one of values the first cell that is none."""
+    column = table.column(position)
+    others = [code for code, text in texts.items() if text.strip().lower() not in _ANSWERS]
+    strays = column.words() & np.isin(column.codes, others)
+    strays = strays if strays.any() else column.words()
+    stray = texts[column.codes[strays.argmax()]]
+    reason = " is not a number below 2**53, nor in a column of yes and no"
+    if strays.mean() > 0.5:
+        reason += f"; to leave out the column, say {excluding(table, position, hints)}"
+    elif not re.search(r"\d|,", stray):  # A number in another notation is no gap.
+        gaps = [text for code, text in texts.items() if text and column.vocabulary.missing[code]]
+        marks = _list_advice("missing", [*(hints.missing or ()), *gaps, stray])
+        reason += f"; if it marks a gap, say {marks}"
+    table.refuse(strays, position, "{}" + reason.replace("{", "{{").replace("}", "}}"))

@@ -45,7 +45,7 @@ def read_counts(
     missing: Collection[str] | None = None,
     exclude: str | Iterable[str] | None = None,
 ) -> CountFile:
-    """Read a table of counts or other non-negative weights. Yes is 1, no is 0, and a gap is NaN.
+    """Read a table of counts or other real numbers. Yes is 1, no is 0, and a gap is NaN.
 
     Parameters
     ----------
@@ -74,22 +74,20 @@ def read_counts(
     >>> table.counts.tolist(), table.column_ids.tolist()
     ([[5.0, 0.0], [1.0, 4.0]], ['tea', 'coffee'])
     """
-    return load_counts(
-        Path(path),
-        Hints(
-            header,
-            ids,
-            None,
-            delimiter,
-            decimal,
-            encoding,
-            sheet,
-            missing,
-            as_patterns(select),
-            triplets,
-            as_patterns(exclude, "exclude"),
-        ),
+    hints = Hints(
+        header=header,
+        ids=ids,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+        select=as_patterns(select),
+        triplets=triplets,
+        exclude=as_patterns(exclude, "exclude"),
+        signed=True,
     )
+    return load_counts(Path(path), hints)
 
 
 def load_counts(path: Path, hints: Hints) -> CountFile:

@@ -1,11 +1,17 @@
 """Counts as lines of row, column and count, and telling those from a narrow table."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gpucari.io._count_files.cells import answers_as_numbers, checked_counts, with_answers
+from gpucari._support.limits import require_room
+from gpucari.io._count_files.cells import (
+    answers_as_numbers,
+    checked_counts,
+    is_zero_padded,
+    with_answers,
+)
 from gpucari.io._count_files.count_file import CountFile
 from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
@@ -24,6 +30,7 @@ _ROW = re.compile(
 _COLUMN = re.compile(
     r"j|(col|column|word|term|item|gene|feature|target|to|var2)([ _.]?(id|index))?", re.I
 )
+_ID_BYTES = 64
 _WIDEST = 6  # a table with more columns is never taken for triplets
 
 
@@ -72,6 +79,10 @@ def as_triplets(
                 f"{table.path} has {width} columns of {table.rows} lines, and so no triplets"
             )
         return None
+    # Of three columns, the only one with numbers holds the counts, wherever it stands.
+    numeric = [j for j in kept[:3] if with_answers(table.column(j)).words().mean() <= 0.5]
+    if moved := width == 3 and len(numeric) == 1 and numeric[0] != kept[2] and not sizes:
+        kept.sort(key=numeric.count)
     columns = [table.column(j) for j in kept[:3]]
     if sizes and sizes.third is None:
         if not hints.triplets and _could_be_named_rows(columns):
@@ -85,7 +96,7 @@ def as_triplets(
         judged = columns if answers[-1] is columns[-1] else answers
         if (listed := _are_triplets(judged, names, hints, bool(sizes))) is False:
             return None
-        if listed is None or width > 3:
+        if listed is None or width > 3 or moved:
             third = {2: "", 3: " and a count"}.get(width, ", a count and cells to ignore")
             question = f"is each line {width} counts, or a row, a column{third}?"
             raise ambiguity(table.path, question, "triplets", "yes", "no")
@@ -102,7 +113,8 @@ def _below_header(grid: Grid, hints: Hints, sized: bool) -> Table:
     words, texts = grid.row(0).words(), grid.vocabulary.texts(grid.codes[0, :2])
     header = words[-3:].all() if sized else words[min(len(words), 4) - 1 :][0]
     if header and len(words) > 2 and not _name_positions(texts):
-        header = answers_as_numbers(grid).row(0).words()[min(len(words), 4) - 1]
+        first = answers_as_numbers(grid).row(0)
+        header = first.words()[min(len(words), 4) - 1] and np.isnan(first.numbers()[1])
     if len(words) == 2 and header and grid.column(1, 1).words().any():  # edges between names
         header = _name_positions(texts) or hints.header
     return grid.table(int(bool(header if hints.header is None else hints.header)), commented=True)
@@ -159,14 +171,16 @@ def _are_triplets(
     )
     n, cells = len(i), i * len(others) + j
     repeats = n - len(np.unique(cells))
-    # In triplets no (row, column) occurs twice, though each row and each column occurs often.
-    if repeats > n // 100 or (max(len(rows), len(others)) == n and not sized):
+    if max(len(rows), len(others)) == n and not sized:
         return False
+    ordered = (np.diff(cells) >= 0).all() or (np.diff(j * len(rows) + i) >= 0).all()
+    # Triplets seldom list a cell twice. Edges do so to count it, and then still fill many cells.
+    if repeats > n // 100:
+        return None if n - repeats >= (10 if ordered else 50 if len(names) == 2 else n) else False
     # This many repeated (row, column) pairs are expected if the two columns are independent counts.
     by_chance = (rows @ rows - n) / n * (others @ others - n) / n / 2
-    ordered = (np.diff(cells) > 0).all() or (np.diff(j * len(rows) + i) > 0).all()
     counted = all(text[x] or numbers[x].min() <= 1 for x in (0, 1))
-    if sized or (ordered and counted and n >= 10) or by_chance > 20 + 10 * repeats:
+    if sized or (ordered and counted and n >= 10 and not repeats) or by_chance > 20 + 10 * repeats:
         return True if len(columns) == 3 or text[0] else None
     usual = len(names) == 3 and ((numbers[2] != 0).all() or n == len(rows) * len(others))
     return (
@@ -181,31 +195,42 @@ def _assembled(
 ) -> CountFile:
     from scipy.sparse import coo_array
 
-    def are_positions(column: Column, own: np.ndarray) -> bool:
-        # Without sizes, numbers that are few and far between are ids. So are 01 and 1 side by side.
-        if not _are_positions(own) or (distinct := len(np.unique(own))) == 0:
-            return False
-        spellings = column.vocabulary.texts(column.vocabulary.used(column.codes))
-        merged = distinct < len(spellings) and any(re.match(r"0\d", x) for x in spellings)
-        return not merged and bool(sizes or own.max() < 100 * distinct + 1000)
-
-    numbers = [column.numbers() for column in columns]
-    numbered = list(map(are_positions, columns, numbers))
-    base = int(not any(0 in own for own, x in zip(numbers, numbered, strict=True) if x))
-    places, shape, ids = [], [], list[Any]()
-    for axis, column in enumerate(columns):
-        if numbered[axis]:
-            own, names = numbers[axis].astype(np.int64) - base, None
-        else:
-            distinct, firsts, own = np.unique(column.codes, return_index=True, return_inverse=True)
-            order = firsts.argsort()
-            own, names = order.argsort()[own], column._replace(codes=distinct[order]).texts()
-        places.append(own)
-        ids.append(names)
-        shape.append(sizes.shape[axis] if sizes and names is None else int(own.max()) + 1)
+    notes = ["sizes above them"] * bool(sizes)
+    from_zero = any(0 in column.numbers() for column in columns)
+    places, ids = [], []
+    for axis, (name, column) in enumerate(zip(("row", "column"), columns, strict=True)):
+        own, names = _mentioned(column)
+        numbers = column.numbers()
+        if sizes and _are_positions(numbers) and len(np.unique(numbers)) == len(names):
+            size = sizes.shape[axis]
+            require_room(f"the ids of {table.path}", (size,), _ID_BYTES, "is its header right?")
+            # An axis that has neither 0 nor its size counts as the other one does.
+            base = int(0 not in numbers and (size in numbers or not from_zero))
+            own = numbers.astype(np.int64) - base
+            if len(names) < size:
+                names = np.arange(base, base + size).astype(f"U{len(str(size))}")
+        elif _are_positions(numbers) and numbers.max() - numbers.min() >= len(names):
+            notes.append(f"{name} numbers that never occur are no {name}s")
         if sizes and own.max() >= sizes.shape[axis]:
             raise ValueError(f"{table.path}: an entry lies outside its shape, {sizes.shape}")
-    facts = [f"{shape[0]:,} rows", f"{shape[1]:,} columns", f"{table.rows:,} {kind}"]
-    facts += [f"counted from {base}"] * any(numbered) + ["sizes above them"] * bool(sizes)
-    cells = coo_array((counts, tuple(places)), tuple(shape))
-    return CountFile(cells, ids[0], ids[1], "; ".join(facts + table.notes))
+        places.append(own)
+        ids.append(names)
+    cells = coo_array((counts, tuple(places)), tuple(map(len, ids)))
+    facts = [f"{len(ids[0]):,} rows", f"{len(ids[1]):,} columns", f"{table.rows:,} {kind}"]
+    return CountFile(cells, ids[0], ids[1], "; ".join(facts + notes + table.notes))
+
+
+def _mentioned(column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's place among the ids that a column mentions, and those ids as written.
+
+    Serial numbers are put in rising order. Other ids keep the order in which they first occur.
+    """
+    codes, firsts, places = np.unique(column.codes, return_index=True, return_inverse=True)
+    numbers = column.vocabulary.numbers[codes]
+    if _are_positions(numbers) and numbers.max() < 100 * len(codes) + 1000:
+        _, order, merged = np.unique(numbers, return_index=True, return_inverse=True)
+        # 1 and 1.0 are one id, but 1 and 01 are two.
+        if len(order) == len(codes) or not is_zero_padded(column):
+            return merged[places], column._replace(codes=codes[order]).texts()
+    order = firsts.argsort()
+    return order.argsort()[places], column._replace(codes=codes[order]).texts()

@@ -17,7 +17,8 @@ def parse_market(path: Path, text: str) -> Any:
 
     banner, _, rest = text.lstrip().partition("\n")
     form = re.fullmatch(
-        r"%%matrixmarket\s+matrix\s+(coordinate|array)\s+(integer|real|double|pattern)\s+(general|symmetric)\s*",
+        r"%%matrixmarket\s+matrix\s+(coordinate|array)\s+"
+        r"(integer|unsigned-integer|real|double|pattern)\s+(general|symmetric)\s*",
         banner.lower(),
     )
     if not form:

@@ -20,12 +20,12 @@ from gpucari.io._text.decoding import check_text_size, read_bytes
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 4, 5, 15
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
 _COMPLEX = 0x800
 
 
 def read_matlab(path: Path) -> list[Variable]:
-    """Return the variables. Structures and objects are not read."""
+    """Return the variables, and the fields of single structures. Objects are not read."""
     from scipy.io import loadmat
 
     content = read_bytes(path)
@@ -36,13 +36,34 @@ def read_matlab(path: Path) -> list[Variable]:
         warnings.simplefilter("ignore")
         order = {b"IM": "<", b"MI": ">"}[content[_HEADER - 2 : _HEADER]]
         for matrix in _matrices(path, memoryview(content)[_HEADER:], order):
-            if _is_plain(matrix, order):
-                tag = struct.pack(f"{order}II", _MATRIX, len(matrix))
-                loaded = loadmat(io.BytesIO(content[:_HEADER] + tag + matrix))
-                variables += [
-                    Variable(x, _converted(path, x, loaded[x])) for x in loaded if x[:2] != "__"
-                ]
+            for name, parts in _named_arrays(matrix, order):
+                # SciPy skips an array without a name, and a field has none of its own.
+                parts[2] = 1, memoryview(b"x")
+                body = b"".join(_packed(*part, order) for part in parts)
+                value = loadmat(io.BytesIO(content[:_HEADER] + _packed(_MATRIX, body, order)))["x"]
+                variables.append(Variable(name, _converted(path, name, value), nested="." in name))
     return variables
+
+
+def _packed(kind: int, data: bytes | memoryview, order: str) -> bytes:
+    return b"".join([struct.pack(f"{order}II", kind, len(data)), data, bytes(-len(data) % 8)])
+
+
+def _named_arrays(
+    matrix: memoryview, order: str, name: str = ""
+) -> Iterator[tuple[str, list[tuple[int, memoryview]]]]:
+    """Yield a plain variable's name and parts, or those of a structure's fields."""
+    if not (parts := list(_elements(matrix, order))):
+        return
+    name = name or bytes(parts[2][1]).decode("latin-1")
+    if struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF == _STRUCT:
+        (length,) = struct.unpack(f"{order}i", parts[3][1])
+        fields = np.frombuffer(parts[4][1], f"S{length}") if len(parts) > 5 else ()
+        if len(fields) == len(parts[5:]):  # An array of structures has each field several times.
+            for field, (_, own) in zip(fields, parts[5:], strict=True):
+                yield from _named_arrays(own, order, f"{name}.{field.decode('latin-1')}")
+    elif name and _is_plain(matrix, order):  # MATLAB keeps its objects' data without a name.
+        yield name, parts
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -81,9 +102,10 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
         return True
     parts = list(_elements(matrix, order))
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
-    kind, shape = flags & 0xFF, np.frombuffer(parts[1][1], f"{order}i4").tolist()
-    if kind in (2, 3) or kind > _LAST_NUMERIC or flags & _COMPLEX:
+    kind = flags & 0xFF
+    if kind in (_STRUCT, _OBJECT) or kind > _LAST_NUMERIC or flags & _COMPLEX:
         return False
+    shape = np.frombuffer(parts[1][1], f"{order}i4").tolist()
     count = math.prod(shape) if kind == _CELL else 3 if kind == _SPARSE else 1
     types = {own for own, _ in parts[3:]}
     allowed = {_MATRIX} if kind == _CELL else _PLAIN_TYPES

@@ -10,7 +10,7 @@ import numpy as np
 from gpucari.io._faults import ambiguity
 from gpucari.io._hints import Hints
 from gpucari.io._selection import listed, matches
-from gpucari.io._table import Table, table_of
+from gpucari.io._table import Factor, Table, table_of
 
 
 class Variable(NamedTuple):
@@ -19,6 +19,7 @@ class Variable(NamedTuple):
     name: str
     value: Any
     ids: tuple[Any, Any] = (None, None)
+    nested: bool = False  # whether it is a field of a structure
 
     def fits(self, counts: bool) -> bool:
         """Tell whether it could be a table of `counts`, or else labels."""
@@ -35,6 +36,8 @@ def choose(
     Several vectors of labels that are selected become the columns of one table.
     """
     fitting = [variable for variable in variables if variable.fits(counts)]
+    if not any("." in pattern for pattern in hints.patterns or ()):
+        fitting = [variable for variable in fitting if not variable.nested] or fitting
     kind, names = "a table of counts" if counts else "labels", [x.name for x in fitting]
     if not fitting:
         held = f"; it has {listed([x.name for x in variables])}" * any(x.name for x in variables)
@@ -49,11 +52,7 @@ def choose(
     rest = tuple(x for x in own if not found[x] or (lone and x not in names))
     if not picked and len(fitting) == 1:
         picked = fitting
-    elif (
-        len(picked) > 1
-        and not counts
-        and len({(x.value.rows, x.value.width) for x in picked}) == 1 == picked[0].value.width
-    ):
+    elif len(picked) > 1 and not counts and all(x.value.width == 1 for x in picked):
         picked = [_side_by_side(path, picked)]
     if len(picked) != 1:
         raise ambiguity(
@@ -63,11 +62,21 @@ def choose(
 
 
 def _side_by_side(path: Path, vectors: list[Variable]) -> Variable:
-    ids = [x.value.ids() for x in vectors if x.value.ids]
-    if not all(np.array_equal(ids[0], own) for own in ids):
-        raise ValueError(f"{path}: the selected vectors name their items differently")
-    columns = [x.value.read(0) for x in vectors]
-    return Variable("", table_of(path, [x.name for x in vectors], columns, ids[0] if ids else None))
+    """Return vectors as the columns of one table, with their items matched by name."""
+    ids = [x.value.column(-1).texts().tolist() for x in vectors if x.value.ids]
+    columns, names = [x.value.read(0) for x in vectors], [x.name for x in vectors]
+    if len({x.value.rows for x in vectors}) == 1 and all(own == ids[0] for own in ids):
+        return Variable("", table_of(path, names, columns, ids[0] if ids else None))
+    if len(ids) < len(vectors) or any(len(set(own)) < len(own) for own in ids):
+        raise ValueError(f"{path}: the selected vectors differ, and not all name each item once")
+    every = list(dict.fromkeys(itertools.chain(*ids)))
+    for j, (own, column) in enumerate(zip(ids, columns, strict=True)):
+        cells = column
+        if isinstance(column, Factor):
+            cells = [None if code < 0 else column.levels[code] for code in column.codes]
+        labels = dict(zip(own, np.ma.array(cells, dtype=object).tolist(), strict=True))
+        columns[j] = list(map(labels.get, every))
+    return Variable("", table_of(path, names, columns, every))
 
 
 def checked_sparse(table: Any) -> Any:

@@ -85,7 +85,7 @@ def _checked(
     return LabelFile(
         labels,
         None if names is None else names.astype(str).ravel().tolist(),
-        None if ids is None else ids.astype(str),
+        None if ids is None else ids.astype(str, copy=False),
     )
 
 
@@ -134,7 +134,7 @@ def copartition_arrays(
     }
     for key, texts in (("names", names), ("row_ids", row_ids), ("column_ids", column_ids)):
         if texts is not None:
-            arrays[key] = np.array(texts, dtype=str)
+            arrays[key] = np.asarray(texts, dtype=str)
     for axis in ("row", "column"):
         _checked(path, arrays[f"{axis}s"], arrays.get("names"), arrays.get(f"{axis}_ids"))
     return arrays
