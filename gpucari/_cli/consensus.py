@@ -11,11 +11,8 @@ import gpucari
 from gpucari._api.consensus import consensus_of
 from gpucari._cli import options
 from gpucari._cli.chart import check_chart_target, save_chart
-from gpucari._cli.dropping import add_dropping
-from gpucari._cli.hints import add_hints
 from gpucari._cli.results import is_archive, label_lines, write_rows
-from gpucari._cli.sides import all_pairs_plan, load_sides
-from gpucari._indices.requests import as_request
+from gpucari._cli.sides import add_side_options, all_pairs_plan, load_sides
 from gpucari.io._writing import write_npz
 
 
@@ -24,25 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "more", type=Path, nargs="+", metavar="runs", help="files, or a quoted pattern"
     )
-    parser.add_argument(
-        "--columns",
-        nargs=1,
-        type=Path,
-        metavar="FILE",
-        help="the columns' labels, if runs holds those of the rows",
-    )
     options.add_metric(parser)
+    add_side_options(parser, 1, "FILE")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the support as .png, .pdf or .svg"
     )
-    options.add_scoring_options(parser)
-    add_dropping(parser)
-    add_hints(parser, labels=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
-    as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
     if arguments.plot:
         check_chart_target(arguments.plot)
     (side,) = load_sides([arguments.more], arguments, coded=False)

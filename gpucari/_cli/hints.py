@@ -28,6 +28,7 @@ _COUNT_FLAGS = {
     "exclude": ("NAME,...", "columns to leave out, such as known classes"),
 }
 _LABEL_FLAGS = {
+    "ignore": ("LABEL,...", "leave out the items with these labels"),
     "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
 }
 
@@ -45,21 +46,21 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
     """Return what the flags say about each file."""
     given: dict[Path, dict[str, Any]] = {path: {} for path in paths}
     for name in _FLAGS | _LABEL_FLAGS | _COUNT_FLAGS:
-        for path, (values, own) in values_by_file(name, paths, arguments).items():
+        for path, (values, own) in _values_by_file(name, paths, arguments).items():
+            value: Any = values[-1 if own else 0]
+            if name in ("select", "exclude", "missing", "ignore"):
+                value = tuple(itertools.chain(*map(comma_separated, values)))
+            elif name in ("header", "triplets", "ids") and value in ("yes", "no"):
+                value = value == "yes"
+            elif name in ("header", "triplets"):
+                raise ValueError(f"--{name} takes yes or no, not {value!r}")
             if name == "select":
-                patterns = tuple(itertools.chain(*map(comma_separated, values)))
-                given[path] |= {
-                    name: patterns or None,
-                    "select_is_shared": not own and len(given) > 1,
-                }
-            elif name in ("exclude", "missing"):
-                given[path][name] = tuple(itertools.chain(*map(comma_separated, values)))
-            else:
-                given[path][name] = _parsed(name, values[-1 if own else 0])
+                value, given[path]["select_is_shared"] = value or None, not own and len(given) > 1
+            given[path][name] = value
     return {path: Hints(**values) for path, values in given.items()}
 
 
-def values_by_file(
+def _values_by_file(
     name: str, paths: Sequence[Path], arguments: argparse.Namespace
 ) -> dict[Path, tuple[list[str], bool]]:
     """Return a flag's values for each file, and whether they were given for that file alone."""
@@ -85,11 +86,3 @@ def values_by_file(
 def _named(file: str, paths: Sequence[Path]) -> list[Path]:
     named = {Path(file), *map(Path, glob.glob(file, recursive=True))}  # noqa: PTH207
     return [path for path in dict.fromkeys(paths) if file and path in named]
-
-
-def _parsed(name: str, value: str) -> Any:
-    if name in ("header", "triplets") or (name == "ids" and value in ("yes", "no")):
-        if value not in ("yes", "no"):
-            raise ValueError(f"--{name} takes yes or no, not {value!r}")
-        return value == "yes"
-    return value

@@ -57,9 +57,7 @@ def seed(arguments: argparse.Namespace) -> int:
 
 def add_metric(parser: argparse.ArgumentParser) -> None:
     """Add the flag for a single metric."""
-    parser.add_argument(
-        "--metric", help="default: cari for co-partitions, and ari for plain partitions"
-    )
+    parser.add_argument("--metric", help="default: cari for co-partitions, and otherwise ari")
 
 
 def add_scoring_options(parser: argparse.ArgumentParser) -> None:

@@ -4,10 +4,8 @@ import argparse
 from pathlib import Path
 
 from gpucari._cli import options
-from gpucari._cli.dropping import add_dropping, drops, item_metrics, remark_on_dropped
-from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, is_archive, write_results
-from gpucari._cli.sides import all_pairs_plan, load_sides
+from gpucari._cli.sides import add_side_options, all_pairs_plan, load_sides, remark_on_dropped
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._indices.requests import as_request
 from gpucari.io._writing import write_npz
@@ -23,23 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="b",
         help="another batch, by default the same; three or more files are one batch",
     )
-    parser.add_argument(
-        "--columns",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="the columns' labels, if a and b hold those of the rows",
-    )
     options.add_metric(parser)
-    options.add_scoring_options(parser)
-    add_dropping(parser)
-    add_hints(parser, labels=True)
+    add_side_options(parser, "+", "FILE")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     paths = [arguments.a, *arguments.more]
-    as_request(arguments.metric or "ari")  # a misspelt name should not wait for large files
     sides = load_sides([paths] if len(paths) > 2 else [[path] for path in paths], arguments)
     a, b = sides[0], sides[-1]
     metric, request, backend = all_pairs_plan(arguments, a, b)
@@ -50,10 +38,10 @@ def run(arguments: argparse.Namespace) -> None:
         name: pairwise_stacks(a.stacks, b.stacks, as_request(name), backend, False).reshape(
             square.shape
         )
-        for name in item_metrics(a.stacks) * drops(arguments)
+        for name in a.item_metrics
     }
     if kept:
-        remark_on_dropped(a.stacks, kept)
+        remark_on_dropped(a, kept)
     if is_archive(arguments.output):
         write_npz(arguments.output, {**kept, metric: square, "a": down, "b": along})
     else:

@@ -1,7 +1,6 @@
 """The files that a command names, one by one or by a pattern."""
 
 import glob
-import itertools
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -27,9 +26,8 @@ def _naturally(text: str) -> list[Any]:
 
 def _shared(lists: list[list[str]]) -> int:
     """Count the leading elements that are the same in all."""
-    return sum(
-        1 for _ in itertools.takewhile(lambda x: len(set(x)) == 1, zip(*lists, strict=False))
-    )
+    differing = (i for i, x in enumerate(zip(*lists, strict=False)) if len(set(x)) > 1)
+    return next(differing, min(map(len, lists)))
 
 
 def short_names(paths: Sequence[Path]) -> list[str]:

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpucari._cli import options
-from gpucari._cli.dropping import add_dropping, drops, item_metrics, remark_on_dropped
-from gpucari._cli.hints import add_hints
 from gpucari._cli.results import Stretch, write_results
-from gpucari._cli.sides import Side, check_kind, load_sides
+from gpucari._cli.sides import Side, add_side_options, check_kind, load_sides, remark_on_dropped
 from gpucari._engine.batches import score_stacks
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import as_request
@@ -36,40 +34,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the reference among the partitions of a; without b, the others are scored",
     )
     parser.add_argument(
-        "--columns",
-        nargs=2,
-        type=Path,
-        metavar=("A", "B"),
-        help="the columns' labels, if a and b hold those of the rows",
-    )
-    parser.add_argument(
         "--metrics",
         type=options.comma_separated,
         metavar="NAME,...",
         help="default: cari,enmi for co-partitions, and ari,nmi for plain partitions",
     )
     parser.add_argument("--weights", metavar="NAME", help="the column of a that weighs the items")
-    options.add_scoring_options(parser)
-    add_dropping(parser)
-    add_hints(parser, labels=True)
+    add_side_options(parser, 2, ("A", "B"))
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     if not arguments.more and arguments.reference is None:
         raise ValueError("required: b, a second file, or else --reference NAME")
-    request = None
-    if arguments.metrics is not None:  # a misspelt name should not wait for large files
-        request = as_request(arguments.metrics, arguments.average_method)
     a, b = load_sides(
         [[arguments.a], *[arguments.more] * bool(arguments.more)], arguments, arguments.reference
     )
     defaults = ("cari", "enmi") if len(a.stacks) == 2 else ("ari", "nmi")
-    names = [name.removeprefix(a.prefix) for name in request.indices] if request else defaults
-    request = as_request(names, arguments.average_method)
-    check_kind(request, a)
-    if drops(arguments):
-        request = as_request([*request.indices, *item_metrics(a.stacks)], arguments.average_method)
+    names = [name.removeprefix(a.prefix) for name in arguments.metrics or defaults]
+    check_kind(as_request(names), a)
+    request = as_request([*names, *a.item_metrics], arguments.average_method)
     total = None
     if arguments.weights is not None:
         if (weights := a.weights[0]) is None:
@@ -84,8 +68,8 @@ def run(arguments: argparse.Namespace) -> None:
         backend_for(arguments.backend, a.stacks, b.stacks, request),
         arguments.progress,
     )
-    if drops(arguments):
-        remark_on_dropped(a.stacks, scores, total)
+    if a.item_metrics:
+        remark_on_dropped(a, scores, total)
     values = np.column_stack([np.ravel(column) for column in scores.values()])
     columns = [a.prefix + name for name in scores]
     write_results(arguments.output, "pair", columns, [Stretch(_pair_names(a, b), values)])

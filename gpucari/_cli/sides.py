@@ -12,8 +12,7 @@ import numpy as np
 
 from gpucari._backends.protocol import Backend
 from gpucari._cli import options
-from gpucari._cli.dropping import drops, masked
-from gpucari._cli.hints import hints_for, values_by_file
+from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.paths import expanded, short_names
 from gpucari._engine.placement import backend_for
 from gpucari._indices.catalogue import PLAIN_INDICES
@@ -21,7 +20,7 @@ from gpucari._indices.requests import Request, as_request
 from gpucari._inputs.arguments import as_stack, stack_of, start_dropping
 from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.stacks import Axes, batch_shape
-from gpucari.io._label_files.label_file import CodedFile, LabelFile, partitions_of
+from gpucari.io._label_files.label_file import CodedFile, LabelFile, ignoring, partitions_of
 from gpucari.io._label_files.pairing import read_together
 from gpucari.io._label_files.sources import Source, open_sources
 from gpucari.io._selection import matches
@@ -36,11 +35,25 @@ class Side(NamedTuple):
     # "row_" or "column_", if one axis of co-partitions is compared with plain partitions.
     prefix: str = ""
     weights: tuple[np.ndarray | None, ...] = ()  # for each axis, if a column of weights was named
+    item_metrics: tuple[str, ...] = ()  # those that count the kept items, if any may be dropped
 
     def partition_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
         count = math.prod(batch_shape(self.stacks))
         return self.names if self.names and len(self.names) == count else range(count)
+
+
+def add_side_options(parser: argparse.ArgumentParser, files: int | str, metavar: Any) -> None:
+    """Add the flags of the commands that compare files, of which --columns takes so many."""
+    purpose = "the columns' labels, if the other files hold those of the rows"
+    parser.add_argument("--columns", nargs=files, type=Path, metavar=metavar, help=purpose)
+    parser.add_argument(
+        "--drop-missing",
+        action="store_true",
+        help="leave out, pair by pair, the items without a label and the ids that a file lacks",
+    )
+    options.add_scoring_options(parser)
+    add_hints(parser, labels=True)
 
 
 def load_sides(
@@ -54,6 +67,9 @@ def load_sides(
     A `reference` is a partition of the first file. If there is no other group, the rest of that
     file is the second side. With `coded`, text labels may be replaced by numbers.
     """
+    metrics = arguments.metrics if "metrics" in arguments else arguments.metric
+    # A misspelt name should not wait for large files.
+    asked = [] if metrics is None else list(as_request(metrics).indices)
     rows, columns = [expanded(x) for x in groups], [expanded([x]) for x in arguments.columns or []]
     if columns and list(map(len, columns)) != list(map(len, rows)):
         raise ValueError(
@@ -63,7 +79,6 @@ def load_sides(
     paths = list(itertools.chain(*rows, *columns))
     options.check_results_target(arguments.output)
     options.check_targets([arguments.output, getattr(arguments, "plot", None)], paths)
-    ignored = values_by_file("ignore", paths, arguments)
     hints = {
         path: dataclasses.replace(own, gaps=arguments.drop_missing, coded=coded)
         for path, own in hints_for(paths, arguments).items()
@@ -89,35 +104,33 @@ def load_sides(
     by_file = [opened(side, i) for side, group in enumerate(rows) for i in range(len(group))]
     prefix = ""
     if len({len(sources) for sources in by_file}) > 1:
-        prefix = _axis_of_metrics(arguments, by_file)
+        prefix = _axis_of_metrics(asked, by_file)
         by_file = [sources[:1] if prefix == "row_" else sources[-1:] for sources in by_file]
     axes = []
     for sources in zip(*by_file, strict=True):
         files = read_together(sources, arguments.drop_missing, options.remark, options.remark)
-        tokens = (ignored.get(source.path, ([], False))[0] for source in sources)
         axes.append(
             [
-                (x.title, masked(x.title, file, own, arguments.drop_missing))
-                for x, file, own in zip(sources, files, tokens, strict=True)
+                (x.title, ignoring(x.title, file, hints[x.path]))
+                for x, file in zip(sources, files, strict=True)
             ]
         )
     members = iter(zip(*axes, strict=True))
     parts = [[next(members) for _ in group] for group in rows]
     if reference is not None and len(rows) == 1:
         parts, rows = _split(parts[0][0], reference), rows * 2
-    sides = [
-        _side(own, group)._replace(prefix=prefix) for own, group in zip(parts, rows, strict=True)
-    ]
-    if drops(arguments):
+    sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
+    counting: tuple[str, ...] = ()
+    if arguments.drop_missing or arguments.ignore:
         start_dropping(sides[0].stacks, sides[-1].stacks, (Dropping(True), Dropping(True)))
-    return sides
+        counting = ("row_items", "column_items") if len(axes) == 2 else ("items",)
+    return [side._replace(prefix=prefix, item_metrics=counting) for side in sides]
 
 
-def _axis_of_metrics(arguments: argparse.Namespace, by_file: list[list[Source]]) -> str:
+def _axis_of_metrics(metrics: list[str], by_file: list[list[Source]]) -> str:
     """Return the prefix that says with which axis of co-partitions some partitions are compared."""
-    metrics = getattr(arguments, "metrics", None) or [getattr(arguments, "metric", None) or ""]
     for prefix in ("row_", "column_"):
-        if all(name.startswith(prefix) for name in metrics):
+        if metrics and all(name.startswith(prefix) for name in metrics):
             return prefix
     both, one = (next(x[0].path for x in by_file if len(x) == count) for count in (2, 1))
     raise ValueError(
@@ -136,15 +149,8 @@ def _split(member: _Member, reference: str) -> list[list[_Member]]:
         raise ValueError(f"--reference {reference} must name exactly one partition of {title}")
     if len(names) == 1:
         raise ValueError(f"{title} has no partition to compare with {reference}")
-    return [
-        [
-            [
-                (title, partitions_of(file, own) if file.labels.ndim > 1 else file)
-                for title, file in member
-            ]
-        ]
-        for own in ([0], list(range(1, len(names))))
-    ]
+    parts = [0], list(range(1, len(names)))
+    return [[[(title, partitions_of(file, own)) for title, file in member]] for own in parts]
 
 
 def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
@@ -201,3 +207,16 @@ def check_kind(request: Request, side: Side) -> None:
             f"{name} is for co-partitions, and the files hold plain partitions; give the columns' "
             "labels with --columns, or ask for a metric such as ari or nmi"
         )
+
+
+def remark_on_dropped(side: Side, kept: dict[str, np.ndarray], weight: float | None = None) -> None:
+    """Say how many items the pairs lost, or how much of the first axis's total `weight`."""
+    for stack, name in zip(side.stacks, side.item_metrics, strict=True):
+        whole: float = stack.n
+        what = name.replace("_item", "")
+        if weight is not None and stack is side.stacks[0]:
+            whole, what = weight, "in weight"
+        kept_range = np.max(kept[name], initial=0), np.min(kept[name], initial=whole)
+        fewest, most = (whole - x for x in kept_range)
+        count = f"{most:,.15g}" if fewest >= most else f"{fewest:,.15g} to {most:,.15g}"
+        options.remark(f"{count} of {whole:,.15g} {what} dropped from each pair")

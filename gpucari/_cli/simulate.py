@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari import score, simulate
+from gpucari import CoPartition, score, simulate
 from gpucari._backends.choice import Work, choose, estimate
 from gpucari._cli import options
 from gpucari._cli.chart import WalkChart
 from gpucari._cli.results import Stretch, is_archive, write_results
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import as_request
-from gpucari._inputs.arguments import CoPartition
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar

@@ -24,6 +24,7 @@ class Options:
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
     exclude: tuple[str, ...] | None = None  # the columns that are no part of a table of counts
+    ignore: tuple[str, ...] = ()  # the labels whose items are left out
 
     def __post_init__(self) -> None:
         for name, allowed in (

@@ -1,11 +1,11 @@
 """What the readers of labels return."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from gpucari.io._hints import Hints
 from gpucari.io._text.numbers import parse_number
 
 
@@ -62,7 +62,9 @@ class CodedFile(LabelFile):
 
 
 def partitions_of(file: LabelFile, positions: list[int]) -> LabelFile:
-    """Return some partitions of a file with several."""
+    """Return some partitions of a file with several. A single partition stands for any."""
+    if file.labels.ndim == 1:
+        return file
     labels = file.labels.reshape(-1, file.shape[-1])
     names = file.names and [file.names[i] for i in positions]
     return dataclasses.replace(
@@ -70,9 +72,13 @@ def partitions_of(file: LabelFile, positions: list[int]) -> LabelFile:
     )
 
 
-def ignoring(file: LabelFile, texts: Iterable[str]) -> LabelFile:
+def ignoring(title: str, file: LabelFile, hints: Hints) -> LabelFile:
     """Mask in each partition the label that is written so, or else that is the same number."""
+    if not hints.ignore:
+        return file
     values, gaps = np.ma.getdata(file.labels), np.ma.getmaskarray(file.labels)
+    if values.dtype.kind == "f" and not hints.gaps and np.isnan(values).any():
+        raise ValueError(f"{title} has missing labels; --drop-missing leaves their items out")
     code_of, mask = getattr(file, "code_of", {}), gaps.copy()
 
     def written(text: str) -> np.ndarray:
@@ -83,7 +89,7 @@ def ignoring(file: LabelFile, texts: Iterable[str]) -> LabelFile:
             found |= values == int(whole)
         return found
 
-    for text in texts:
+    for text in hints.ignore:
         mask |= (exact := written(text) & ~gaps)
         if (whole := _as_whole(text)) not in (None, text):
             mask |= written(str(whole)) & ~exact.any(axis=-1, keepdims=True)

@@ -71,15 +71,10 @@ def _open_cells(path: Path, kind: str, hints: Hints) -> tuple[Grid | Table, Hint
 def understand(sources: Sequence[Source]) -> list[Reading]:
     """Read sources of the same items in the one way that fits."""
     usual = [source.options("columns") or source.options("lines") for source in sources]
-    fitting = _fitting(itertools.product(*usual))
+    fitting = _fitting(usual)
     if not fitting or not any(map(_is_tall, fitting[0])):
         both = (source.options("columns") + source.options("lines") for source in sources)
-        others = [
-            c
-            for c in _fitting(itertools.product(*both))
-            if any(map(_is_tall, c)) and _items(c[0]) > 1
-        ]
-        fitting += others
+        fitting += [c for c in _fitting(both) if any(map(_is_tall, c)) and _items(c[0]) > 1]
     if len(fitting) > 1:
         raise _question(*fitting[:2])
     chosen = fitting[0] if fitting else [options[0] for options in usual]
@@ -94,8 +89,8 @@ def _is_tall(option: LabelFile | Interpretation) -> bool:
     return isinstance(option, LabelFile) or option.tall
 
 
-def _fitting(combinations: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-    return [options for options in combinations if len(set(map(_items, options))) == 1]
+def _fitting(options: Iterable[list[Any]]) -> list[tuple[Any, ...]]:
+    return [x for x in itertools.product(*options) if len(set(map(_items, x))) == 1]
 
 
 def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
