@@ -22,6 +22,7 @@ from gpucari._support.limits import require_room
 from gpucari.io._faults import quoted, reading
 
 EXACT = 2.0**53  # whole numbers below this are exact in float64; larger ones count as words
+_MUCH_TEXT = 2**22  # characters
 _CELL_BYTES = 32  # a typed column as it was read, and its codes
 
 
@@ -37,7 +38,12 @@ class Texts:
 
     def array(self, codes: np.ndarray) -> np.ndarray:
         """Return the cells with these codes, as an array of text."""
-        return text_array(self.texts(codes))
+        texts = self.texts(codes)
+        # NumPy pads all text to the longest, so cells of very unequal lengths stay Python's own.
+        padded = len(texts) * max(map(len, texts), default=0)
+        if padded > _MUCH_TEXT + 8 * sum(map(len, texts)):
+            return np.array(texts, object)
+        return text_array(texts)
 
 
 @dataclasses.dataclass

@@ -17,7 +17,6 @@ from gpucari.io._text.building import grid_of_rows
 from gpucari.io._text.cells import Rows
 from gpucari.io._text.decoding import check_text_size
 from gpucari.io._text.grid import Grid
-from gpucari.io._text.splitting import COMMENT
 
 
 def is_workbook(path: Path) -> bool:
@@ -68,7 +67,7 @@ def _cells(sheet: Any) -> tuple[Rows, set[str]]:
     rows, texts = Rows(), set[str]()
     numbered = enumerate(sheet.iter_rows(values_only=True), 1)
     while batch := [(i, _filled(values, texts)) for i, values in itertools.islice(numbered, 2**10)]:
-        kept = [(i, x) for i, x in batch if any(x[1:]) or (any(x) and not COMMENT.match(x[0]))]
+        kept = [(i, x) for i, x in batch if any(x)]
         width = max((len(x) for _, x in kept), default=0)
         # Short rows are padded, so that none is taken for R's header, which lacks its first cell.
         rows.add([i for i, _ in kept], [x + [""] * min(width - len(x), 2) for _, x in kept])

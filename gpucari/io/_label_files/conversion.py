@@ -96,9 +96,8 @@ def _must_stay_text(
     if any(_CODE.fullmatch(text) for text in merged) or any(map(vocabulary.is_quoted, merged[:20])):
         return True
     repeating = fractions.any() and 2 * len(used) <= n + 2
-    return bool(repeating) and all(
-        map(vocabulary.is_quoted, vocabulary.texts(used[fractions][:20]))
-    )
+    marked = map(vocabulary.is_quoted, vocabulary.texts(used[fractions][:20]))
+    return bool(repeating and (vocabulary.words[used].any() or all(marked)))
 
 
 def _is_mixed(codes: np.ndarray, used: np.ndarray, labels: list[Any]) -> bool:

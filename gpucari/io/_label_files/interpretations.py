@@ -14,6 +14,7 @@ from gpucari.io._selection import listed
 from gpucari.io._table import Table
 from gpucari.io._text.grid import Grid
 from gpucari.io._text.layout import headings
+from gpucari.io._text.skipping import warn_of_skipped
 
 
 class Reading(NamedTuple):
@@ -32,6 +33,7 @@ class Interpretation:
     table: Table
     hints: Hints
     first_row: str = ""  # of the file, to show when it is in doubt
+    titles: int = 0  # the rows above the header, which are as wide as the table
 
     @property
     def tall(self) -> bool:
@@ -44,6 +46,7 @@ class Interpretation:
         table, names = self.table, self.table.names
         if not table.rows:
             raise ValueError(f"{table.path} has a header and no labels")
+        warn_of_skipped(table.path, range(1, self.titles + 1), "row")
         roles, ids, numbers = roles_of(table, self.hints), None, None
         about = "no ids" if roles.numbers is None else "row numbers, no ids"
         if roles.ids is not None:
@@ -99,6 +102,6 @@ def interpretations(content: Grid | Table, hints: Hints, layout: str) -> list[In
     named = hints.weights or (hints.patterns and not hints.select_is_shared)
     first_row = " ".join(grid.vocabulary.texts(grid.codes[0, :9]))
     return [
-        Interpretation(grid.table(top, commented=header is None), hints, first_row)
+        Interpretation(grid.table(top, commented=header is None), hints, first_row, top - 1)
         for top in (tops[:1] if named or isinstance(hints.ids, str) else tops)
     ]

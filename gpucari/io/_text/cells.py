@@ -14,7 +14,7 @@ import numpy as np
 
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
-from gpucari.io._table import Texts, text_array
+from gpucari.io._table import Texts
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _CELLS_AT_ONCE = 2**13  # so that they stay in the cache
@@ -70,12 +70,12 @@ class Spellings(Texts):
             self._starts, [codes.min(initial=len(self) - 1), codes.max(initial=0)], "right"
         )
         if parts[0] != parts[1] or len(codes) < 100:
-            return text_array(self.texts(codes))
+            return super().array(codes)
         cells = self.arrays[parts[0] - 1][codes - np.intp(self._starts[parts[0] - 1])]
         raw = cells.view(np.uint8).reshape(len(cells), -1)
         used = np.array(list(map(np.bitwise_or.reduce, raw.view(np.uint64).T))).view(np.uint8)
         if used.max() > 127:
-            return text_array(self.texts(codes))
+            return super().array(codes)
         longest = max(len(used.tobytes().rstrip(b"\0")), 1)
         return raw[:, :longest].astype(np.uint32).view(f"U{longest}")[:, 0]
 
@@ -203,7 +203,8 @@ def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         np.minimum.at(earliest, found[shared], own[shared])
         own[shared] = earliest[found[shared]]
         if not np.array_equal(words.take(own, axis=0), words[run]):
-            return np.unique(words, axis=0, return_inverse=True)  # two cells had the same hash
+            words, places = np.unique(words, axis=0, return_inverse=True)  # hashes collided
+            return words, places.ravel()  # NumPy 2.0.0 gives it two axes
     kept = firsts == positions
     return words.compress(kept, axis=0), (kept.cumsum() - 1)[firsts]
 

@@ -1,6 +1,7 @@
 """The cells of a text file or a sheet as a rectangle, before its header is known."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gpucari.io._faults import quoted
 from gpucari.io._table import Column, Table, Vocabulary
+from gpucari.io._text.numbers import Meanings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,7 +18,8 @@ class Grid:
 
     path: Path
     codes: np.ndarray
-    vocabulary: Vocabulary
+    vocabulary: Vocabulary  # serves to find the header
+    meanings: Meanings
     lines: list[Sequence[int]]  # the line of each row, in runs
     notes: list[str]
     comment: list[str]  # the cells of a comment just above the first row
@@ -59,10 +62,31 @@ class Grid:
                 return f"line {self.line(column)}, column {top + row + 1}"
             return f"line {self.line(top + row)}, column {name}"
 
+        ids, body = self.meanings.hints.ids, self.codes[top:]
+
+        def holds_names(position: int) -> bool:
+            name = names[position] if names else None
+            if ids is None or self.transposed:
+                return not position and name is not None and name.lower() in ("", "id")
+            return ids in (position + 1, str(position + 1), name)
+
+        @functools.cache
+        def shown() -> str:
+            values = ~self.vocabulary.words[body].any(axis=0)
+            values &= [not holds_names(j) for j in range(width)]
+            return self.meanings.proven_marks(self.vocabulary.used(body[:, values]))
+
+        def read(position: int) -> Column:
+            column, marks = self.meanings.column(body[:, position], holds_names(position), shown)
+            if marks == "," and "decimal commas" not in notes:
+                notes.append("decimal commas")
+            return column
+
         titles = [f"title {quoted(x)} skipped" for x in texts(self.codes[: max(top - 1, 0), 0])]
+        notes = [*self.notes, *titles]
         return Table(
-            *(self.path, names, lambda position: self.column(position, top), rows - top, width),
-            notes=[*self.notes, *titles],
+            *(self.path, names, read, rows - top, width),
+            notes=notes,
             locate=locate,
             transposed=self.transposed,
         )

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from gpucari.io._table import Column
+from gpucari.io._text.dialect import has_table_suffix
 from gpucari.io._text.grid import Grid
-from gpucari.io._text.splitting import has_table_suffix
 
 _MOST_TITLES = 10
 UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1|X|X1")  # what pandas and R make of a blank
@@ -24,7 +24,7 @@ LABEL_LIKE = re.compile(
 
 def names_ids(name: str) -> bool:
     """Tell whether a column's name suggests ids."""
-    return bool(_ID_LIKE.fullmatch(name.lstrip("#")))
+    return bool(_ID_LIKE.fullmatch(name.lstrip("#@")))
 
 
 def headings(grid: Grid, header: bool | None) -> list[int]:
@@ -33,14 +33,19 @@ def headings(grid: Grid, header: bool | None) -> list[int]:
     if header is False or len(codes) == 1:
         return [int(bool(header))]
     if rows := words_above_numbers(grid):
-        return [rows]
-    # A title above a single column of text is a phrase, or a line that a blank one follows.
-    if not grid.transposed and codes.shape[1] == 1 and len(codes) > 3 and words[codes[:2]].all():
-        apart = " " in grid.vocabulary.texts(codes[0])[0] or grid.line(1) != grid.line(0) + 1
-        if apart and not any(code in codes[2:] for code in codes[:2, 0]):
-            return [2] if _all_repeat(grid.column(0, 2)) else [1, 0]
+        return [1 if header and codes.shape[1] == 1 and not _is_title(grid) else rows]
+    single = not grid.transposed and codes.shape[1] == 1 and len(codes) > 3
+    titled = single and words[codes[:2]].all() and _is_title(grid)
+    if titled and not any(code in codes[2:] for code in codes[:2, 0]):
+        return [2] if _all_repeat(grid.column(0, 2)) else [1] if header else [1, 0]
     header = header or _has_header(grid)
     return [1, 0] if header is None else [int(header)]
+
+
+def _is_title(grid: Grid) -> bool:
+    """Tell whether the first row is a phrase or a comment, or has a blank line after it."""
+    text = " ".join(grid.vocabulary.texts(grid.codes[0, :1]))
+    return " " in text or text.startswith("#") or grid.line(1) != grid.line(0) + 1
 
 
 def words_above_numbers(grid: Grid) -> int:
@@ -62,10 +67,14 @@ def _has_header(grid: Grid) -> bool | None:
     first, (rows, width) = grid.row(0), grid.codes.shape
     if width > 1 and grid.vocabulary.missing[first.codes[0]] and grid.column(0, 1).is_distinct():
         return True
-    if not first.is_distinct():
-        return False
     reappears = np.equal(grid.codes[1:], first.codes, order="F").any(axis=0)
     texts = grid.vocabulary.texts(first.codes[:50])
+    # Above ids, a name for them shows a header, though its other cells may look like labels.
+    over_ids = width > 1 and not reappears[0] and names_ids(texts[0])
+    if over_ids and (reappears.any() or not first.words().all()):
+        return True if ID.fullmatch(texts[0]) else None
+    if not first.is_distinct():
+        return False
     counting = (first.numbers() == np.arange(width)).all() and all(map(str.isdigit, texts))
     if counting and has_table_suffix(grid.path):  # pandas's default names
         return True if width > 3 or (width > 1 and not reappears.all()) else None
