@@ -41,7 +41,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
-            inherited_members: [fit, fit_batch, score]
+            inherited_members: [fit, fit_batch, predict, predict_proba, score]
             show_bases: false
             show_root_heading: true
             show_source: false

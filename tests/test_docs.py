@@ -62,3 +62,12 @@ def test_help_names_the_aliases_and_fields_resolve(name):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [x for x in targets if not (page.parent / x).exists()] == []
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_reference_lists_every_public_name(module):
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    section = text.split(f"In `{module.__name__}`:")[1].split("\n## ")[0]
+    entries = " ".join(re.findall(r"^- (.*?):", section, re.M))
+    assert sorted(re.findall(r"`(\w+)`", entries)) == sorted(module.__all__)
+    assert f"::: {module.__name__}\n" in text
