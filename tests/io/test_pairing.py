@@ -85,7 +85,7 @@ def test_all_commands_ignore_the_same_labels(cli, labels, flag, dropped):
 )
 def test_ids_go_through_consensus(cli, name, ids, target):
     save("runs.csv", [name, "run1", "run2"], *zip(ids, RUN, RUN, strict=True))
-    save("truth.csv", ["id", "class"], *[(ids[i], TRUTH[i]) for i in (3, 0, 5, 1, 4, 2)])
+    save("truth.csv", ["id", "class"], *[(ids[i], TRUTH[i]) for i in (0, 1, 3, 2, 4, 5)])
     cli("consensus", "runs.csv", "-o", target)
     assert cli("score", "truth.csv", target).numbers("ari") == pytest.approx([-1 / 9])
     assert gpucari.ari(*read_matched_labels([target, "truth.csv"])) == pytest.approx(-1 / 9)
