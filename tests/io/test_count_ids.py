@@ -80,6 +80,8 @@ def test_advice_leads_to_the_planted_clusters(cli, name, method, shape):
         ("mixed_base.tsv", (12, 10)),
         ("zero_padded_ids.csv", (12, 3)),
         ("r_index.csv", (6, 3)),
+        ("konect.txt", (20, 16)),
+        ("triplets_none.csv", (9, 5)),
         ("middle_weight.txt", (3, 3)),
         ("unsigned.mtx", (2, 3)),
         ("yes_no.csv", (8, 4)),
@@ -167,3 +169,17 @@ def test_a_failed_write_names_its_file(cli):
     with pytest.raises(OSError, match=r"No space left: 'out\.csv'"), replacing(Path("out.csv")):
         raise OSError(28, "No space left")
     assert not list(Path().iterdir())
+
+
+def test_a_header_of_triplets_is_believed(cli):
+    file = follow_in_python(write("count,item,user\n5,1,7\n6,2,7\n4,1,8\n"))
+    assert file.counts.toarray().tolist() == [[5, 4], [6, 0]]
+    with pytest.raises(ValueError, match="line 3, column 'user': the position is missing"):
+        read_counts(write("user,item,count\n1,1,5\n,2,6\n2,1,4\n"))
+
+
+def test_the_advice_for_ratings(cli):
+    arguments = "fit", sample("ratings.csv"), "--method", "gaussian-vem", *FIT
+    outcome = cli(*arguments, *re.search(r"say (--\w+ \w+)", cli(*arguments).err)[1].split())
+    ids = outcome.column("id")[:40]
+    assert gpucari.ari(clusters(outcome)[0], [int(x[1:]) % 2 for x in ids]) == 1

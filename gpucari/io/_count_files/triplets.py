@@ -79,10 +79,9 @@ def as_triplets(
                 f"{table.path} has {width} columns of {table.rows} lines, and so no triplets"
             )
         return None
-    # Of three columns, the only one with numbers holds the counts, wherever it stands.
-    numeric = [j for j in kept[:3] if with_answers(table.column(j)).words().mean() <= 0.5]
-    if moved := width == 3 and len(numeric) == 1 and numeric[0] != kept[2] and not sizes:
-        kept.sort(key=numeric.count)
+    if moved := width == 3 and not sizes and (place := _place_of_counts(table, kept, names)) < 2:
+        kept.append(kept.pop(place))
+        names.append(names.pop(place))
     columns = [table.column(j) for j in kept[:3]]
     if sizes and sizes.third is None:
         if not hints.triplets and _could_be_named_rows(columns):
@@ -109,6 +108,14 @@ def as_triplets(
     return _assembled(table, columns[:2], counts, sizes, "triplets" if width > 2 else "edges")
 
 
+def _place_of_counts(table: Table, kept: list[int], names: list[str]) -> int:
+    """Return which of three columns is the only one with numbers, or is not named as a position."""
+    numeric = [with_answers(table.column(j)).words().mean() <= 0.5 for j in kept]
+    if sum(numeric) == 1:
+        return numeric.index(True)
+    return next((j for j in (2, 1, 0) if _name_positions(names[:j] + names[j + 1 :])), 2)
+
+
 def _below_header(grid: Grid, hints: Hints, sized: bool) -> Table:
     words, texts = grid.row(0).words(), grid.vocabulary.texts(grid.codes[0, :2])
     header = words[-3:].all() if sized else words[min(len(words), 4) - 1 :][0]
@@ -121,7 +128,8 @@ def _below_header(grid: Grid, hints: Hints, sized: bool) -> Table:
 
 
 def _name_positions(names: list[str]) -> bool:
-    return bool(_ROW.fullmatch(names[0].lstrip("#")) and _COLUMN.fullmatch(names[1]))
+    pair = names[0].lstrip("#"), names[1]
+    return any(_ROW.fullmatch(a) and _COLUMN.fullmatch(b) for a, b in (pair, pair[::-1]))
 
 
 def _could_be_named_rows(columns: list[Column]) -> bool:
@@ -153,13 +161,11 @@ def _are_triplets(
 ) -> bool | None:
     """Judge whether the first two columns are positions. None means that they may be."""
     numbers, text = [x.numbers() for x in columns], [x.words().mean() > 0.5 for x in columns]
+    if _name_positions(names) and not any(text[2:]):
+        return True
     if any(text[2:]) or not all(text[j] or _are_positions(numbers[j]) for j in (0, 1)):
         return False
-    if (
-        _name_positions(names)
-        or (text[1] and not columns[0].is_distinct())
-        or (text[1] and len(names) == 3)
-    ):
+    if text[1] and (len(names) == 3 or not columns[0].is_distinct()):
         return True
     if hints.ids is not None or text[1]:
         return False
