@@ -61,6 +61,10 @@ def test_skipped_lines_are_counted_and_warned_of(tmp_path):
         read_labels(MISREAD / "first_missing.csv", ids=True)
     (path := tmp_path / "a.csv").write_text('# one\nid,x\na,"p\nq"\n\n# two\nb,r\nc,r\n')
     assert "3 blank or comment line(s) skipped" in read_labels(path).description
+    path.write_text("x,y\n1,2\n,\n2,2\n1,1\n# end\n")
+    with pytest.warns(UserWarning, match="from line 3 on"):
+        assert "2 blank or comment line(s) skipped" in read_labels(path).description
+    assert read_labels(path, ids=False, drop_missing=True).labels[0].tolist() == [1, None, 2, 1]
 
 
 @pytest.mark.parametrize("seed", range(4))

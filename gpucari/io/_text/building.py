@@ -63,8 +63,12 @@ def grid_of_text(path: Path, text: str, encoding: str, hints: Hints, labels: boo
 
 def _members(path: Path, text: str, delimiter: str) -> Rows:
     """Split lists of members, which have no width by which a comment could be told from them."""
-    lines = ("" if x.strip()[:2] in ("#", "# ", "#\t", "##") else x for x in text.split("\n"))
+    lines = ("" if _is_comment(line) else line for line in text.split("\n"))
     return split_rows(path, "\n".join(lines) if "#" in text else text, delimiter)
+
+
+def _is_comment(text: str) -> bool:
+    return text.strip()[:2].rstrip() in ("#", "##")
 
 
 def _between_members(sample: str, stated: bool) -> str:
@@ -96,6 +100,7 @@ def _as_members(path: Path, rows: Rows, hints: Hints) -> Table | None:
             [spellings[x] for x in row if x]
             for block in rows.blocks
             for row in block.codes.tolist()
+            if not _is_comment(spellings[row[0]])
         )
         return table_of_members(
             path,

@@ -38,8 +38,7 @@ class Body:
         blocks = self._without_comments(self._without_blanks(rows.blocks))
         if not blocks:
             raise ValueError(f"{path} is empty")
-        count = sum(len(block.codes) for block in blocks)
-        if skipped := blocks[-1].numbers[-1] - count - self._breaks_in_cells(blocks):
+        if skipped := self._count_skipped(blocks, rows.blocks[-1].numbers[-1]):
             self.notes.append(f"{skipped} blank or comment line(s) skipped")
         self.width = _usual_width(blocks)
         if hints.header is False and len({block.codes.shape[1] for block in blocks}) == 1:
@@ -47,11 +46,13 @@ class Body:
         self.blocks = self._without_titles(_head_apart(blocks))
         warn_of_skipped(path, self._doubtful)
 
-    def _breaks_in_cells(self, blocks: list[Block]) -> int:
-        if blocks[-1].numbers[-1] == sum(len(block.codes) for block in blocks):
+    def _count_skipped(self, blocks: list[Block], last: int) -> int:
+        """Count the lines up to the `last` on which no row begins or goes on."""
+        if not (others := last - sum(len(block.codes) for block in blocks)):
             return 0
         breaks = np.concatenate([np.strings.count(x, b"\n") for x in self._cells.arrays])
-        return int(sum(breaks[x.codes].sum() for x in blocks) - breaks[blocks[-1].codes[-1]].sum())
+        beyond = breaks[blocks[-1].codes[-1]].sum() * (blocks[-1].numbers[-1] == last)
+        return int(others + beyond - sum(breaks[block.codes].sum() for block in blocks))
 
     def _is_number(self, code: int) -> bool:
         return bool(NUMBER.fullmatch(self._cells[code]))
@@ -60,6 +61,10 @@ class Body:
         hints = self._hints
         # Without ids, a line of empty cells is an item that has no label.
         if self._delimiter and not (hints.gaps and hints.ids is False):
+            for numbers, codes in blocks:
+                if not (hints.ids or codes[:, 0].all()):
+                    amid = codes[:-2].all(axis=1) & ~codes[1:-1].any(axis=1) & codes[2:].any(axis=1)
+                    self._doubtful += [numbers[i + 1] for i in np.flatnonzero(amid).tolist()]
             blocks = [
                 x if x.codes[:, 0].all() else x.take(np.asarray(x.codes.any(axis=1)))
                 for x in blocks
@@ -95,11 +100,10 @@ class Body:
 
         def is_row(line: int, codes: np.ndarray) -> bool:
             texts, above, size = cells.texts(codes), line < top, np.flatnonzero(codes)[-1] + 1
-            fits, wordy = (
-                size <= widest and width <= len(codes),
-                not any(map(NUMBER.fullmatch, texts)),
-            )
+            fits = size <= widest and width <= len(codes)
+            wordy = not any(map(NUMBER.fullmatch, texts))
             rest = texts[0].lstrip("#%")
+            # A blank follows the mark of prose, as it does not in a hashtag.
             prose = rest[:1] == " " if rest else self._delimiter == " " or size == 1
             heads = line == top - 1 and wordy and numeric and size == width > 1
             if heads and (header or not prose) and (rest or not prose):
@@ -121,7 +125,7 @@ class Body:
         kept = []
         for block in blocks:
             own = ~marked[block.codes[:, 0]]
-            for i in np.flatnonzero(~own):
+            for i in np.flatnonzero(~own).tolist():
                 own[i] = is_row(block.numbers[i], block.codes[i])
             kept.append(block.take(own))
         return [block for block in kept if len(block.codes)]
