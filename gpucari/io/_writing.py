@@ -98,9 +98,13 @@ def write_npz(target: Path, arrays: dict[str, Any]) -> None:
     def stretches(array: Any) -> Iterable[np.ndarray]:
         if not getattr(array, "ndim", 0) or not array.size:
             return [np.asarray(array)]
-        row_bytes = array.size // len(array) * max(array.dtype.itemsize, 8)
+        dtype = array.dtype
+        if dtype.hasobject and set(map(type, array.flat)) == {str}:
+            # Ids of very unequal lengths are objects, so that only a stretch is ever padded.
+            dtype = np.dtype((str, max(1, *map(len, array.flat))))
+        row_bytes = array.size // len(array) * max(dtype.itemsize, 8)
         length = max(_STRETCH_BYTES // row_bytes, 1)
-        return (np.asarray(array[part]) for part in slices(len(array), length))
+        return (np.asarray(array[part], dtype) for part in slices(len(array), length))
 
     stream_npz(target, {name: (np.shape(x), stretches(x)) for name, x in arrays.items()})
 

@@ -97,3 +97,11 @@ def test_a_long_walk_is_streamed_and_drawn(cli, monkeypatch):
     assert np.array_equal(drawn[0][0]["cari"], values[::20])
     assert drawn[0][1][:2].tolist() == [1, 21]
     assert Path("walk.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_archive_takes_ids_of_very_unequal_lengths(cli):
+    ids = ["x" * 1000, *(f"i{k}" for k in range(30_000))]
+    lines = "".join(f"{name},{k % 3},{k % 3}\n" for k, name in enumerate(ids))
+    Path("runs.csv").write_text("id,a,b\n" + lines)
+    assert cli("consensus", "runs.csv", "-o", "best.npz").status == 0
+    assert cli("score", "best.npz", "runs.csv").numbers("ari").tolist() == [1, 1]
