@@ -80,7 +80,7 @@ def load_sides(
     options.check_results_target(arguments.output)
     options.check_targets([arguments.output, getattr(arguments, "plot", None)], paths)
     hints = {
-        path: dataclasses.replace(own, gaps=arguments.drop_missing, coded=coded)
+        path: dataclasses.replace(own, allow_missing=arguments.drop_missing, coded=coded)
         for path, own in hints_for(paths, arguments).items()
     }
     if reference is not None and len(rows[0]) > 1:

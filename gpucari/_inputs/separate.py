@@ -15,6 +15,7 @@ from gpucari._backends.protocol import Backend
 from gpucari._inputs.encoding import MISSING_HINT, Dropping, Locate, encode, fault
 from gpucari._inputs.stacks import ArrayStack, Positions, Stack, as_array, positions
 from gpucari._support.arrays import Array, as_cupy, cupy, is_instance, to_host
+from gpucari._support.codes import arrow_factors
 
 
 class FrameColumn:
@@ -128,21 +129,14 @@ def _polars_factors(series: Any) -> Any:
 def _arrow_factors(chunks: Any) -> Any:
     import pyarrow
 
-    if not pyarrow.types.is_dictionary(chunks.type):
-        chunks = chunks.dictionary_encode()
-    array = (
-        chunks.chunk(0) if chunks.num_chunks == 1 else chunks.unify_dictionaries().combine_chunks()
-    )
-    values = array.dictionary
+    values, places = arrow_factors(chunks)
     if pyarrow.types.is_floating(values.type):
         numbers = values.to_numpy(zero_copy_only=False)
         if (numbers % 1 > 0).any():
             return None
         values = pyarrow.array(numbers, from_pandas=True)  # which takes NaN for null
     names = values.dictionary_encode()  # a dictionary may repeat a value, or hold null
-    codes = (
-        array.indices if len(names.dictionary) == len(names) else names.indices.take(array.indices)
-    )
+    codes = places if len(names.dictionary) == len(names) else names.indices.take(places)
     codes = codes.cast("int64").fill_null(-1) if codes.null_count else codes
     return codes.to_numpy(), lambda: _numbered(names.dictionary.to_pylist())
 

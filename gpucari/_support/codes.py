@@ -15,6 +15,15 @@ def factorized(labels: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
     return list(place_of), np.fromiter(places, label_dtype(len(place_of)), len(labels))
 
 
+def arrow_factors(chunks: Any) -> tuple[Any, Any]:
+    """Return the same for a chunked Arrow array, as Arrow arrays. Its nulls stay null."""
+    encoded = chunks.dictionary_encode()
+    if encoded.num_chunks != 1:
+        encoded = encoded.unify_dictionaries()
+    array = encoded.chunk(0) if encoded.num_chunks == 1 else encoded.combine_chunks()
+    return array.dictionary, array.indices
+
+
 def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Renumber each row's clusters from 0 with no gaps; return the codes and the cluster counts.
 

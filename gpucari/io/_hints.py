@@ -57,7 +57,7 @@ class Modes:
     select_is_shared: bool = False
     reference: str | None = None  # a partition that is selected too, and comes first
     reference_only: bool = False
-    gaps: bool = False  # whether missing labels are masked, and no error
+    allow_missing: bool = False  # whether missing labels are masked, and no error
     signed: bool = False  # whether a table may hold negative numbers
     coded: bool = False  # whether text may come as numbers
     weights: str | None = None  # the column that weighs the items, and is no partition

@@ -18,6 +18,7 @@ import numpy as np
 from gpucari._inputs.encoding import is_missing
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
+from gpucari._support.codes import factorized
 from gpucari._support.limits import require_room
 from gpucari.io._faults import quoted, reading
 
@@ -112,7 +113,7 @@ class Column(NamedTuple):
         """Return the number of distinct cells, as a share of all."""
         return len(self.vocabulary.used(self.codes)) / len(self.codes)
 
-    def counts_rows(self) -> bool:
+    def is_row_numbering(self) -> bool:
         """Tell whether the cells only count 0, 1, 2... or 1, 2, 3..., or V1, V2... as R's do."""
         if not self.is_distinct():
             return False
@@ -153,9 +154,8 @@ def typed_column(stored: Any, missing: Collection[str] = ()) -> Column:
                 levels, codes = np.unique(numbers, return_inverse=True)
                 vocabulary = Vocabulary(None, levels, np.isnan(levels))
                 return Column(codes.astype(label_dtype(len(levels))), vocabulary)
-        code_of: dict[Any, int] = {}
-        codes = np.array([code_of.setdefault(x, len(code_of)) for x in values.tolist()], np.intp)
-        stored = Factor(np.where(mask, -1, codes), list(code_of))
+        distinct, places = factorized(values.tolist())
+        stored = Factor(np.where(mask, -1, places.astype(np.intp)), distinct)
     if stored.codes.size and not -1 <= stored.codes.min() <= stored.codes.max() < len(
         stored.levels
     ):

@@ -90,7 +90,7 @@ def counts_in_table(table: Table, hints: Hints, header: Column | None = None) ->
 
 def _are_places(names: Column) -> bool:
     """Tell names that only count from 0, as the results of a table without names do."""
-    return names.numbers()[0] == 0 and names.counts_rows()
+    return names.numbers()[0] == 0 and names.is_row_numbering()
 
 
 def _stand_out(first: np.ndarray, others: np.ndarray) -> bool:

@@ -63,7 +63,7 @@ def as_triplets(
         table.width > 2
         and bool(table.names and table.rows)
         and not names[0]
-        and table.column(0).counts_rows()
+        and table.column(0).is_row_numbering()
     )
     left_out = excluded(table, hints, strict=False)
     kept = [j for j in range(first, table.width) if j not in left_out]
@@ -134,7 +134,9 @@ def _name_positions(names: list[str]) -> bool:
 
 def _could_be_named_rows(columns: list[Column]) -> bool:
     """Tell two columns of counts after the rows' names, above which R writes no heading."""
-    named = columns[0].words().all() or (len(columns[0].codes) > 2 and columns[0].counts_rows())
+    named = columns[0].words().all() or (
+        len(columns[0].codes) > 2 and columns[0].is_row_numbering()
+    )
     return bool(named and not columns[1].words().any())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._support.codes import arrow_factors
 from gpucari._support.extras import import_extra
 from gpucari.io._faults import reading
 from gpucari.io._table import Factor, Table, typed_column
@@ -47,9 +48,8 @@ def read_arrow(path: Path, parquet: bool) -> Table:
         column.validate(full=True)
         if pyarrow.types.is_floating(kind):
             return column.to_numpy()
-        array = column.dictionary_encode().unify_dictionaries().combine_chunks()
-        codes = array.indices.cast("int64").fill_null(-1).to_numpy()
-        return Factor(codes, array.dictionary.to_pylist())
+        values, places = arrow_factors(column)
+        return Factor(places.cast("int64").fill_null(-1).to_numpy(), values.to_pylist())
 
     def ids() -> Any:
         if len(levels) == 1:

@@ -64,7 +64,7 @@ def _parts(table: Table, columns: list[int], hints: Hints, hint: str) -> Iterato
             "out, and --missing says if it is a name"
         )
         for j, gaps in zip(columns, vocabulary.missing[codes], strict=True):
-            table.refuse(gaps & (not hints.gaps), j, reason + hint)
+            table.refuse(gaps & (not hints.allow_missing), j, reason + hint)
             table.refuse(gaps & gaps.all(), j, f"every label is missing{hint}")
     fractions = numbers % 1 > 0
     as_text = _must_stay_text(vocabulary, used, fractions, table.rows)

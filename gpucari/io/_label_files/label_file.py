@@ -77,7 +77,7 @@ def ignoring(title: str, file: LabelFile, hints: Hints) -> LabelFile:
     if not hints.ignore:
         return file
     values, gaps = np.ma.getdata(file.labels), np.ma.getmaskarray(file.labels)
-    if values.dtype.kind == "f" and not hints.gaps and np.isnan(values).any():
+    if values.dtype.kind == "f" and not hints.allow_missing and np.isnan(values).any():
         raise ValueError(f"{title} has missing labels; --drop-missing leaves their items out")
     code_of, mask = getattr(file, "code_of", {}), gaps.copy()
 

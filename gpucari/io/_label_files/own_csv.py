@@ -47,7 +47,7 @@ def _part(table: Table, rows: np.ndarray, position: int) -> Table:
         locate=locate and (lambda row, column: locate(int(rows[row]), position + 1 + column)),
     )
     if (
-        ids.counts_rows() and ids.numbers()[0] == 0
+        ids.is_row_numbering() and ids.numbers()[0] == 0
     ):  # the table had no names, so these are positions
         part.first_number = 0
     else:

@@ -68,7 +68,7 @@ def read_labels(
     (['first', 'second'], [[1, 1, 2], [5, 5, 7]])
     """
     options = header, ids, layout, delimiter, decimal, encoding, sheet, missing, as_patterns(select)
-    return understand([_only_axis(Path(path), Hints(*options, gaps=drop_missing))])[0].file
+    return understand([_only_axis(Path(path), Hints(*options, allow_missing=drop_missing))])[0].file
 
 
 def read_matched_labels(
@@ -110,7 +110,7 @@ def read_matched_labels(
             hints[name] = own
             if name == "select":
                 hints.update(select=as_patterns(own), select_is_shared=shared and len(given) > 1)
-    sources = [_only_axis(path, Hints(**given[path], gaps=drop_missing)) for path in files]
+    sources = [_only_axis(path, Hints(**given[path], allow_missing=drop_missing)) for path in files]
     return read_together(
         sources, drop_missing, lambda _: None, lambda text: warnings.warn(text, stacklevel=4)
     )

@@ -51,7 +51,7 @@ def roles_of(table: Table, hints: Hints) -> Roles:
             f"{table.path} holds no partition, because no value repeats in any column; "
             f"if the first is a partition all the same, say {advice(*remedy, path=table.path)}"
         )
-    numbers = index if index is not None and table.column(index).counts_rows() else None
+    numbers = index if index is not None and table.column(index).is_row_numbering() else None
     return Roles(numbers, ids, [j for j in wanted if j not in skipped], skipped, weights)
 
 
@@ -63,7 +63,7 @@ def _index_and_ids(
     stated = table.ids is not None or (table.locate is None and (table.flipped or table.transposed))
     if hints.ids and not isinstance(hints.ids, bool | np.bool_):
         ids = column_of_ids(table, hints.ids)
-        counted = ids and UNNAMED.fullmatch(names[0]) and table.column(0).counts_rows()
+        counted = ids and UNNAMED.fullmatch(names[0]) and table.column(0).is_row_numbering()
         return 0 if counted else None, ids
     if table.ids is not None:
         return None, -1
@@ -73,7 +73,7 @@ def _index_and_ids(
         return None, 0 if ID.fullmatch(names[0]) else None
     first, unnamed = table.column(0), UNNAMED.fullmatch(names[0]) and 0 not in by_name
     index = bool(table.names and unnamed and (not names[0] or first.is_distinct()))
-    numbered = bool(unnamed and (index or table.rows > 2) and first.counts_rows())
+    numbered = bool(unnamed and (index or table.rows > 2) and first.is_row_numbering())
     start, found = int(numbered or index), None
     if table.width > start + 1:
         found = next((j for j, name in enumerate(names) if ID.fullmatch(name)), None)

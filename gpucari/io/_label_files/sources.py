@@ -46,7 +46,7 @@ def open_sources(path: Path, hints: Hints) -> list[Source]:
         files = [content]
         unguided = hints.patterns is None and hints.ids is None
         if (own := own_tables(content)) and (len(own) == 2 or unguided):
-            files, hints = own, Hints(gaps=hints.gaps, coded=hints.coded)
+            files, hints = own, Hints(allow_missing=hints.allow_missing, coded=hints.coded)
     titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
     return [Source(path, title, files[i], hints) for i, title in enumerate(titles)]
 

@@ -60,7 +60,7 @@ class Body:
     def _without_blanks(self, blocks: list[Block]) -> list[Block]:
         hints = self._hints
         # Without ids, a line of empty cells is an item that has no label.
-        if self._delimiter and not (hints.gaps and hints.ids is False):
+        if self._delimiter and not (hints.allow_missing and hints.ids is False):
             for numbers, codes in blocks:
                 if not (hints.ids or codes[:, 0].all()):
                     amid = codes[:-2].all(axis=1) & ~codes[1:-1].any(axis=1) & codes[2:].any(axis=1)
