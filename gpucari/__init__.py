@@ -36,7 +36,7 @@ from gpucari._inputs.arguments import CoPartition
 from gpucari._study import study
 from gpucari._support.public import publish as _publish
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ClusterAgreementResult",
