@@ -63,6 +63,7 @@ def instructions(_: Settings) -> None:
     types = {"uint8": "u8", "int64": "i64"}
     cases = [(label, k, 1000) for label in types for k in (2, 5, 8)]
     cases += [("uint8", k, 1000) for k in (20, 50)] + [("uint8", k, 104) for k in (5, 20, 50)]
+    cases += [(label, 5, n) for label in types for n in (50, 100)]
     costs = {(x, k, n): nvrtc.cost_of_a_pair(types[x], k, n) for x, k, n in cases}
     print_table(
         "ARI against one reference, compiled for sm_86",

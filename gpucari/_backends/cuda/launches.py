@@ -25,7 +25,9 @@ FEW = 8
 # The words of shared memory for one warp's tables. With more, too few warps could run at once.
 WARP_WORDS = 1152
 _WARPS = THREADS // WARP
-_STRETCH = WARP * 32
+_LANE_ITEMS = 32  # a lane's masks have a bit for each
+_STRETCH = WARP * _LANE_ITEMS
+_SHORT_LANES = 4  # for a short pair; fewer would not load a whole 32-byte sector of memory
 _BY_ITEM, _BY_WORD, _BY_ALIGNED_WORD = range(3)
 _MOST_BY_WORD = 128  # clusters; the range test of four bytes at once needs their sign bits
 _MOST_PACKED = 2 * WARP  # clusters; a lane adds up two columns of a packed table
@@ -117,21 +119,26 @@ def _layout(streamed: list[Array], n: int) -> int:
     return _BY_WORD if any(place % 8 for place in places) else _BY_ALIGNED_WORD
 
 
+def lanes_for(n: int) -> int:
+    """Return how many lanes of a warp count a pair with few clusters."""
+    return _SHORT_LANES if n <= _SHORT_LANES * _LANE_ITEMS else WARP
+
+
 def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
     gpu, size, n, pitch = current_gpu(), pairs.size, pairs.n, pitch_of(k, k)
     transposed = len(pairs.b.labels) < size
     a, b = (side.widened(k) for side in ((pairs.b, pairs.a) if transposed else pairs[:2]))
     lone = len(a.labels) < size
-    batch = max(
-        min(size * max(n // PART_ITEMS, 1) // gpu.warps, WARP_WORDS // pitch, WARP, size), 1
-    )
+    lanes = lanes_for(n)
+    share = max(size * max(n // PART_ITEMS, 1) // gpu.warps, WARP // lanes)
+    batch = min(share, WARP_WORDS // pitch, WARP, size)
     groups = -(-size // batch)
     parts, length = _parts(n, groups, gpu.warps)
     layout = _layout([b.labels] if lone else [a.labels, b.labels], n)
     output = Output.of(size, n, needs, k, k, parts > 1)
     needed = IN_PARTS if parts > 1 else needs.value
     gpu.launch(
-        kernel_name("count_few", a.labels, b.labels, k, layout, lone, needed),
+        kernel_name("count_few", a.labels, b.labels, k, layout, lanes, lone, needed),
         *(groups * parts, WARP, *a.arguments(), *b.arguments()),
         *(parts, length, batch, int(transposed), *output.arguments()),
         words=_WARPS * batch * pitch,

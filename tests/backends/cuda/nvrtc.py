@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari._backends.cuda import device
-from gpucari._backends.cuda.launches import FEW
+from gpucari._backends.cuda.launches import FEW, lanes_for
 
 
 def find_tool(pattern):
@@ -77,7 +77,9 @@ class _Listing:
                 self.code.append(text)
         found = (re.search(r"BRA.*\((\.L\w+)\)", text) for text in self.code)
         jumps = [(i + 1, places[jump[1]]) for i, jump in enumerate(found) if jump]
-        self.loops = [range(target, after) for after, target in jumps if target < after]
+        # Code past the exit serves a divergent warp, and jumps back without being a loop.
+        back = (range(target, after) for after, target in jumps if target < after)
+        self.loops = [x for x in back if not self.count(x, "EXIT")]
         self.skips = [range(after, target) for after, target in jumps if target > after]
         self.registers = int(re.search(r"Used (\d+) registers", log)[1])
 
@@ -91,24 +93,26 @@ class _Listing:
 def cost_of_a_pair(label, k, n=1000):
     """Count the instructions of ARI for up to 1,024 items against a reference, in the listing.
 
-    The rows are aligned, and a warp takes 32 pairs. So the loop over them counts once, and all
-    other code a 32nd. More than 8 clusters are counted for bytes only.
+    A warp takes 32 pairs, so code outside the loop over them counts a 32nd. The rows follow one
+    another in memory. More than 8 clusters are counted for aligned rows of bytes only.
     """
     if k <= FEW:
-        listing = _Listing(f"count_few<{label}, {label}, {k}, {2 if label == 'u8' else 0}, 1, 0>")
-        return Cost(_rounds_of_few(listing, k).sum() / 32, listing.registers)
+        layout, lanes = 0 if label != "u8" else 1 if n % 8 else 2, lanes_for(n)
+        listing = _Listing(f"count_few<{label}, {label}, {k}, {layout}, {lanes}, 1, 0>")
+        return Cost(_rounds_of_few(listing, k, lanes).sum() / 32, listing.registers)
     listing = _Listing(f"count_packed<{label}, {label}, {-(-k // 2) | 1}, 2, 0>")
     return Cost(_rounds_of_packed(listing, k, n).sum() / 32, listing.registers)
 
 
-def _rounds_of_few(listing, k):
-    """Return how often each instruction is issued, which is the same for any number of items.
+def _rounds_of_few(listing, k, lanes):
+    """Return how often each instruction is issued for 32 pairs, each of so many lanes.
 
     A loop that reads labels one by one makes four rounds. Any other loop is unrolled, or clears or
     adds up the tables, for which a quarter of a table's words is more rounds than it makes.
+    Unaligned rows are counted as if read both ways, though only the first and last go one by one.
     """
     rounds, loops = np.ones(len(listing.code)), listing.loops
-    rounds[listing.shortest(loops, "POPC")] *= 32
+    rounds[listing.shortest(loops, "POPC")] *= lanes
     for loop in loops:
         innermost = not any(x != loop and x[0] in loop and x[-1] in loop for x in loops)
         if innermost and not listing.count(loop, "POPC"):
@@ -118,9 +122,7 @@ def _rounds_of_few(listing, k):
 
 def _rounds_of_packed(listing, k, n):
     """Return how often each instruction is issued. Both arms of most branches are counted."""
-    rounds, skips = np.ones(len(listing.code)), listing.skips
-    # Code past the exit serves a divergent warp, and jumps back without being a loop.
-    loops = [x for x in listing.loops if not listing.count(x, "EXIT")]
+    rounds, loops, skips = np.ones(len(listing.code)), listing.loops, listing.skips
     pair = listing.shortest(loops, "ATOMS", "LDS", "STG")
     rounds[pair] = 32
     for loop in loops:

@@ -12,8 +12,9 @@ from tests.backends.cuda.test_backend import KERNEL_NAMES
 from tests.support import CO, PLAIN, require_cuda_tool
 
 # Each kernel, with the parameters that ask the most of the compiler and those that are usual.
-KERNELS = """count_few<u8,u8,5,2,1,0> count_few<u8,u8,8,1,0,31> count_few<i64,i64,8,0,0,31>
-    count_few<u16,int,3,0,1,64> count_many<u8,u8,32,1,31> count_many<i64,i64,128,0,31>
+KERNELS = """count_few<u8,u8,5,2,32,1,0> count_few<u8,u8,8,1,32,0,31>
+    count_few<i64,i64,8,0,32,0,31> count_few<u8,u8,5,1,4,1,0> count_few<u8,u8,5,1,4,0,31>
+    count_few<u16,int,3,0,32,1,64> count_many<u8,u8,32,1,31> count_many<i64,i64,128,0,31>
     count_many<u8,u8,128,2,64> count_packed<u8,u8,11,2,0> count_packed<u8,u8,33,1,1>
     count_many<int,u8,128,0,192> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
     count_all_pairs<8,31> pack_masks<i64> count_sparse<0> sum_margins<0> sum_tables<9>
@@ -46,10 +47,12 @@ def test_that_list_has_every_kernel():
     assert {name.partition("<")[0] for name in KERNELS} == set(KERNEL_NAMES)
 
 
-@pytest.mark.parametrize(("k", "most"), [(5, 300), (20, 520), (50, 800)])
-def test_a_pair_of_bytes_takes_few_instructions_and_registers(k, most):
+@pytest.mark.parametrize(
+    ("k", "n", "most"), [(5, 100, 140), (5, 1000, 284), (20, 1000, 500), (50, 1000, 800)]
+)
+def test_a_pair_of_bytes_takes_few_instructions_and_registers(k, n, most):
     found = nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")
     require_cuda_tool(not found and "needs NVRTC and nvdisasm, from the dev extra")
-    cost = nvrtc.cost_of_a_pair("u8", k)
+    cost = nvrtc.cost_of_a_pair("u8", k, n)
     assert cost.instructions <= most
     assert cost.registers <= 80

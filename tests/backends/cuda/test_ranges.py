@@ -78,6 +78,23 @@ def test_a_stray_against_one_reference_or_in_it(cupy, rng, dtype, n, k, needs):
             assert_right_or_passed_over(cupy, row[None], clean[:2], low, k, needs=needs)
 
 
+@pytest.mark.parametrize(
+    ("dtype", "k", "n"), [("u1", 5, 50), ("i1", 8, 100), ("u1", 8, 128), ("i8", 5, 100)]
+)
+def test_a_stray_among_short_pairs_that_share_a_warp(cupy, rng, dtype, k, n):
+    low = lows(dtype, k)[0]
+    outside = strays(dtype, low, k)
+    # Every item has a stray in some row. Clean rows lie between, and the last warp is not full.
+    clean = rng.integers(low, low + k, (3 * n + 1, n), dtype)
+    spoilt = rng.permuted(clean, axis=1)
+    spoilt[1::3][np.arange(n), np.arange(n)] = np.resize(np.array(outside, dtype), n)
+    for other in (clean, clean[:1]):
+        assert_right_or_passed_over(cupy, other, spoilt, low, k)
+        assert_right_or_passed_over(cupy, spoilt, other, low, k)
+    for row in spoilt[1::27]:
+        assert_right_or_passed_over(cupy, row[None], clean[:11], low, k)
+
+
 @pytest.mark.parametrize("dtype", TYPES)
 def test_a_stray_among_all_pairs(cupy, rng, dtype):
     for low in lows(dtype, 5):

@@ -4,32 +4,35 @@
 // then the number of bits that two masks share, which takes two instructions for 32 items. A warp
 // counts up to 32 pairs in turn, so that the masks of a shared reference are made once for all of
 // them, and at the end each lane reduces one of their tables.
+//
+// A pair has LANES lanes, which take a stretch of 32 * LANES items at a time, in four quarters. Short
+// pairs have fewer lanes than a warp, so that several are counted side by side.
 
-constexpr int STRETCH = WARP * 32;  // the items that a warp takes at a time, in four quarters
 constexpr u32 EACH_BYTE = 0x01010101;
 
-// The tables of seven or eight clusters need more registers than six resident blocks would leave.
-#define MASK_KERNEL __global__ void __launch_bounds__(THREADS, K > 6 ? 3 : 6)
+// Tables of more than so many clusters need more registers than six resident blocks would leave.
+#define MASK_KERNEL(most) __global__ void __launch_bounds__(THREADS, K > (most) ? 3 : 6)
 
 // Bytes are loaded eight at a time. Wider labels are loaded one by one, by neighbouring lanes.
 enum Layout { BY_ITEM, BY_WORD, BY_ALIGNED_WORD };
 
 // The place in a stretch of one of the eight labels that this lane holds in each quarter.
-template <int LAYOUT>
+template <int LAYOUT, int LANES>
 __device__ inline int item_of(int quarter, int slot) {
-    return quarter * (STRETCH / 4) + (LAYOUT == BY_ITEM ? slot * WARP + lane() : 8 * lane() + slot);
+    const int rank = threadIdx.x % LANES;
+    return quarter * 8 * LANES + (LAYOUT == BY_ITEM ? slot * LANES + rank : 8 * rank + slot);
 }
 
 // A quarter's codes are packed into the eight nibbles of a word. A mask has the bit of a slot where
 // its nibble begins, plus the number of the quarter.
 __device__ constexpr int nibble_of(int slot) { return slot % 4 * 8 + slot / 4 * 4; }
 
-template <int LAYOUT>
+template <int LAYOUT, int LANES>
 __device__ inline u32 present_among(int length) {
     u32 present = 0;
 #pragma unroll
     for (int slot = 0; slot < 8; ++slot) {
-        const int quarters = (length - item_of<LAYOUT>(0, slot) + STRETCH / 4 - 1) / (STRETCH / 4);
+        const int quarters = (length - item_of<LAYOUT, LANES>(0, slot) + 8 * LANES - 1) / (8 * LANES);
         present |= ((1u << quarters) - 1) << nibble_of(slot);
     }
     return present;
@@ -56,17 +59,17 @@ struct Planes {
     }
 };
 
-template <int LAYOUT, class Label>
+template <int LAYOUT, int LANES, class Label>
 __device__ inline Planes read_items(Side<Label> side, const Label* labels, int length) {
     Planes planes;
     decltype(side.code(0)) seen = 0;
 #pragma unroll 1
     for (int quarter = 0; quarter < 4; ++quarter) {
-        const int first = item_of<LAYOUT>(quarter, 0);
+        const int first = item_of<LAYOUT, LANES>(quarter, 0);
         u32 nibbles = 0;
 #pragma unroll
         for (int slot = 0; slot < 8; ++slot) {
-            const int offset = LAYOUT == BY_ITEM ? slot * WARP : slot;
+            const int offset = LAYOUT == BY_ITEM ? slot * LANES : slot;
             const auto code = side.code(offset < length - first ? (labels + first)[offset] : (Label)side.low);
             seen |= code;
             nibbles += (u32)code << nibble_of(slot);
@@ -87,18 +90,18 @@ __device__ inline u64 bytes_from(int shift, u64 word, u64 next) {
 // Four bytes become codes in one subtraction. A label below `low` borrows from its neighbour, but
 // gets no mask itself, so that count is never used. Flipping the sign bits keeps signed labels in
 // order. Rows that are not aligned are read in the aligned words around them.
-template <int LAYOUT, class Label>
+template <int LAYOUT, int LANES, class Label>
 __device__ inline Planes read_words(Side<Label> side, const Label* labels, int length, u32 present) {
     const u32 flip = (Label)-1 < 0 ? 0x80 * EACH_BYTE : 0, origin = (u8)side.low * EACH_BYTE ^ flip;
     const int shift = LAYOUT == BY_WORD ? (u64)labels % 8 : 0;
-    const u64* const words = (const u64*)(labels - shift) + lane();
+    const u64* const words = (const u64*)(labels - shift) + (int)(threadIdx.x % LANES);
     Planes planes;
     u32 seen = 0;
 #pragma unroll
     for (int quarter = 0; quarter < 4; ++quarter) {
-        const int left = length - item_of<LAYOUT>(quarter, 0);
-        u64 word = left > 0 ? words[quarter * WARP] : (origin ^ flip) * 0x100000001ull;
-        if (LAYOUT == BY_WORD) word = bytes_from(shift, word, left + shift > 8 ? words[quarter * WARP + 1] : 0);
+        const int left = length - item_of<LAYOUT, LANES>(quarter, 0);
+        u64 word = left > 0 ? words[quarter * LANES] : (origin ^ flip) * 0x100000001ull;
+        if (LAYOUT == BY_WORD) word = bytes_from(shift, word, left + shift > 8 ? words[quarter * LANES + 1] : 0);
         u32 first = ((u32)word ^ flip) - origin, second = ((u32)(word >> 32) ^ flip) - origin;
         if (LAYOUT == BY_WORD) {  // the last word reaches past the row
             first &= (present >> quarter & EACH_BYTE) * 0xff;
@@ -111,40 +114,47 @@ __device__ inline Planes read_words(Side<Label> side, const Label* labels, int l
     return planes;
 }
 
-template <int LAYOUT, class Label>
+template <int LAYOUT, int LANES, class Label>
 __device__ inline Planes read(Side<Label> side, const Label* labels, int length, u32 present, bool edge) {
     if constexpr (LAYOUT != BY_ITEM)
-        if (LAYOUT == BY_ALIGNED_WORD || !edge) return read_words<LAYOUT>(side, labels, length, present);
-    return read_items<LAYOUT>(side, labels, length);
+        if (LAYOUT == BY_ALIGNED_WORD || !edge) return read_words<LAYOUT, LANES>(side, labels, length, present);
+    return read_items<LAYOUT, LANES>(side, labels, length);
 }
 
-// Sums COUNT words over the warp, and leaves the i-th sum in lane i. At each step a lane hands half
-// of its words to a partner, so all the sums together take about COUNT shuffles.
-template <int COUNT, int DISTANCE = 1>
-__device__ inline u32 sum_across_lanes(const u32 (&words)[COUNT]) {
-    if constexpr (DISTANCE == WARP) return words[0];
-    else {
+// Sums COUNT words over each group of LANES lanes, and leaves the i-th sum in word i / LANES of the
+// group's lane i % LANES. At each step a lane hands half of its words to a partner, so all the sums
+// together take about COUNT shuffles.
+template <int LANES, int COUNT, int LEFT = COUNT, int DISTANCE = 1>
+__device__ inline void sum_across_lanes(u32 (&words)[COUNT]) {
+    if constexpr (DISTANCE < LANES) {
         const bool odd = lane() & DISTANCE;
-        u32 halves[(COUNT + 1) / 2];
 #pragma unroll
-        for (int i = 0; i < COUNT; i += 2) {
-            const u32 x = words[i], y = words[lesser(i + 1, COUNT - 1)];
-            halves[i / 2] = (odd ? y : x) + __shfl_xor_sync(ALL_LANES, odd ? x : y, DISTANCE);
+        for (int i = 0; i < LEFT; i += 2) {
+            const u32 x = words[i], y = words[lesser(i + 1, LEFT - 1)];
+            words[i / 2] = (odd ? y : x) + __shfl_xor_sync(ALL_LANES, odd ? x : y, DISTANCE);
         }
-        return sum_across_lanes<(COUNT + 1) / 2, 2 * DISTANCE>(halves);
+        sum_across_lanes<LANES, COUNT, (LEFT + 1) / 2, 2 * DISTANCE>(words);
     }
 }
 
 // A job is `batch` pairs, or one of the `parts` into which they are cut if they are few and long.
 // If LONE, side a is one row. If it is really the pairs' second side, the tables are `transposed`.
-template <class A, class B, int K, int LAYOUT, bool LONE, int NEEDED>
-MASK_KERNEL count_few(i64 jobs, i64 team_size, SIDE_PARAMETERS(a), SIDE_PARAMETERS(b), i64 parts,
-                      i64 part_length, i64 batch, i64 transposed, OUTPUT_PARAMETERS) {
-    constexpr int CELLS = K * K, PITCH = pitch_of(K, K);
+template <class A, class B, int K, int LAYOUT, int LANES, bool LONE, int NEEDED>
+MASK_KERNEL(LANES == WARP ? 6 : NEEDED ? 4 : 5)
+count_few(i64 jobs, i64 team_size, SIDE_PARAMETERS(a), SIDE_PARAMETERS(b), i64 parts,
+          i64 part_length, i64 batch, i64 transposed, OUTPUT_PARAMETERS) {
+    constexpr int CELLS = K * K, PITCH = pitch_of(K, K), WORDS = (CELLS + 1) / 2;
+    constexpr int STRETCH = 32 * LANES, ABREAST = WARP / LANES, OWN_WORDS = (WORDS + LANES - 1) / LANES;
+    const int rank = threadIdx.x % LANES, seat = lane() / LANES;
     int* const own_tables = (int*)shared_memory + threadIdx.x / WARP * batch * PITCH;
     const auto place = [&](int cell) { return transposed ? cell % K * K + cell / K : cell; };
-    // A lane adds up two cells. If their number is odd, the last lane adds a 0 to the first margin.
-    const int even_cell = place(2 * lane()), odd_cell = 2 * lane() + 1 < CELLS ? place(2 * lane() + 1) : CELLS;
+    // A word holds two cells. If their number is odd, the last word adds a 0 to the first margin.
+    int places[2 * OWN_WORDS];
+#pragma unroll
+    for (int i = 0; i < OWN_WORDS; ++i) {
+        const int cell = 2 * (i * LANES + rank);
+        places[2 * i] = place(cell), places[2 * i + 1] = cell + 1 < CELLS ? place(cell + 1) : CELLS;
+    }
     for_each_team(jobs, WARP, [&](i64 job, Team warp) {
         const i64 first = (NEEDED & IN_PARTS ? job / parts : job) * batch;
         const u32 begin = NEEDED & IN_PARTS ? job % parts * part_length : 0;
@@ -154,27 +164,39 @@ MASK_KERNEL count_few(i64 jobs, i64 team_size, SIDE_PARAMETERS(a), SIDE_PARAMETE
         __syncwarp();
         for (u32 start = begin; start < end; start += STRETCH) {
             const int length = lesser(end - start, (u32)STRETCH);
-            const u32 present = present_among<LAYOUT>(length);
+            const u32 present = present_among<LAYOUT, LANES>(length);
             const bool at_an_end = !start || start + STRETCH + 8ll > n;
-            const A* x = SIDE(A, a).row(first) + start;
-            const B* y = SIDE(B, b).row(first) + start;
-            int *even = own_tables + even_cell, *odd = own_tables + odd_cell;
+            const A* x = SIDE(A, a).row(first + seat) + start;
+            const B* y = SIDE(B, b).row(first + seat) + start;
+            int* cells[2 * OWN_WORDS];  // those whose sums come to this lane
+#pragma unroll
+            for (int i = 0; i < 2 * OWN_WORDS; ++i) cells[i] = own_tables + seat * PITCH + places[i];
             u32 rows[K], columns[K];
-            if (LONE) read_items<LAYOUT>(SIDE(A, a), x, length).to_masks(present, rows);
+            if (LONE) read_items<LAYOUT, LANES>(SIDE(A, a), x, length).to_masks(present, rows);
 #pragma unroll 1
-            for (int number = 0; number < count; ++number) {
+            for (int done = 0; done < count; done += ABREAST) {
+                // Lanes that are left without a pair read nothing, but must join in the shuffles.
+                const int number = done + seat;
+                const bool busy = ABREAST == 1 || number < count;
+                const int own_length = busy ? length : 0;
                 // Whole words would reach outside the array at its first and last row.
                 const bool edge = at_an_end && (first + number == 0 || first + number == pairs - 1);
-                if constexpr (!LONE) read<LAYOUT>(SIDE(A, a), x, length, present, edge).to_masks(present, rows);
-                read<LAYOUT>(SIDE(B, b), y, length, present, edge).to_masks(~0u, columns);
-                x = (const A*)((const char*)x + a_down), y = (const B*)((const char*)y + b_down);
-                u32 counts[(CELLS + 1) / 2] = {};  // two cells to a word
+                if constexpr (!LONE)
+                    read<LAYOUT, LANES>(SIDE(A, a), x, own_length, present, edge).to_masks(present, rows);
+                read<LAYOUT, LANES>(SIDE(B, b), y, own_length, present, edge).to_masks(~0u, columns);
+                x = (const A*)((const char*)x + ABREAST * a_down), y = (const B*)((const char*)y + ABREAST * b_down);
+                u32 counts[WORDS] = {};
 #pragma unroll
                 for (int cell = 0; cell < CELLS; ++cell)
                     counts[cell / 2] += __popc(rows[cell / K] & columns[cell % K]) << cell % 2 * 16;
-                const u32 sums = sum_across_lanes(counts);
-                if (2 * lane() < CELLS) *even += sums & 0xffff, *odd += sums >> 16;
-                even += PITCH, odd += PITCH;
+                sum_across_lanes<LANES>(counts);
+#pragma unroll
+                for (int i = 0; i < OWN_WORDS; ++i) {
+                    int *&even = cells[2 * i], *&odd = cells[2 * i + 1];
+                    if (busy && 2 * (i * LANES + rank) < CELLS)
+                        *even += counts[i] & 0xffff, *odd += counts[i] >> 16;
+                    even += ABREAST * PITCH, odd += ABREAST * PITCH;
+                }
             }
         }
         __syncwarp();
@@ -200,8 +222,9 @@ KERNEL pack_masks(i64 jobs, i64 team_size, SIDE_PARAMETERS(x), i64 rows, i64 n, 
 
 // A thread counts one pair's whole table from those masks, and reduces it at once.
 template <int K, int NEEDED>
-MASK_KERNEL count_all_pairs(i64 jobs, i64 team_size, const u32* a, i64 rows_a, const u32* b, i64 rows_b,
-                            OUTPUT_PARAMETERS) {
+MASK_KERNEL(6)
+count_all_pairs(i64 jobs, i64 team_size, const u32* a, i64 rows_a, const u32* b, i64 rows_b,
+                OUTPUT_PARAMETERS) {
     int* const table = (int*)shared_memory + threadIdx.x * pitch_of(K, K);
     for_each_team(jobs, 1, [&](i64 pair, Team) {
         const u32 *x = a + pair / rows_b, *y = b + pair % rows_b;

@@ -139,7 +139,9 @@ KERNEL count_packed(i64 jobs, i64 team_size, SIDE_PARAMETERS(a), SIDE_PARAMETERS
         const u32 evens = columns & 0xfe * EACH_BYTE, odds = columns & EACH_BYTE;
 #pragma unroll
         for (int i = 0; i < 4; ++i) {
-            const u32 offset = add_byte(add_byte(4 * base, 4 * WIDTH, rows, i), 2, evens, i);
+            // With a row beside its column, one product gives their word's offset in bytes.
+            const u32 places = __byte_perm(rows, evens, i < 2 ? 0x5140 : 0x7362);
+            const u32 offset = dot(4 * WIDTH | 2 << 16, places, i % 2 * 2, 4 * base);
             atomicAdd((int*)((char*)shared_memory + offset), add_byte(1, 0xffff, odds, i));
         }
     };
@@ -199,8 +201,8 @@ KERNEL count_packed(i64 jobs, i64 team_size, SIDE_PARAMETERS(a), SIDE_PARAMETERS
             fields[ITEMS] = lane() ? 0 : n, fields[SQUARES] = low + 256 * high;
             fields[SQUARES_A] = rows.squares, fields[CLUSTERS_A] = rows.occupied;
             fields[SQUARES_B] = columns.squares, fields[CLUSTERS_B] = columns.occupied;
-            const u32 field = sum_across_lanes(fields);
-            if (lane() <= CLUSTERS_B) records[lane() * pairs + pair] = complete ? (i64)field : -1;  // passed over
+            sum_across_lanes<WARP>(fields);
+            if (lane() <= CLUSTERS_B) records[lane() * pairs + pair] = complete ? (i64)fields[0] : -1;  // passed over
             if (NEEDED & NEEDS_ENTROPIES) {
                 const Record record{records + pair, pairs, warp, true};
                 record.add(ENTROPY, entropy);
