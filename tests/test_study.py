@@ -78,8 +78,11 @@ def test_nothing_reaches_another_result_through_a_shared_array():
         return agreement
 
     methods = {"reusing": reusing, "vem": GaussianLBM(3, 2)}
-    results = gpucari.study({"": refilling}, methods, 5, measures={"a": vandal, "b": vandal}, rng=0)
+    measures = {"a": vandal, "b": vandal, "corner": lambda run: run.table[0, 0]}
+    results = gpucari.study({"": refilling}, methods, 5, measures=measures, rng=0)
     assert {*results["cari"], *results["a"], *results["b"]} == {1}
+    # Perfect scores would also come from five views of the last table that was drawn.
+    assert len(set(results["corner"])) == 5
 
 
 @pytest.mark.parametrize("n_jobs", [None, 2])
