@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from scipy import stats
 
 import gpucari
+from tests.inputs.test_forms import polars
 
 
 def crossed():
@@ -18,7 +18,7 @@ def crossed():
     return frame.assign(cari=np.random.default_rng(0).normal(1 - frame.error, 0.05))
 
 
-@pytest.mark.parametrize("holder", [dict, pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("holder", [dict, pd.DataFrame, lambda x: polars().DataFrame(x)])
 def test_shuffled_rows_equal_scipy(holder):
     frame = crossed()
     results = holder({name: np.array(x.tolist()) for name, x in frame.sample(96).items()})
