@@ -24,6 +24,13 @@ def stored_size(table: Any) -> int:
     return int(table.nnz if is_sparse(table) else math.prod(np.shape(table)))
 
 
+def with_values(table: Any, values: np.ndarray) -> Any:
+    """Return a table of the same form as this dense or CSR one, which stores these values."""
+    if is_sparse(table):
+        return type(table)((values, table.indices, table.indptr), table.shape)
+    return values
+
+
 def as_dense(table: Any, name: str, signed: bool = False, gaps: bool = False) -> np.ndarray:
     """Return an array-like of finite numbers as a host array.
 

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, refuse_entries, stored
+from gpucari._inputs.counts import (
+    as_dense,
+    as_sparse,
+    is_sparse,
+    refuse_entries,
+    stored,
+    with_values,
+)
 from gpucari._support.limits import require_room
 
 _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**15
@@ -46,13 +53,6 @@ class Observed(NamedTuple):
         """Count each row's observed cells by cluster, given the columns' (J, L) memberships."""
         everywhere = self.base * memberships.sum(axis=0, keepdims=True)
         return everywhere if self.counts is None else everywhere + self.counts @ memberships
-
-
-def with_values(table: Any, values: np.ndarray) -> Any:
-    """Return a table of the same form as this one, which stores these values."""
-    if is_sparse(table):
-        return csr_array((values, table.indices, table.indptr), table.shape)
-    return values
 
 
 def checked_cells(x: Any, name: str) -> Any:

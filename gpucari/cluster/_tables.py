@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpucari import _families
-from gpucari._inputs.counts import refuse_entries, stored
-from gpucari.cluster._observed import Observed, observed, with_values
+from gpucari._inputs.counts import refuse_entries, stored, with_values
+from gpucari.cluster._observed import Observed, observed
 
 _FEW_VALUES = 32
 _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._inputs.counts import is_sparse, stored
+from gpucari._inputs.counts import is_sparse, stored, with_values
 
 _THIN = 0.1  # a table is thin if a smaller share of its cells has something to show
 _THIN_SIDE, _CELLS_PER_PIXEL = 200, 4
@@ -33,10 +33,8 @@ def pooled(
     (down, row_edges), (along, column_edges) = map(_bins, codes, orders, room)
 
     def summed(entries: np.ndarray) -> np.ndarray:
-        if not is_sparse(cells):
-            return down @ entries @ along.T
-        table = type(cells)((entries, cells.indices, cells.indptr), cells.shape)
-        return (down @ table @ along.T).toarray()
+        sums = down @ with_values(cells, entries) @ along.T
+        return sums.toarray() if is_sparse(sums) else sums
 
     if absent_missing:
         counts = summed(observed)
