@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._support.codes import factorized
+
 
 class Levels(NamedTuple):
     """The distinct values of a column in the order of their first rows, and each row's."""
@@ -41,10 +43,10 @@ class Results:
 
     def levels(self, name: str) -> Levels:
         """Return the distinct values of a column, and each row's code."""
-        values, numbers = self.column(name), dict[str, int]()
+        values = self.column(name)
         # Unlike the values themselves, their text is always hashable, and that of NaN is equal.
-        codes = [numbers.setdefault(str(value), len(numbers)) for value in values.tolist()]
-        return Levels(values[np.unique(codes, return_index=True)[1]], np.array(codes, np.intp))
+        _, codes = factorized(list(map(str, values.tolist())))
+        return Levels(values[np.unique(codes, return_index=True)[1]], codes.astype(np.intp))
 
     def replicates(self) -> dict[tuple[int, int], dict[int, int]]:
         """Return the row of each replicate, for the codes of each design and method."""
