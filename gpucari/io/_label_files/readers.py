@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gpucari._inputs.arguments import CoPartition
 from gpucari._support.docstrings import shares_parameters
+from gpucari._support.warning import warn
 from gpucari.io._hints import Hints
 from gpucari.io._label_files.label_file import LabelFile
 from gpucari.io._label_files.pairing import read_together
@@ -111,9 +111,7 @@ def read_matched_labels(
             if name == "select":
                 hints.update(select=as_patterns(own), select_is_shared=shared and len(given) > 1)
     sources = [_only_axis(path, Hints(**given[path], allow_missing=drop_missing)) for path in files]
-    return read_together(
-        sources, drop_missing, lambda _: None, lambda text: warnings.warn(text, stacklevel=4)
-    )
+    return read_together(sources, drop_missing, lambda _: None, warn)
 
 
 def _only_axis(path: Path, hints: Hints) -> Source:
