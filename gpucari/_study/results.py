@@ -12,7 +12,7 @@ from gpucari._support.limits import require_room
 from gpucari._support.warning import warn
 
 
-class Results:
+class ResultGrid:
     """A number for each column, design, method and replicate, and the causes of failures."""
 
     def __init__(

@@ -24,7 +24,7 @@ from gpucari._study.fitting import Fit, Method, Workers, is_method, workers
 from gpucari._study.measures import cause_of
 from gpucari._study.names import check_named, shown
 from gpucari._study.replicates import Replicate, chunks
-from gpucari._study.results import Results
+from gpucari._study.results import ResultGrid
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.threads import progress_bar, thread_count
 from gpucari._support.warning import warn
@@ -110,7 +110,7 @@ def study(
     if measures != {}:
         check_named(measures, "measures", "a callable that takes a run", callable)
     check_backend_name(backend)
-    results = Results(designs, methods, count, factors, [*request.indices, *measures])
+    results = ResultGrid(designs, methods, count, factors, [*request.indices, *measures])
     own = [Method(name, method, measures, backend) for name, method in methods.items()]
     key = new_keys(rng, 1)[0]
     with contextlib.ExitStack() as stack:
@@ -141,7 +141,7 @@ class _Running:
         self,
         methods: list[Method],
         metrics: list[str],
-        results: Results,
+        results: ResultGrid,
         kept: Checkpoint | None,
         pool: Workers,
         advance: Callable[[int], Any],
