@@ -16,7 +16,7 @@ _COLOURS = _style.COLOURS[2:-1] + _style.COLOURS[:2]
 
 
 class Classes(NamedTuple):
-    """The known classes of one axis. An item that has none gets the code after the last."""
+    """The known classes of one axis."""
 
     names: np.ndarray
     codes: np.ndarray  # from 1, and 0 for an item whose class is not known
