@@ -15,6 +15,14 @@ POISSON, CHI_SQUARED, BERNOULLI, POOLED, GAUSSIAN = range(5)
 TINY = float(np.finfo(float).tiny)  # stands for 0 under a logarithm, so that 0 log 0 is 0
 _LEAST_PROBABILITY = 1e-14  # well above the rounding error of one minus a mean
 LEAST_VARIANCE = 1e-10  # of a constant block, as a share of the table's
+# Each degree of freedom of a variance lowers its floor by this factor. So the floor stops blocks of
+# a few cells, and falls below LEAST_VARIANCE for a block of 18.
+_FLOOR_PER_DEGREE = 0.25
+
+
+def is_gaussian(family: int) -> bool:
+    """Tell whether a family's blocks have variances."""
+    return family in (POOLED, GAUSSIAN)
 
 
 def powers(family: int) -> int:
@@ -22,18 +30,39 @@ def powers(family: int) -> int:
     return 2 if family == GAUSSIAN else 1
 
 
-def parameters(
-    family: int, sums: Any, squares: Any, exposure: Any, explained: Any, least_variance: Any
-) -> Any:
-    """Return the mean and the variance that fit a block best.
+def least_share(degrees_of_freedom: Any) -> Any:
+    """Return the floor of a variance, as a share of the variance of the coarser model.
 
-    A Gaussian table has mean 0 and variance 1. The blocks' means have `explained` a share of that.
+    A block of one cell has variance 0 and an unbounded likelihood, and a search finds such blocks.
     """
+    return np.exp(np.log(_FLOOR_PER_DEGREE) * np.minimum(np.maximum(degrees_of_freedom, 0), 99))
+
+
+def pooled_variance(family: int, between: Any, cells: Any, blocks: Any) -> Any:
+    """Return the variance within the blocks of a Gaussian table whose own variance is 1.
+
+    `between` is the sum of squares between the blocks, and `blocks` counts those that hold a cell.
+    For POOLED the result is the model's variance. For GAUSSIAN it scales the floors of the blocks'
+    variances, and is unbiased so that it does not vanish as the blocks multiply.
+    """
+    within = 1 - between / cells
+    freedom = cells - blocks
+    unbiased = np.maximum(within * cells / np.maximum(freedom, 1), least_share(freedom))
+    if family == GAUSSIAN:
+        return unbiased
+    return np.maximum(within, unbiased * least_share(freedom / blocks))
+
+
+def parameters(
+    family: int, sums: Any, squares: Any, exposure: Any, pooled: Any, least_variance: Any
+) -> Any:
+    """Return the mean and the variance that fit a block best, given the `pooled_variance`."""
     exposure = np.maximum(exposure, TINY)
     mean = sums / exposure
     if family == GAUSSIAN:
-        return mean, np.maximum(squares / exposure - mean * mean, least_variance)
-    return mean, np.maximum(1 - explained + 0 * mean, least_variance)
+        floor = np.maximum(pooled * least_share(exposure - 1), least_variance)
+        return mean, np.maximum(squares / exposure - mean * mean, floor)
+    return mean, np.maximum(pooled + 0 * mean, least_variance)
 
 
 def cell_variance(family: int, mean: Any, variance: Any) -> Any:

@@ -55,7 +55,7 @@ class BlockModel(CoClusterer):
                 f"{name} stores some cells more than once; with absent='missing' each entry is an "
                 "observation, so average or drop the repeats, or add them with sum_duplicates()"
             )
-        is_gaussian = self._family() in (_families.POOLED, _families.GAUSSIAN)
+        is_gaussian = _families.is_gaussian(self._family())
         return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 
     def _stage(self) -> Stage:

@@ -6,14 +6,22 @@ import numpy as np
 from numba.extending import register_jitable
 
 from gpucari._backends.numba.jit import helper
-from gpucari._families import POOLED, TINY, parameters, powers, scores
+from gpucari._families import (
+    TINY,
+    is_gaussian,
+    least_share,
+    parameters,
+    pooled_variance,
+    powers,
+    scores,
+)
 from gpucari.cluster._compiled_sums import add_lines, copy, dot, fill, sum_over, vectorised
 from gpucari.cluster._progress import ITEM_NOISE
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Layout, layout_of
 
 jitable = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
-for _function in (layout_of, parameters, powers, scores):
+for _function in (is_gaussian, layout_of, least_share, parameters, pooled_variance, powers, scores):
     jitable(_function)
 
 _RUN = 1024  # items that go through a whole step together, while they are in the nearest cache
@@ -86,7 +94,7 @@ def _add_run(axis: Any, memberships: np.ndarray, first: int) -> None:
 def update_weights(axis: Any, stage: Stage, least_variance: float) -> tuple[float, float]:
     """Write the scores' weights. Return the cells' log-likelihood, and the proportions' gain."""
     at, clusters, n = axis.layout, len(axis.totals), len(axis.tops)
-    explained = _explained(axis) if stage.family == POOLED else 0.0
+    pooled = _pooled_variance(axis, stage.family) if is_gaussian(stage.family) else 1.0
     has_squares, likelihood, prior = at.exposure > at.squares, 0.0, 0.0
     for k in range(clusters):
         total, weight = axis.totals[k], axis.weights[k]
@@ -94,7 +102,7 @@ def update_weights(axis: Any, stage: Stage, least_variance: float) -> tuple[floa
         for l in range(at.counts):
             squares, exposure = total[at.squares + l] if has_squares else 0.0, _exposure(axis, k, l)
             mean, variance = parameters(
-                stage.family, total[l], squares, exposure, explained, least_variance
+                stage.family, total[l], squares, exposure, pooled, least_variance
             )
             weight[l], for_squares, for_exposure = scores(stage.family, mean, variance)
             if at.squares > at.counts:
@@ -117,15 +125,16 @@ def _exposure(axis: Any, k: int, l: int) -> float:
 
 
 @vectorised
-def _explained(axis: Any) -> float:
-    """Return the share of a Gaussian table's variance that lies between the blocks."""
-    between, whole = 0.0, 0.0
+def _pooled_variance(axis: Any, family: int) -> float:
+    """Return a Gaussian table's variance within the blocks."""
+    between = cells = blocks = 0.0
     for k in range(len(axis.totals)):
         for l in range(axis.layout.counts):
             exposure = _exposure(axis, k, l)
             between += axis.totals[k, l] ** 2 / max(exposure, TINY)
-            whole += exposure
-    return between / whole
+            cells += exposure
+            blocks += min(exposure, 1.0)
+    return pooled_variance(family, between, cells, blocks)
 
 
 @vectorised

@@ -20,6 +20,7 @@ from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate
 from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._variance_floors import floor_warning
 from gpucari.typing import CoPartitionLike, Seed
 
 
@@ -293,8 +294,9 @@ class GaussianLBM(BlockModel):
     {model_attributes}
     means_, variances_ : ndarray, shape (H, L)
         Each block's mean and variance. If all values lie whole steps h apart, as ratings do, a
-        variance is at least h^2 / 12. It is always at least 1e-10 times that of the table, and a
-        fit that reaches this second floor gets a warning.
+        variance is at least h^2 / 12. In a block of n cells it is also at least 4^(1 - n) times the
+        pooled variance within blocks, and 1e-10 times that of the table. A fit that reaches one of
+        these two floors gets a warning.
 
     Examples
     --------
@@ -338,14 +340,7 @@ class GaussianLBM(BlockModel):
         return None
 
     def _floor_warning(self, results: StartResults) -> str | None:
-        fitted = results.member.fit_blocks(self._stage(), results.best.memberships)
-        if not ((fitted.variances <= _families.LEAST_VARIANCE) & (fitted.exposures > 0.5)).any():
-            return None
-        return (
-            f"a block's variance is at its floor, {_families.LEAST_VARIANCE} of the table's, so "
-            "that floor decides the fit and its ICL; scale the columns if their sizes differ "
-            "widely, and otherwise look for constant blocks, or ask for fewer clusters"
-        )
+        return floor_warning(results.member, self._stage(), results.best.memberships)
 
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         super()._set_parameters(fitted, table)

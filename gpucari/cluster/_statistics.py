@@ -45,6 +45,13 @@ class BlockSums(NamedTuple):
     squares: np.ndarray  # for the families that have no use for them, the sums again
     exposures: np.ndarray
 
+    def pooled_variance(self, family: int) -> np.ndarray:
+        """Return each start's variance within the blocks of a Gaussian table."""
+        between = (self.sums**2 / np.maximum(self.exposures, _families.TINY)).sum(axis=(1, 2))
+        cells = self.exposures.sum(axis=(1, 2))
+        blocks = np.minimum(self.exposures, 1).sum(axis=(1, 2))
+        return _families.pooled_variance(family, between, cells, blocks)
+
 
 class Estimate(NamedTuple):
     """What follows from the memberships of some starts."""
@@ -88,24 +95,22 @@ class Statistics(NamedTuple):
         squares = part(at.squares, at.exposure) if at.exposure > at.squares else sums
         return BlockSums(sums, squares, exposures)
 
-    def explained(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
-        """Return the share of the variance between the blocks, where all blocks share the rest."""
-        if stage.family != _families.POOLED:
-            return np.zeros(len(totals))
-        sums, _, exposures = self.blocks(totals)
-        between = (sums**2 / np.maximum(exposures, _families.TINY)).sum(axis=(1, 2))
-        return between / exposures.sum(axis=(1, 2))
+    def pooled_variance(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
+        """Return each start's variance within blocks, or 1 if the family has no variances."""
+        if not _families.is_gaussian(stage.family):
+            return np.ones(len(totals))
+        return self.blocks(totals).pooled_variance(stage.family)
 
-    def parameters(self, stage: Stage, blocks: BlockSums, explained: np.ndarray) -> Any:
+    def parameters(self, stage: Stage, blocks: BlockSums, pooled: np.ndarray) -> Any:
         """Return the means and the variances of some blocks."""
-        of_starts = (_along_starts(x, blocks.sums.ndim) for x in (explained, self.least_variances))
+        of_starts = (_along_starts(x, blocks.sums.ndim) for x in (pooled, self.least_variances))
         return _families.parameters(stage.family, *blocks, *of_starts)
 
     def fit_blocks(self, stage: Stage, memberships: Array) -> Estimate:
         """Estimate the parameters from the memberships of these items."""
         totals, at = sum_by_cluster(memberships, self.values), self.layout
         blocks, sizes = self.blocks(totals), totals[..., at.size]
-        means, variances = self.parameters(stage, blocks, self.explained(stage, totals))
+        means, variances = self.parameters(stage, blocks, self.pooled_variance(stage, totals))
         for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
         weights = np.empty_like(totals)
         weights[..., : at.counts] = for_sums
@@ -128,18 +133,18 @@ class Clusters:
         self.stage, self.memberships = stage, best_clusters(own) if stage.soft else own
         self.statistics = statistics_of(batch, axis, other, starts.owners, stage.family)
         self.totals = sum_by_cluster(self.memberships, self.statistics.values)
-        self._explained = self.statistics.explained(stage, self.totals)
+        self._pooled = self.statistics.pooled_variance(stage, self.totals)
 
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the variances of the blocks."""
         return self.statistics.parameters(
-            self.stage, self.statistics.blocks(self.totals), self._explained
+            self.stage, self.statistics.blocks(self.totals), self._pooled
         )
 
     def likelihoods(self, totals: np.ndarray) -> np.ndarray:
         """Return the likelihood that the cells of some groups of items would have as clusters."""
         blocks = self.statistics.blocks(totals)
-        fitted = self.statistics.parameters(self.stage, blocks, self._explained)
+        fitted = self.statistics.parameters(self.stage, blocks, self._pooled)
         weights = _families.scores(self.stage.family, *fitted)
         for_sums, for_squares, for_exposures = map(np.multiply, weights, blocks)
         return (for_sums + for_squares + for_exposures).sum(axis=-1)
@@ -185,9 +190,18 @@ class Member(NamedTuple):
 
     def fit_blocks(self, stage: Stage, memberships: list[np.ndarray]) -> Estimate:
         """Return the parameters and the likelihood for one pair of memberships."""
-        rows, columns = (x[None] for x in memberships)
-        statistics = statistics_of(self.batch, 0, columns, np.array([self.number]), stage.family)
-        return Estimate(*(x[0] for x in statistics.fit_blocks(stage, rows)))
+        rows, columns = memberships
+        fitted = self._row_statistics(stage, columns).fit_blocks(stage, rows[None])
+        return Estimate(*(x[0] for x in fitted))
+
+    def block_sums(self, stage: Stage, memberships: list[np.ndarray]) -> BlockSums:
+        """Return the blocks' sums for one pair of memberships, with a first axis of length 1."""
+        rows, columns = memberships
+        statistics = self._row_statistics(stage, columns)
+        return statistics.blocks(sum_by_cluster(rows[None], statistics.values))
+
+    def _row_statistics(self, stage: Stage, columns: np.ndarray) -> Statistics:
+        return statistics_of(self.batch, 0, columns[None], np.array([self.number]), stage.family)
 
 
 def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:
