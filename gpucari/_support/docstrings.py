@@ -67,7 +67,7 @@ init : "random" or co-partition, optional
     best start is improved by splitting and merging clusters. "random" leaves both out. From a
     co-partition there is one plain descent.
 max_iter : int, default 100
-    The most sweeps over both axes. A start that needs more gives a ``ConvergenceWarning``.
+    The most sweeps over both axes. A best start that needs more gives a ``ConvergenceWarning``.
 tol : float, default 5e-5
     A start stops when a sweep gains less than this share of the association that the blocks keep.
     The best one goes on until a sweep gains next to nothing, in proportion to ``tol``.

@@ -14,12 +14,14 @@ class Troubles:
         self.messages: set[str | None] = set()
         self._max_iter = max_iter
         self._cut_short: list[np.ndarray] = []
+        self._converged: list[bool] = []
         self._shrunk: list[tuple[tuple[int, ...], tuple[int, int]]] = []
 
     def note(self, results: StartResults, message: str | None) -> None:
         """Note the outcome on one table, and its own warning if it has one."""
         self.messages.add(message)
         self._cut_short.append(results.cut_short)
+        self._converged.append(results.best.converged)
         left = tuple(int(np.count_nonzero(np.bincount(x[0]))) for x in results.best_labels())
         if left != results.best.clusters:
             self._shrunk.append((left, results.best.clusters))
@@ -28,14 +30,18 @@ class Troubles:
         """Give the warnings."""
         for message in sorted(filter(None, self.messages)):
             warn(message)
-        if (cut_short := np.concatenate(self._cut_short)).any():
+        count = len(self._converged)
+        # A start that was cut short and lost does not matter to the fit that is returned.
+        if unconverged := self._converged.count(False):
+            which = "the fit" if count == 1 else f"{unconverged} of {count} fits"
+            cut_short = np.concatenate(self._cut_short)
             warn(
-                f"{cut_short.sum()} of {len(cut_short)} starts had not converged after "
-                f"max_iter={self._max_iter} sweeps; raise max_iter or tol",
+                f"{which} had not converged after max_iter={self._max_iter} sweeps, like "
+                f"{cut_short.sum()} of {len(cut_short)} starts; raise max_iter or tol",
                 ConvergenceWarning,
             )
         if self._shrunk:
-            lost, count = len(self._shrunk), len(self._cut_short)
+            lost = len(self._shrunk)
             which = "the fit" if count == 1 else f"{lost} of {count} fits lost clusters; one"
             found, asked = ("{} x {}".format(*x) for x in min(self._shrunk))
             warn(

@@ -1,6 +1,7 @@
 """The co-clustering estimators."""
 
 import functools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -186,6 +187,16 @@ def test_progress_and_not_converging(rng, capsys):
         )
     assert (fit.converged_, fit.n_iter_) == (False, 1)
     assert "3/3" in capsys.readouterr().err
+
+
+def test_a_start_that_was_cut_short_and_lost_gives_no_warning():
+    x, _ = simulate.poisson_lbm((90, 80), 1 + np.eye(4), rng=0)
+    settings = {"init": "random", "max_iter": 10, "random_state": 0}
+    with warnings.catch_warnings(action="error"):
+        fit = CroInfo(4, 4, n_init=30, **settings).fit(x)
+    assert fit.converged_
+    longer = CroInfo(4, 4, n_init=30, **settings | {"max_iter": 100}).fit(x)
+    assert (longer.run_criteria_ > fit.run_criteria_).any()
 
 
 def test_memory_follows_the_entries():
