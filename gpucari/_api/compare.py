@@ -107,13 +107,13 @@ def _check_and_score(
     sides = comparable_axes(a, b, request.copartition, request.caller, droppings, request.needs)
     if key is not None:
         remember(key, *sides, request)
-    return score_axes(*sides, _weighted(request, weights, sides[0]), backend, progress)
+    return score_axes(*sides, _weighted(request, weights, *sides), backend, progress)
 
 
-def _weighted(request: Request, weights: Any, side: Axes) -> Request:
+def _weighted(request: Request, weights: Any, a: Axes, b: Axes) -> Request:
     if weights is None:
         return request
-    return request.with_weights(as_weights(weights, side, request.needs))
+    return request.with_weights(as_weights(weights, a, b, request.needs))
 
 
 def score_axes(
@@ -184,7 +184,7 @@ def pairwise(
         first, second = comparable_axes(
             a, other, request.copartition, request.caller, droppings, request.needs
         )
-    request = _weighted(request, weights, first)
+    request = _weighted(request, weights, first, second)
     if not has_dask(first + second):
         return pairwise_stacks(
             first,

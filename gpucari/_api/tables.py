@@ -90,7 +90,7 @@ def _table(
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
     backend = backend_for(name, first, second)
-    own = None if weights is None else as_weights(weights, first, (0,))[0]
+    own = None if weights is None else as_weights(weights, first, second, (0,))[0]
     axes = [
         _Coded.of(x, y, backend, own and own.counts) for x, y in zip(first, second, strict=True)
     ]

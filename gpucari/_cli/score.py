@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         if (weights := a.weights[0]) is None:
             raise ValueError(f"--weights needs a table with named columns, unlike {arguments.a}")
         given = a.weights if len(a.stacks) == 2 else weights
-        request = request.with_weights(as_weights(given, a.stacks, request.needs))
+        request = request.with_weights(as_weights(given, a.stacks, b.stacks, request.needs))
         total = weights.sum()
     scores = score_stacks(
         a.stacks,

@@ -13,6 +13,7 @@ import numpy as np
 
 from gpucari._inputs.encoding import KEEP_ALL, Droppings
 from gpucari._inputs.indicators import warn_of_other_forms
+from gpucari._inputs.keys import check_indexes, fitted_indexes, indexes_of
 from gpucari._inputs.lazy import LazyLabels, LazyStack
 from gpucari._inputs.separate import (
     FrameColumn,
@@ -20,7 +21,6 @@ from gpucari._inputs.separate import (
     RowStack,
     as_table,
     columns_of,
-    indexes_of,
     stack_of_table,
 )
 from gpucari._inputs.stacks import (
@@ -33,7 +33,6 @@ from gpucari._inputs.stacks import (
     common_device,
 )
 from gpucari._support.arrays import is_instance
-from gpucari._support.warning import warn
 
 _FORM = operator.attrgetter("dtype", "shape", "strides")
 _FEW_COLUMNS = 64
@@ -233,7 +232,8 @@ def as_axes(value: Any, name: str, copartition: bool, caller: str) -> Axes:
             )
         return (as_stack(value, name),)
     if (axes := split_copartition(value)) is not None:
-        return as_stack(axes[0], f"{name}.rows"), as_stack(axes[1], f"{name}.columns")
+        stacks = as_stack(axes[0], f"{name}.rows"), as_stack(axes[1], f"{name}.columns")
+        return _with_fitted_indexes(stacks, [value])
     if not isinstance(value, list):
         raise _not_a_copartition(value, name, caller)
     if set(map(type, value)) <= {tuple, CoPartition} and set(map(len, value)) == {2}:
@@ -249,7 +249,16 @@ def as_axes(value: Any, name: str, copartition: bool, caller: str) -> Axes:
             raise _not_a_copartition(value, name, caller)
         rows.append(axes[0])
         columns.append(axes[1])
-    return stack_of(rows, f"{name}.rows"), stack_of(columns, f"{name}.columns")
+    stacks = stack_of(rows, f"{name}.rows"), stack_of(columns, f"{name}.columns")
+    return _with_fitted_indexes(stacks, value)
+
+
+def _with_fitted_indexes(stacks: Axes, copartitions: list[Any]) -> Axes:
+    """Give the stacks the keys of the tables that any of the co-partitions were fitted to."""
+    for copartition in copartitions:
+        for stack, indexes in zip(stacks, fitted_indexes(copartition), strict=True):
+            stack.indexes.extend(indexes)
+    return stacks
 
 
 def _not_a_copartition(value: Any, name: str, caller: str) -> TypeError:
@@ -280,27 +289,7 @@ def check_same_items(a: Stack, b: Stack) -> None:
         raise ValueError(
             f"{a.name} has {a.n} items and {b.name} has {b.n}; they must be the same{hint}"
         )
-    indexes = a.indexes + b.indexes
-    for index in indexes[1:]:
-        first = indexes[0]
-        if first.equals(index):
-            continue
-        shared = index.isin(first)
-        if shared.all() and first.isin(index).all():
-            raise ValueError(
-                f"the indexes in {a.name} and {b.name} hold the same keys in different "
-                "orders; align them with reindex, or pass to_numpy() to compare by position"
-            )
-        named = first.dtype.kind not in "iu" or index.dtype.kind not in "iu"
-        # Repeated keys, as after a bootstrap, show that even integers are names and not positions.
-        named |= not (first.is_unique and index.is_unique)
-        if named and (first.to_numpy(object)[shared] != index.to_numpy(object)[shared]).any():
-            warn(
-                f"the indexes in {a.name} and {b.name} share keys at different positions, and "
-                "items are paired by position; to pair them by key, write "
-                "a, b = a.align(b, join='inner', axis=0), or after a bootstrap a.loc[b.index]"
-            )
-            return
+    check_indexes(a.indexes + b.indexes, f"{a.name} and {b.name}")
 
 
 def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:

@@ -239,14 +239,6 @@ def as_table(value: Any) -> Any:
     return table if isinstance(table, narwhals.DataFrame | narwhals.Series) else None
 
 
-def indexes_of(value: Any) -> list[Any]:
-    """Return a list with the index of a frame or series as a pandas Index, or an empty list."""
-    index: Any = getattr(value, "index", None)
-    if not hasattr(index, "get_indexer"):
-        return []
-    return [index.to_pandas() if hasattr(index, "to_pandas") else index]
-
-
 def columns_of(table: Any) -> Sequence[FrameColumn]:
     """Return the columns of a wrapped frame, or a wrapped series as the only one."""
     return _Columns(table) if len(table.shape) == 2 else [FrameColumn(table)]

@@ -52,7 +52,7 @@ class Stack:
         self.batch, self.n = shape[:-1], shape[-1]
         self.size = math.prod(self.batch)
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
-        self.indexes: list[Any] = []  # those of the pandas objects among the partitions
+        self.indexes: list[Any] = []  # the keys that any of the partitions carry
         self.dropping: Dropping | None = None  # if set, `read` gives 0 for the items to drop
         self._lone: Array = None
         if self.n == 0 and (self.size or len(shape) == 1):

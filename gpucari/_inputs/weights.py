@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gpucari._inputs.counts import as_dense, first_entry, refuse_entries, stored
-from gpucari._inputs.stacks import Axes
+from gpucari._inputs.keys import check_same_keys, indexes_of
+from gpucari._inputs.stacks import Axes, Stack
 from gpucari._record import MAX_WEIGHT, Weights
 
 _FRACTION_BITS = 61  # fractions are scaled until their total has so many bits
@@ -30,9 +31,9 @@ def in_units(given: Any, name: str, axes: tuple[int, ...]) -> Weights:
     return Weights(counts.astype(np.int64), 2**_FRACTION_BITS, exponents, fraction)
 
 
-def as_weights(weights: Any, side: Axes, read_axes: Any) -> dict[int, Weights]:
-    """Return the weights of the axes that are read, for stacks like those of `side`."""
-    if len(side) == 1:
+def as_weights(weights: Any, a: Axes, b: Axes, read_axes: Any) -> dict[int, Weights]:
+    """Return the weights of the axes that are read, for a comparison of `a` with `b`."""
+    if len(a) == 1:
         given = {0: ("weights", weights)}
     elif isinstance(weights, tuple) and len(weights) == 2 and not any(map(np.isscalar, weights)):
         given = {axis: (f"weights[{axis}]", weights[axis]) for axis in read_axes}
@@ -43,18 +44,21 @@ def as_weights(weights: Any, side: Axes, read_axes: Any) -> dict[int, Weights]:
             "for co-partitions, weights is the tuple (rows, columns); either may be None"
         )
     return {
-        axis: _checked(own, name, side[axis].n)
+        axis: _checked(own, name, a[axis], b[axis])
         for axis, (name, own) in given.items()
         if own is not None
     }
 
 
-def _checked(weights: Any, name: str, n: int) -> Weights:
+def _checked(weights: Any, name: str, a: Stack, b: Stack) -> Weights:
+    n = a.n
     values = as_dense(weights, name, signed=True)
     if values.shape != (n,):
         raise ValueError(
             f"{name} has shape {values.shape}, and needs one number for each of {n:,} items"
         )
+    for stack in (a,) if a is b else (a, b):
+        check_same_keys({name: indexes_of(weights), stack.name: stack.indexes})
     refuse_entries(values, name, values < 0, "a weight cannot be negative")
     if not values.any():
         raise ValueError(f"all {name} are 0, so no item is left")

@@ -10,6 +10,7 @@ import numpy as np
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.tables import count_by_numbering
 from gpucari._inputs.arguments import as_axes
+from gpucari._inputs.keys import check_same_keys, table_indexes
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape
 from gpucari._support.chunks import slices
@@ -32,6 +33,8 @@ class Blocks:
         ):
             if stack.n != n and stack.n:
                 raise ValueError(f"{stack.name} has {stack.n} items, and x has {n} {axis}")
+        for stack, indexes in zip(self._stacks, table_indexes(x), strict=True):
+            check_same_keys({"x": indexes, stack.name: stack.indexes})
 
     @functools.cached_property
     def _coded(self) -> list[tuple[np.ndarray, Stack]]:

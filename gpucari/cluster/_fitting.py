@@ -11,11 +11,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
-from sklearn.utils.validation import check_random_state, validate_data
+from sklearn.utils.validation import check_array, check_random_state, validate_data
 
 from gpucari._backends.loading import steps_down
-from gpucari._inputs.arguments import CoPartition
+from gpucari._inputs.arguments import CoPartition, as_axes
 from gpucari._inputs.counts import is_sparse, stored_size
+from gpucari._inputs.keys import check_same_keys, fitted_indexes, table_indexes, without_pandas
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
 from gpucari._support.arrays import is_instance, on_device
@@ -139,6 +140,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self
         """
         tables = [self._validated(X, reset=True)]
+        self._check_keys_of_init(X, "X")
         self._fit_each(tables, self._keys(1), None, lambda _, results: self._adopt(results), "X")
         return self
 
@@ -206,7 +208,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         def keep(member: int, results: StartResults) -> None:
             if whole:
                 fits[member] = fit = copy.copy(self)
-                validate_data(fit, tables[member], skip_check_array=True)
+                fit._match_names(tables[member], reset=True)
                 fit._adopt(results)
             else:
                 labels = map(_with_all_items, results.best_labels(), results.member.table.kept)
@@ -230,6 +232,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             return
         # The members of a list may differ in form, and in their number of entries.
         kinds = list(tables) if isinstance(tables, Sequence) else [tables[0]]
+        for member, table in enumerate(kinds):
+            self._check_keys_of_init(table, title.format(member))
         self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, settings)), settings)
         held = count * max(*map(stored_size, kinds), settings.starts * sum(np.shape(kinds[0])))
         troubles = Troubles(settings.max_iter)
@@ -273,7 +277,24 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         ours = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
         ours = ours or hasattr(X, "row_ids") or on_device(X)
         options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
-        return validate_data(self, X, reset=reset, skip_check_array=ours, **options)
+        table = X if ours else check_array(X, estimator=self, input_name="X", **options)
+        self._match_names(X, reset)
+        return table
+
+    def _match_names(self, X: Any, reset: bool) -> None:
+        """Remember the keys of a table's rows and columns, or check new rows against them."""
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        rows, columns = table_indexes(X)
+        if reset:
+            self._table_indexes = without_pandas(rows), without_pandas(columns)
+        else:
+            check_same_keys({"the fitted columns": fitted_indexes(self)[1], "X.columns": columns})
+
+    def _check_keys_of_init(self, X: Any, name: str) -> None:
+        if not isinstance(self.init, str | None):
+            stacks = as_axes(self.init, "init", True, type(self).__name__)
+            for stack, indexes in zip(stacks, table_indexes(X), strict=True):
+                check_same_keys({name: indexes, stack.name: stack.indexes})
 
     def _settings(self) -> Settings:
         names = [f"n_{axis}_clusters" for axis in _AXES]

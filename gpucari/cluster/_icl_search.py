@@ -149,6 +149,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         self.best_estimator_, self.icl_ = model, model.icl_
         self.row_labels_, self.column_labels_ = model.row_labels_, model.column_labels_
         self.n_features_in_ = model.n_features_in_
+        self._table_indexes = model._table_indexes
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_
         visited, chosen = sorted(sizes.visits), (model.n_row_clusters, model.n_column_clusters)

@@ -9,7 +9,9 @@ import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
 
+from gpucari._inputs.arguments import as_axes
 from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
+from gpucari._inputs.keys import check_same_keys, indexes_of, table_indexes
 from gpucari._inputs.names import one_copartition
 from gpucari._support.arrays import is_instance
 from gpucari._support.docstrings import shares_parameters
@@ -32,8 +34,22 @@ def _one(x: Any, copartition: Any, caller: str) -> Blocks:
 
 
 def _axis_names(x: Any, row_names: Any, column_names: Any) -> list[Any]:
+    for argument, names in (("row_names", row_names), ("column_names", column_names)):
+        _style.require_order(names, argument)
     own = (x.index, x.columns) if is_instance(x, "pandas", "DataFrame") else (None, None)
     return [d if g is None else g for g, d in zip((row_names, column_names), own, strict=True)]
+
+
+def _check_keys(x: Any, copartition: Any, caller: str, **by_axis: tuple[Any, Any]) -> None:
+    """Check the keys of a table, its co-partition, and other arguments for its rows and columns."""
+    stacks = () if copartition is None else as_axes(copartition, "copartition", True, caller)
+    for axis, kind in enumerate(("row", "column")):
+        arguments = {"x": table_indexes(x)[axis]}
+        if stacks:
+            arguments[stacks[axis].name] = stacks[axis].indexes
+        for name, pair in by_axis.items():
+            arguments[f"{kind}_{name}"] = indexes_of(pair[axis])
+        check_same_keys(arguments)
 
 
 def _model(copartition: Any) -> Any:
@@ -96,6 +112,13 @@ def reordered(
         else as_dense(x, "x", True, gaps=True)
     )
     labels, codes = _labels(cells.shape, copartition, "reordered")
+    _check_keys(
+        x,
+        copartition,
+        "reordered",
+        names=(row_names, column_names),
+        classes=(row_classes, column_classes),
+    )
     model = _model(copartition)
     absent_missing = is_sparse(x) and getattr(model, "absent", None) == "missing"
     classes = [
@@ -188,6 +211,7 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
     model = _model(copartition)
     if hasattr(model, "means_") and not getattr(model, "degree_corrected", False):
         _labels(np.shape(cast("Any", x)), copartition, "blocks")
+        _check_keys(x, copartition, "blocks")
         values = np.asarray(model.means_)
         names: Any = [range(count) for count in values.shape]
         label, cmap, norm = "mean", "Blues", colors.Normalize()
@@ -244,6 +268,7 @@ def correspondence_map(
     >>> gpucari.plot.correspondence_map(gpucari.datasets.load_time_budget().counts).get_xlabel()
     'axis 1 (82.4 % of inertia)'
     """
+    _check_keys(x, copartition, "correspondence_map", names=(row_names, column_names))
     analysis = correspondence_analysis(x)
     places = analysis.row_coordinates, analysis.column_coordinates
     groups: list[Any] = [({0: ""}, np.zeros(len(points), int)) for points in places]

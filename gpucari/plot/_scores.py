@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gpucari._indices.catalogue import INDICES
+from gpucari._inputs.keys import check_same_keys, indexes_of, table_indexes
 from gpucari._support.arrays import on_host
 from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
@@ -71,6 +72,7 @@ def trace(
     )
     for name, (colour, style) in zip(names, styles, strict=False):
         values = _series(scores, name)
+        check_same_keys({"steps": indexes_of(steps), f"scores[{name!r}]": indexes_of(scores[name])})
         along = np.arange(1, len(values) + 1) if steps is None else steps
         lines += ax.plot(along, values, color=colour, linestyle=style)
     ax.set(xlabel="step", ylabel=_quantity(names))
@@ -106,6 +108,7 @@ def scatter(
     'enmi'
     """
     across, up = _series(scores, x), _series(scores, y)
+    check_same_keys({f"scores[{name!r}]": indexes_of(scores[name]) for name in (x, y)})
     ax = _style.axes(ax)
     # A second call on the same axes takes the next colour and marker.
     _style.points(ax, across, up, len(ax.collections), len(ax.collections))
@@ -164,6 +167,9 @@ def heatmap(
         raise ValueError(f"matrix must have rows and columns, not shape {values.shape}")
     if (reorder or names is not None) and len(values) != values.shape[1]:
         raise ValueError(f"names and reorder are for a square matrix, not for {values.shape}")
+    _style.require_order(names, "names")
+    for indexes in table_indexes(matrix):
+        check_same_keys({"matrix": indexes, "names": indexes_of(names)})
     orders = [np.arange(n) for n in values.shape]
     if reorder and len(values) > 2:
         from scipy.cluster.hierarchy import leaves_list, linkage

@@ -1,6 +1,6 @@
 """The look that the figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,14 @@ def colour_scale(ax: Any, picture: Any, label: str, ticks: list[int] | None = No
     """Draw the colour scale of an image, with a point if some values are above it."""
     clipped = "max" if (picture.get_array() > picture.norm.vmax).any() else "neither"
     ax.figure.colorbar(picture, ax=ax, extend=clipped, ticks=ticks).set_label(label, **LITERAL)
+
+
+def require_order(names: Any, argument: str) -> None:
+    """Refuse names whose order need not be that of the items, such as a vocabulary's."""
+    if isinstance(names, Mapping | set | frozenset):
+        raise TypeError(
+            f"{argument} is a {type(names).__name__}; pass a list, in the order of the items"
+        )
 
 
 def _checked(names: Sequence[Any], count: int) -> list[str]:
