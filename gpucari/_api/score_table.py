@@ -13,7 +13,8 @@ from gpucari._backends.loading import require
 from gpucari._backends.tables import Tables, tables_from_cells, tables_from_dense
 from gpucari._engine.weighted import wide_record
 from gpucari._indices.requests import as_request
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
+from gpucari._inputs.counts import as_dense, checked_table, stored
+from gpucari._inputs.table_forms import is_sparse, plain_table
 from gpucari._inputs.weights import in_units
 from gpucari._record import Record, Weights
 from gpucari._support.arrays import as_cupy, on_device, placed, using
@@ -65,6 +66,7 @@ def score_table(
             "'ari' of a block table is its CARI"
         )
     device = as_cupy(table).device.id if on_device(table) else None
+    table = plain_table(table, "table")
     batch, weights, parts = _sparse_table(table) if is_sparse(table) else _dense_tables(table)
     request = request.with_weights({0: weights})
     count = math.prod(batch)
@@ -83,7 +85,7 @@ def score_table(
 
 
 def _sparse_table(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables]]:
-    cells = as_sparse(table, "table", "coo")
+    cells = checked_table(table, "table", layout="coo")
     weights, used = _checked_counts(cells, (-1,)), cells.data > 0
     (rows, i), (columns, j) = (np.unique(x[used], return_inverse=True) for x in cells.coords)
     flat = i * len(columns) + j

@@ -12,7 +12,7 @@ from gpucari._cli import fit_report, options
 from gpucari._cli.chart import check_chart_target
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.results import is_archive, label_lines, write_rows
-from gpucari._inputs.counts import is_sparse
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._record import MAX_ITEMS
 from gpucari.io import write_copartition
 from gpucari.io._count_files.reader import load_counts

@@ -1,17 +1,11 @@
 """Checking tables of numbers, dense or sparse."""
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
 
-from gpucari._support.arrays import is_instance, on_host
-
-
-def is_sparse(table: Any) -> bool:
-    """Tell whether `table` is one of SciPy's sparse arrays or matrices."""
-    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(table)
+from gpucari._inputs.table_forms import is_sparse, plain_array, plain_table
 
 
 def stored(table: Any) -> np.ndarray:
@@ -31,40 +25,49 @@ def with_values(table: Any, values: np.ndarray) -> Any:
     return values
 
 
-def as_dense(table: Any, name: str, signed: bool = False, gaps: bool = False) -> np.ndarray:
-    """Return an array-like of finite numbers as a host array.
+def checked_table(
+    table: Any,
+    name: str,
+    signed: bool = False,
+    gaps: bool = False,
+    absent_is_missing: bool = False,
+    layout: str = "csr",
+) -> Any:
+    """Return a table in any container as a 2-D array, or if sparse as a float64 copy in `layout`.
 
-    They may be negative if `signed`. With `gaps`, masked and null cells are allowed, as NaN.
+    Its numbers are finite, and may be negative if `signed`. With `gaps`, masked and null cells are
+    allowed, as NaN. If `absent_is_missing`, each stored entry is one observation of its cell.
     """
-    if hasattr(table, "row_ids"):
-        raise TypeError(f"{name} is a {type(table).__name__}; pass its counts attribute")
-    if is_instance(table, "pandas", "DataFrame") and table.isna().to_numpy().any():
-        table = table.astype(object).where(table.notna(), np.nan)  # pandas.NA is no float
-    if is_instance(table, "numpy.ma", "MaskedArray"):
-        table = table.astype(float).filled(np.nan)
-    try:
-        array = np.asarray(on_host(table))
-        array = array.astype(float) if array.dtype == object else array
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} must be a rectangular table of numbers: {error}") from None
-    _check_entries(array, name, signed, gaps)
+    table = plain_table(table, name, absent_is_missing)
+    if table.ndim != 2:
+        raise ValueError(f"{name} must have rows and columns, not shape {table.shape}")
+    cells = _summed_entries(table, layout) if is_sparse(table) else table
+    _check_entries(cells, name, signed, gaps)
+    if absent_is_missing and stored_size(cells) < stored_size(table):
+        raise ValueError(
+            f"{name} stores some cells more than once; with absent='missing' each entry is an "
+            "observation, so average or drop the repeats, or add them with sum_duplicates()"
+        )
+    return cells
+
+
+def as_dense(values: Any, name: str, signed: bool = False) -> np.ndarray:
+    """Return an array-like of finite numbers as a host array. If `signed`, any sign will do."""
+    array = plain_array(values, name)
+    _check_entries(array, name, signed, gaps=False)
     return array
 
 
-def as_sparse(table: Any, name: str, layout: str, signed: bool = False, gaps: bool = False) -> Any:
-    """Return a float64 copy of a 2-D sparse table, whose entries are checked as in `as_dense`."""
-    from scipy import sparse
+def _summed_entries(table: Any, layout: str) -> Any:
+    """Return a copy of a sparse table, in which the entries of one cell are added up."""
+    from scipy.sparse import coo_array
 
-    if table.ndim != 2:
-        raise ValueError(f"{name} must have rows and columns, not shape {table.shape}")
-    # The values are widened first, because summing repeated cells could overflow a small integer
-    # type.
-    cells = table.tocoo()
-    values = cells.data.astype(np.result_type(cells.data, float))
-    copy = sparse.coo_array((values, cells.coords), cells.shape).asformat(layout)
-    copy.sum_duplicates()
-    _check_entries(copy, name, signed, gaps)
-    return copy
+    entries = table.tocoo()
+    # The values are widened first, because their sum could overflow a small integer type.
+    values = entries.data.astype(np.result_type(entries.data, float))
+    summed = coo_array((values, entries.coords), entries.shape).asformat(layout)
+    summed.sum_duplicates()
+    return summed
 
 
 def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> None:

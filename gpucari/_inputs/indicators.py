@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.counts import as_dense, is_sparse, refuse_entries
+from gpucari._inputs.counts import as_dense, refuse_entries
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.arrays import Array, label_dtype, on_device, to_host
 from gpucari._support.warning import warn
 

@@ -10,6 +10,7 @@ import numpy as np
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.protocol import Backend
 from gpucari._inputs.encoding import Dropping, encode
+from gpucari._inputs.table_forms import is_annotated_data
 from gpucari._record import MAX_ITEMS
 from gpucari._support.arrays import (
     Array,
@@ -183,6 +184,10 @@ def as_array(value: Any, name: str) -> Array:
         array = as_cupy(value)
     elif is_instance(value, "numpy.ma", "MaskedArray") and np.ma.is_masked(value):
         array = value
+    elif is_annotated_data(value):
+        raise TypeError(
+            f"{name} ({type(value).__name__}) is not a partition; pass a column of its .obs"
+        )
     else:
         array = np.asarray(value)
         if array.ndim and is_instance(

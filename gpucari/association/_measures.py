@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse
+from gpucari._inputs.counts import checked_table
 
 Measure = Callable[[np.ndarray], np.ndarray]
 
@@ -64,13 +64,8 @@ class CountTable(NamedTuple):
         """Check a dense or sparse table of non-negative weights."""
         from scipy.sparse import csr_array
 
-        if is_sparse(x):
-            cells = as_sparse(x, name, "csr")
-            cells.eliminate_zeros()
-        elif (dense := as_dense(x, name)).ndim == 2:
-            cells = csr_array(dense.astype(float, copy=False))
-        else:
-            raise ValueError(f"{name} must have rows and columns, not shape {dense.shape}")
+        cells = csr_array(checked_table(x, name).astype(float, copy=False))
+        cells.eliminate_zeros()
         with np.errstate(over="ignore"):
             total = float(cells.data.sum())
         if not 0 < total < np.inf:

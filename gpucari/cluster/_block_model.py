@@ -10,7 +10,6 @@ from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
-from gpucari._inputs.counts import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import logarithm
 from gpucari.cluster._climbing import Optimum
@@ -30,7 +29,6 @@ class BlockModel(CoClusterer):
 
     algorithm: str
     equal_proportions: bool
-    absent = "zero"  # for estimators that were pickled before this was an argument
 
     def _family(self) -> int:
         raise NotImplementedError
@@ -49,12 +47,7 @@ class BlockModel(CoClusterer):
     def _observed(self, X: Any, name: str) -> Observed:
         if self.absent not in ("zero", "missing"):
             raise ValueError(f"absent must be 'zero' or 'missing', not {self.absent!r}")
-        cells = self._in_range(checked_cells(X, name), name)
-        if self.absent == "missing" and is_sparse(X) and X.format == "coo" and X.nnz > cells.nnz:
-            raise ValueError(
-                f"{name} stores some cells more than once; with absent='missing' each entry is an "
-                "observation, so average or drop the repeats, or add them with sum_duplicates()"
-            )
+        cells = self._in_range(checked_cells(X, name, self.absent == "missing"), name)
         is_gaussian = _families.is_gaussian(self._family())
         return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 

@@ -15,11 +15,11 @@ from sklearn.utils.validation import check_array, check_random_state, validate_d
 
 from gpucari._backends.loading import steps_down
 from gpucari._inputs.arguments import CoPartition, as_axes
-from gpucari._inputs.counts import is_sparse, stored_size
+from gpucari._inputs.counts import stored_size
 from gpucari._inputs.keys import check_same_keys, fitted_indexes, table_indexes, without_pandas
 from gpucari._inputs.names import one_copartition
 from gpucari._inputs.scalars import as_count
-from gpucari._support.arrays import is_instance, on_device
+from gpucari._inputs.table_forms import is_sparse, plain_table
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
@@ -71,6 +71,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
     By default its tables are counts, and its criterion is an association for each count.
     """
+
+    absent = "zero"  # unless an estimator has this argument, and had it when it was pickled
 
     def __init__(
         self,
@@ -273,11 +275,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return table
 
     def _validated(self, X: Any, reset: bool) -> Any:
-        """Apply scikit-learn's checks, except to the inputs of which our errors say more."""
-        ours = is_instance(X, "pandas", "DataFrame") or np.ma.isMaskedArray(X)
-        ours = ours or hasattr(X, "row_ids") or on_device(X)
-        options = {"accept_sparse": ("csr", "csc", "coo"), "ensure_all_finite": False}
-        table = X if ours else check_array(X, estimator=self, input_name="X", **options)
+        """Return a `plain_table`. scikit-learn checks it too, since its tools expect its words."""
+        table = plain_table(X, "X", self.absent == "missing")
+        check_array(
+            table, accept_sparse=True, ensure_all_finite=False, estimator=self, input_name="X"
+        )
         self._match_names(X, reset)
         return table
 
@@ -354,7 +356,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         working = 96 * clusters * (items + clusters) * min(settings.starts, thread_count())
         labels = sum(shape) * (48 + settings.starts + 16 * min(clusters, items))
         copies = 56 * entries if is_sparse(X) else 24 * math.prod(shape)
-        return working + labels + copies * (2 if getattr(self, "absent", "") == "missing" else 1)
+        return working + labels + copies * (2 if self.absent == "missing" else 1)
 
     def _require_room(self, X: Any, settings: Settings) -> None:
         if needed := self._bytes_needed(X, settings):

@@ -9,7 +9,8 @@ import numpy as np
 
 from gpucari._backends.choice import Work, choose, choose_on_host
 from gpucari._backends.loading import forced_name
-from gpucari._inputs.counts import is_sparse, stored_size
+from gpucari._inputs.counts import stored_size
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.arrays import as_cupy, on_device, using
 from gpucari._support.threads import thread_count
 from gpucari.cluster import _array_loop, _starts

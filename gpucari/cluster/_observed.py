@@ -9,14 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpucari._inputs.counts import (
-    as_dense,
-    as_sparse,
-    is_sparse,
-    refuse_entries,
-    stored,
-    with_values,
-)
+from gpucari._inputs.counts import checked_table, refuse_entries, stored, with_values
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.limits import require_room
 
 _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**15
@@ -55,11 +49,10 @@ class Observed(NamedTuple):
         return everywhere if self.counts is None else everywhere + self.counts @ memberships
 
 
-def checked_cells(x: Any, name: str) -> Any:
+def checked_cells(x: Any, name: str, absent_is_missing: bool = False) -> Any:
     """Return a table of finite numbers and NaN: as CSR if it is sparse, else whole or float64."""
-    if is_sparse(x):
-        return as_sparse(x, name, "csr", signed=True, gaps=True)
-    if (cells := as_dense(x, name, signed=True, gaps=True)).ndim != 2 or not cells.size:
+    cells = checked_table(x, name, signed=True, gaps=True, absent_is_missing=absent_is_missing)
+    if not all(cells.shape):
         raise ValueError(f"{name} must have rows and columns, not shape {cells.shape}")
     return cells.astype(float, copy=False) if cells.dtype.kind == "f" else cells
 

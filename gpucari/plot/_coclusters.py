@@ -10,9 +10,10 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 
 from gpucari._inputs.arguments import as_axes
-from gpucari._inputs.counts import as_dense, as_sparse, is_sparse, stored
+from gpucari._inputs.counts import checked_table, stored
 from gpucari._inputs.keys import check_same_keys, indexes_of, table_indexes
 from gpucari._inputs.names import one_copartition
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.arrays import is_instance
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._aggregation import Blocks
@@ -106,11 +107,10 @@ def reordered(
     """
     from matplotlib.image import PcolorImage
 
-    cells = (
-        as_sparse(x, "x", "csr", True, gaps=True)
-        if is_sparse(x)
-        else as_dense(x, "x", True, gaps=True)
-    )
+    model = _model(copartition)
+    absent_missing = getattr(model, "absent", None) == "missing"
+    cells = checked_table(x, "x", signed=True, gaps=True, absent_is_missing=absent_missing)
+    absent_missing = absent_missing and is_sparse(cells)
     labels, codes = _labels(cells.shape, copartition, "reordered")
     _check_keys(
         x,
@@ -119,8 +119,6 @@ def reordered(
         names=(row_names, column_names),
         classes=(row_classes, column_classes),
     )
-    model = _model(copartition)
-    absent_missing = is_sparse(x) and getattr(model, "absent", None) == "missing"
     classes = [
         _classes.checked(row_classes, "row_classes", cells.shape[0]),
         _classes.checked(column_classes, "column_classes", cells.shape[1]),

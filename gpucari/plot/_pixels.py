@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._inputs.counts import is_sparse, stored, with_values
+from gpucari._inputs.counts import stored, with_values
+from gpucari._inputs.table_forms import is_sparse
 
 _THIN = 0.1  # a table is thin if a smaller share of its cells has something to show
 _THIN_SIDE, _CELLS_PER_PIXEL = 200, 4

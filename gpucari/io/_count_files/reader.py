@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from gpucari._inputs.counts import is_sparse
+from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.io._count_files.cells import with_gaps

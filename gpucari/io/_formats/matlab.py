@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._inputs.counts import is_sparse
+from gpucari._inputs.table_forms import is_sparse
 from gpucari.io._faults import reading
 from gpucari.io._formats.variables import Variable, checked_sparse
 from gpucari.io._table import table_of, table_of_matrix
