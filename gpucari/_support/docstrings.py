@@ -76,9 +76,9 @@ random_state : int, numpy.random.Generator or RandomState, optional
 progress : bool, default False
     Show a progress bar on standard error.""",
     "estimator_attributes": """row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
-    Labels from 0, in the order of their first use unless ``init`` gave labels. Where a model
-    corrects for the margins, an all-zero row or column takes no part in the fit, and joins the
-    largest cluster.
+    Labels from 0, in the order of their first use unless ``init`` gave labels. A row or column
+    with no observed cell takes no part in the fit, and joins the largest cluster. So does an
+    all-zero one, where a model corrects for the margins.
 criterion_, criterion_history_ : float, and ndarray
     The best start's criterion, and its value at first and whenever a step or a move raised it.
 runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
@@ -104,7 +104,8 @@ row_memberships_, column_memberships_ : ndarray, shapes (I, H) and (J, L)
 icl_ : float
     The integrated completed likelihood, for choosing H and L; higher is better. It is the complete
     log-likelihood of the hard labels, minus (H - 1)/2 log I, (L - 1)/2 log J, and for each
-    parameter of the blocks half the log of the number of observed cells.""",
+    parameter of the blocks half the log of the number of observed cells. I and J count only the
+    rows and columns that take part.""",
     "planted": """shape : (I, J)
     The numbers of rows and columns.""",
     "planting": """size : int, optional

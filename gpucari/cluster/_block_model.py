@@ -44,10 +44,12 @@ class BlockModel(CoClusterer):
         """Refuse the values that the family cannot have."""
         return cells
 
-    def _observed(self, X: Any, name: str) -> Observed:
+    def _checked_cells(self, X: Any, name: str) -> Any:
         if self.absent not in ("zero", "missing"):
             raise ValueError(f"absent must be 'zero' or 'missing', not {self.absent!r}")
-        cells = self._in_range(checked_cells(X, name, self.absent == "missing"), name)
+        return self._in_range(checked_cells(X, name, self.absent == "missing"), name)
+
+    def _observed(self, cells: Any) -> Observed:
         is_gaussian = _families.is_gaussian(self._family())
         return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 
@@ -75,7 +77,7 @@ class BlockModel(CoClusterer):
 
     def _describe(self, optimum: Optimum, member: Member) -> None:
         table = member.table
-        memberships = list(map(self._without_cells_settled, optimum.memberships, table.margins))
+        memberships = optimum.memberships
         self.row_proportions_, self.column_proportions_ = map(self._proportions, memberships)
         self.row_memberships_, self.column_memberships_ = map(
             self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
@@ -88,15 +90,6 @@ class BlockModel(CoClusterer):
             if self._family() == _families.GAUSSIAN:
                 fitted.variances[is_empty] = max(1, table.least_variance)
         self._set_parameters(fitted, table)
-
-    def _without_cells_settled(self, memberships: np.ndarray, margins: np.ndarray) -> np.ndarray:
-        """Give the items with no observed cell the proportions, which soft steps only approach."""
-        has_cells = margins > _NO_CELL * margins.max()
-        if self.algorithm == "cem" or self._removes_margins() or has_cells.all():
-            return memberships
-        return np.where(
-            has_cells, memberships, self._proportions(memberships[:, has_cells])[:, None]
-        )
 
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         self.means_ = table.origin + table.unit * fitted.means
@@ -112,9 +105,13 @@ class BlockModel(CoClusterer):
     def _block_shape(self) -> tuple[int, ...]:
         return len(self.row_proportions_), len(self.column_proportions_)
 
-    def _joint_likelihoods(self, X: TableLike) -> np.ndarray:
+    def _new_rows(self, X: TableLike) -> Any:
+        """Check rows that are to be placed or scored, and return their cells."""
         check_is_fitted(self)
-        given = self._observed(self._validated(X, reset=False), "X")
+        return self._checked_cells(self._validated(X, reset=False), "X")
+
+    def _joint_likelihoods(self, cells: Any) -> np.ndarray:
+        given = self._observed(cells)
         given = given._replace(cells=given.cells.astype(float, copy=False))
         return self._row_likelihoods(given) + logarithm(self.row_proportions_)
 
@@ -123,6 +120,7 @@ class BlockModel(CoClusterer):
         """Return the log-likelihood of each row of `X`, given the fitted columns, on average.
 
         Higher is better. The rows may be new, so scikit-learn's cross-validation can use it.
+        A row that holds no data is left out of the average, which is 0 if no row is left.
 
         Parameters
         ----------
@@ -133,7 +131,11 @@ class BlockModel(CoClusterer):
         -------
         float
         """
-        return float(logsumexp(self._joint_likelihoods(X), axis=1).mean())
+        cells = self._new_rows(X)
+        has_data, _ = self._items_with_data(cells)
+        if not has_data.any():
+            return 0.0
+        return float(logsumexp(self._joint_likelihoods(cells), axis=1)[has_data].mean())
 
     @shares_parameters
     def predict_proba(self, X: TableLike) -> np.ndarray:
@@ -148,7 +150,7 @@ class BlockModel(CoClusterer):
         ndarray, shape (n, H)
             Each row sums to 1. One with no observed cell gets ``row_proportions_``.
         """
-        return softmax(self._joint_likelihoods(X), axis=1)
+        return softmax(self._joint_likelihoods(self._new_rows(X)), axis=1)
 
     @shares_parameters
     def predict(self, X: TableLike) -> np.ndarray:
@@ -162,7 +164,7 @@ class BlockModel(CoClusterer):
         -------
         ndarray, shape (n,)
         """
-        return self._joint_likelihoods(X).argmax(axis=1)
+        return self._joint_likelihoods(self._new_rows(X)).argmax(axis=1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -15,7 +15,7 @@ from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster import _tables
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._fitting import CoClusterer
-from gpucari.cluster._observed import GAPS_NEED, Observed, refuse_gaps
+from gpucari.cluster._observed import GAPS_NEED, Kept, Observed, refuse_gaps
 from gpucari.cluster._search import StartResults
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Estimate
@@ -162,9 +162,9 @@ class PoissonLBM(BlockModel):
         _tables.refuse_negative(cells, name)
         return cells
 
-    def _prepared(self, given: Observed, name: str) -> PreparedTable:
+    def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
         prepare = _tables.corrected_table if self.degree_corrected else _tables.count_table
-        return prepare(given, name)
+        return prepare(given, kept, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         if (values := stored(cells)).dtype.kind != "f" or np.array_equal(values, np.rint(values)):
@@ -181,8 +181,9 @@ class PoissonLBM(BlockModel):
             self._column_shares[table.kept[1]] = table.exposures[1]
         else:
             self.means_ = self.gamma_
-            sizes = self.row_memberships_.sum(axis=0), self.column_memberships_.sum(axis=0)
-            self.delta_ = block_lift(self.means_ * np.outer(*sizes))
+            row_sizes = self.row_memberships_[table.kept[0]].sum(axis=0)
+            column_sizes = self.column_memberships_[table.kept[1]].sum(axis=0)
+            self.delta_ = block_lift(self.means_ * np.outer(row_sizes, column_sizes))
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
         cells, columns = given.cells, self.column_memberships_
@@ -264,8 +265,8 @@ class BernoulliLBM(BlockModel):
     def _in_range(self, cells: Any, name: str) -> Any:
         return _tables.binary_cells(cells, name, self.binarize)
 
-    def _prepared(self, given: Observed, name: str) -> PreparedTable:
-        return _tables.binary_table(given)
+    def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
+        return _tables.binary_table(given, kept)
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
         columns = self.column_memberships_
@@ -330,8 +331,8 @@ class GaussianLBM(BlockModel):
     def _family(self) -> int:
         return _families.POOLED if self.equal_variances else _families.GAUSSIAN
 
-    def _prepared(self, given: Observed, name: str) -> PreparedTable:
-        return _tables.real_table(given, name, self._family())
+    def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
+        return _tables.real_table(given, kept, name, self._family())
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         values = stored(cells)

@@ -26,7 +26,16 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari.cluster._climbing import Climber, Optimum
 from gpucari.cluster._implementations import running_on
-from gpucari.cluster._observed import Observed, checked_cells, observed, refuse_gaps
+from gpucari.cluster._observed import (
+    Kept,
+    Observed,
+    checked_cells,
+    nonzero_items,
+    observed,
+    observed_items,
+    only_kept,
+    refuse_gaps,
+)
 from gpucari.cluster._search import Settings, StartResults, search
 from gpucari.cluster._stages import Stage
 from gpucari.cluster._statistics import Member
@@ -102,14 +111,24 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         """Tell whether a row's or a column's own total says nothing about its cluster."""
         return True
 
-    def _observed(self, X: Any, name: str) -> Observed:
+    def _checked_cells(self, X: Any, name: str) -> Any:
         """Check the cells of a table, to be fitted or predicted."""
-        refuse_gaps(cells := checked_cells(X, name), name)
+        cells = checked_cells(X, name)
+        refuse_gaps(cells, name)
         refuse_negative(cells, name)
+        return cells
+
+    def _items_with_data(self, cells: Any) -> Kept:
+        """Tell which rows and columns say anything about their cluster. Only those are fitted."""
+        if self._removes_margins():
+            return nonzero_items(cells)
+        return observed_items(cells, self.absent == "missing")
+
+    def _observed(self, cells: Any) -> Observed:
         return observed(cells)
 
-    def _prepared(self, given: Observed, name: str) -> PreparedTable:
-        return corrected_table(given, name)
+    def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
+        return corrected_table(given, kept, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         """Return a warning if the table can be fitted, but suits another model better."""
@@ -149,7 +168,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _adopt(self, results: StartResults) -> None:
         """Set the fitted attributes."""
         table, best = results.member.table, results.best
-        self.runs_ = CoPartition(*map(_with_all_items, results.labels, table.kept))
+        self.runs_ = CoPartition(*results.labels_of_all_items())
         self.run_criteria_ = self._criterion(results.criteria, table)
         self.row_labels_, self.column_labels_ = (
             x[results.best_number].astype(np.intp) for x in self.runs_
@@ -192,8 +211,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
         def keep(member: int, results: StartResults) -> None:
             table = results.member.table
-            for target, own, kept in zip(labels, results.best_labels(), table.kept, strict=True):
-                target[member] = _with_all_items(own, kept)
+            labels[0][member], labels[1][member] = results.best_labels()
             criteria[member] = self._criterion(results.criteria, table)[results.best_number]
             converged[member] = results.best.converged
             icl[member] = self._icl(results.best, results.member)
@@ -213,8 +231,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 fit._match_names(tables[member], reset=True)
                 fit._adopt(results)
             else:
-                labels = map(_with_all_items, results.best_labels(), results.member.table.kept)
-                fits[member] = tuple(x[0] for x in labels)
+                fits[member] = results.best_labels()
 
         self._fit_each(tables, keys, backend, keep, "tables[{}]")
         return fits
@@ -267,9 +284,14 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _checked_table(
         self, X: Any, name: str, settings: Settings, troubles: Troubles
     ) -> PreparedTable:
-        if not (given := self._observed(X, name)).number():
+        cells = self._checked_cells(X, name)
+        kept = self._items_with_data(cells)
+        if not kept[0].any():
+            if self._removes_margins():
+                raise ValueError(f"{name} must have a positive, finite total, not 0.0")
             raise ValueError(f"{name} has no observed cell")
-        table = self._prepared(given, name)
+        given = self._observed(only_kept(cells, kept))
+        table = self._prepared(given, kept, name)
         self._check_shape(table, settings)
         troubles.messages.add(self._mismatch_warning(given.cells))
         return table
@@ -339,10 +361,12 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
             size, used = len(table.kept[axis]), table.cells.shape[axis]
             if settings.clusters[axis] > used:
-                which = " that are not all zero" * self._removes_margins()
+                which = (
+                    "that are not all zero" if self._removes_margins() else "with an observed cell"
+                )
                 raise ValueError(
                     f"n_{kind}_clusters is {settings.clusters[axis]}, but the table has only "
-                    f"{used} {kind}(s){which} ({name} = {size})"
+                    f"{used} {kind}(s) {which} ({name} = {size})"
                 )
             if settings.given and (labelled := len(settings.given[axis])) != size:
                 raise ValueError(f"init labels {labelled} {kind}s, and X has {size}")
@@ -379,13 +403,3 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
-
-
-def _with_all_items(runs: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Add the all-zero rows or columns to each run's labels, in its largest cluster."""
-    if kept.all():
-        return runs
-    labels = np.empty((len(runs), len(kept)), runs.dtype)
-    labels.T[:] = [np.bincount(run).argmax() for run in runs]
-    labels[:, kept] = runs
-    return labels

@@ -4,7 +4,7 @@ How a table is stored depends on what it holds, and not on how it was given.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,6 +21,10 @@ GAPS_NEED = (
     "missing (NaN) cells are fitted only by BernoulliLBM, GaussianLBM and "
     "PoissonLBM(degree_corrected=False)"
 )
+
+
+# For each row and for each column of a table, whether it takes part in a fit.
+Kept: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 
 class Observed(NamedTuple):
@@ -69,6 +73,40 @@ def _gaps(cells: Any) -> np.ndarray | None:
     return (
         np.isnan(values) if values.dtype.kind == "f" and np.isnan(values.min(initial=0)) else None
     )
+
+
+def nonzero_items(cells: Any) -> Kept:
+    """Tell which rows and which columns have a cell other than 0."""
+    in_rows, in_columns = _count_marked(cells, stored(cells) != 0)
+    return in_rows > 0, in_columns > 0
+
+
+def observed_items(cells: Any, absent_is_missing: bool) -> Kept:
+    """Tell which rows and which columns have a cell that is not missing."""
+    n_rows, n_columns = cells.shape
+    if absent_is_missing and is_sparse(cells):
+        in_rows, in_columns = _count_marked(cells, ~np.isnan(cells.data))
+        return in_rows > 0, in_columns > 0
+    if (gaps := _gaps(cells)) is None:
+        return np.ones(n_rows, bool), np.ones(n_columns, bool)
+    in_rows, in_columns = _count_marked(cells, gaps)
+    return in_rows < n_columns, in_columns < n_rows
+
+
+def _count_marked(cells: Any, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Count the marks of each row and of each column. There is a mark for each stored value."""
+    marked = with_values(cells, marks)
+    return marked.sum(axis=1), marked.sum(axis=0)
+
+
+def only_kept(cells: Any, kept: Kept) -> Any:
+    """Return some of a table's rows and columns. If that is all of them, nothing is copied."""
+    rows, columns = kept
+    if not rows.all():
+        cells = cells[rows]
+    if not columns.all():
+        cells = cells[:, columns]
+    return cells
 
 
 def observed(cells: Any, absent_is_missing: bool = False, needs_zeros: bool = False) -> Observed:

@@ -72,9 +72,28 @@ class StartResults:
         for kept, own in zip(self.labels, memberships, strict=True):
             kept[number] = own.argmax(axis=0)
 
-    def best_labels(self) -> list[np.ndarray]:
-        """Return the best start's labels, with a first axis of length 1."""
-        return [x[self.best_number, None] for x in self.labels]
+    def best_labels(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the best start's labels of all the user's rows, and of all the columns."""
+        return self._of_all_items(self.best_number, 0), self._of_all_items(self.best_number, 1)
+
+    def labels_of_all_items(self) -> list[np.ndarray]:
+        """Return the same for every start, with shapes (starts, I) and (starts, J)."""
+        numbers = range(len(self.criteria))
+        return [np.array([self._of_all_items(i, axis) for i in numbers]) for axis in (0, 1)]
+
+    def _of_all_items(self, number: int, axis: int) -> np.ndarray:
+        """Return one start's labels, where the items that took no part join its largest cluster."""
+        fitted = self.labels[axis][number]
+        kept = self.member.table.kept[axis]
+        if kept.all():
+            return fitted
+        if number == self.best_number:  # so that these labels are what `predict` gives
+            sizes = self.best.memberships[axis].sum(axis=1)
+        else:
+            sizes = np.bincount(fitted)
+        labels = np.full(len(kept), sizes.argmax(), fitted.dtype)
+        labels[kept] = fitted
+        return labels
 
 
 def search(

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._inputs.counts import refuse_entries, stored, with_values
-from gpucari.cluster._observed import Observed, observed
+from gpucari.cluster._observed import Kept, Observed
 
 _FEW_VALUES = 32
 _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1
@@ -27,7 +27,7 @@ class PreparedTable:
     base: int
     observed: int  # the number of cells that are not missing
     exposures: tuple[np.ndarray, np.ndarray]
-    kept: tuple[np.ndarray, np.ndarray]  # which of the given rows and columns take part
+    kept: Kept  # which of the user's rows and columns these are
     mean: float  # for each unit of exposure
     constant: float = 0.0  # what the log-likelihood has in addition to the family's scores
     origin: float = 0.0  # a given cell is the origin plus the unit times its value here
@@ -80,14 +80,13 @@ def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
     return cells
 
 
-def _plain_table(given: Observed, mean: float, each: float = 1.0, **details: Any) -> PreparedTable:
-    """Return a table in which all items take part, and `each` observed cell has one exposure."""
+def _plain_table(
+    given: Observed, kept: Kept, mean: float, each: float = 1.0, **details: Any
+) -> PreparedTable:
+    """Return a table in which `each` observed cell has the same exposure."""
     rows, columns = given.cells.shape
     counts = given.counts if given.counts is None or each == 1 else given.counts * each
-    exposures, kept = (
-        (np.full(rows, each), np.ones(columns)),
-        (np.ones(rows, bool), np.ones(columns, bool)),
-    )
+    exposures = np.full(rows, each), np.ones(columns)
     return PreparedTable(
         given.cells, counts, given.base, given.number(), exposures, kept, mean, **details
     )
@@ -101,30 +100,26 @@ def _total(given: Observed, name: str) -> float:
     return total
 
 
-def count_table(given: Observed, name: str) -> PreparedTable:
+def count_table(given: Observed, kept: Kept, name: str) -> PreparedTable:
     """Prepare counts. Their exposure is the mean count, so that the table's mean is 1."""
     mean = (total := _total(given, name)) / given.number()
-    return _plain_table(given, 1.0, mean, constant=total * math.log(mean), unit=mean)
+    return _plain_table(given, kept, 1.0, mean, constant=total * math.log(mean), unit=mean)
 
 
-def corrected_table(given: Observed, name: str) -> PreparedTable:
+def corrected_table(given: Observed, kept: Kept, name: str) -> PreparedTable:
     """Prepare counts without gaps, whose exposure is what their row's and column's sums predict."""
     cells, total = given.cells, _total(given, name)
-    row_sums, column_sums = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float)
-    kept = row_sums > 0, column_sums > 0
-    if not (kept[0].all() and kept[1].all()):
-        cells = observed(cells[kept[0]][:, kept[1]]).cells
-    exposures = row_sums[kept[0]], column_sums[kept[1]] / total
+    exposures = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float) / total
     size, constant = math.prod(cells.shape), -total * math.log(total)
     return PreparedTable(cells, None, 1, size, exposures, kept, 1.0, constant, unit=1 / total)
 
 
-def binary_table(given: Observed) -> PreparedTable:
+def binary_table(given: Observed, kept: Kept) -> PreparedTable:
     """Prepare a table of 0 and 1."""
-    return _plain_table(given, float(stored(given.cells).sum()) / given.number())
+    return _plain_table(given, kept, float(stored(given.cells).sum()) / given.number())
 
 
-def real_table(given: Observed, name: str, family: int) -> PreparedTable:
+def real_table(given: Observed, kept: Kept, name: str, family: int) -> PreparedTable:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
     values = stored(given.cells)
     known = Ellipsis if given.counts is None else stored(given.counts) > 0
@@ -145,6 +140,7 @@ def real_table(given: Observed, name: str, family: int) -> PreparedTable:
     unit = deviation * (high - low or 1)
     return _plain_table(
         given.with_values(centred.reshape(values.shape)),
+        kept,
         0.0,
         constant=-own.size * (math.log(unit) + math.log(2 * math.pi) / 2),
         origin=low + middle * (high - low),

@@ -22,7 +22,7 @@ class Troubles:
         self.messages.add(message)
         self._cut_short.append(results.cut_short)
         self._converged.append(results.best.converged)
-        left = tuple(int(np.count_nonzero(np.bincount(x[0]))) for x in results.best_labels())
+        left = tuple(int(np.count_nonzero(np.bincount(x))) for x in results.best_labels())
         if left != results.best.clusters:
             self._shrunk.append((left, results.best.clusters))
 

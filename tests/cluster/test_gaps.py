@@ -31,7 +31,9 @@ def observed_likelihoods(fit, x):
 
 
 def criterion_by_definition(fit, x):
-    z, w = fit.row_memberships_, fit.column_memberships_
+    known = ~np.isnan(x)
+    z = fit.row_memberships_ * known.any(axis=1)[:, None]
+    w = fit.column_memberships_ * known.any(axis=0)[:, None]
     total = np.einsum("ik,jl,ijkl", z, w, observed_likelihoods(fit, x), optimize=True)
     for own, shares in ((z, fit.row_proportions_), (w, fit.column_proportions_)):
         total += (special.xlogy(own, shares) + special.entr(own)).sum()
@@ -56,7 +58,7 @@ def test_the_observed_cells_are_fitted(host_backend, rng, make, draw, algorithm,
     block = x[fit.row_labels_ == 2][:, fit.column_labels_ == 1]
     assert fit.means_[2, 1] == pytest.approx(np.nanmean(block), rel=1e-12)
     free = 6 + (1 if fit.equal_variances else 6) if isinstance(fit, GaussianLBM) else 6
-    penalty = np.log(240) + np.log(150) / 2 + free / 2 * np.log((~np.isnan(x)).sum())
+    penalty = np.log(239) + np.log(149) / 2 + free / 2 * np.log((~np.isnan(x)).sum())
     assert fit.icl_ == pytest.approx(fit.criterion_ - penalty, rel=1e-9)
 
 
