@@ -93,6 +93,7 @@ class Weights(NamedTuple):
     total: int  # of a partition, at most
     exponents: Any  # None if the counts are the weights, and else as in a wide record
     fraction: str = ""  # names the first weight that is no whole number
+    unrounded: Any = None  # the weights themselves, if they are fractions
 
     @property
     def is_wide(self) -> bool:

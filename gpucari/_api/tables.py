@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.loading import steps_down
+from gpucari._backends.loading import NUMPY, steps_down
 from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import for_each_chunk
 from gpucari._engine.placement import backend_for
@@ -15,7 +15,7 @@ from gpucari._inputs.arguments import comparable_axes
 from gpucari._inputs.encoding import Droppings, as_droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
-from gpucari._inputs.weights import as_weights
+from gpucari._inputs.weights import as_weights, of_kept_items, too_coarse
 from gpucari._record import Weights
 from gpucari._support.arrays import Array, cupy, placed, to_host, using
 from gpucari._support.docstrings import shares_parameters
@@ -32,26 +32,25 @@ class _Coded(NamedTuple):
     k: int
     l: int
     drops: bool  # if so, the first row and column hold the dropped items
-    weights: np.ndarray | None
+    weights: Weights | None
 
     @classmethod
-    def of(cls, a: Stack, b: Stack, backend: Backend, weights: np.ndarray | None) -> _Coded:
+    def of(cls, a: Stack, b: Stack, backend: Backend, weights: Weights | None) -> _Coded:
         (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
         drops = bool(a.dropping)
         return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops, weights)
 
     @property
     def loses_items(self) -> bool:
-        return self.drops or (self.weights is not None and not self.weights.all())
+        return self.drops or (self.weights is not None and not self.weights.counts.all())
 
     def dense(self, batch: tuple[int, ...], backend: Backend, device: int | None) -> Array:
-        tables = (np if device is None else cupy()).empty(
-            (math.prod(batch), self.k, self.l), np.int64
-        )
+        dtype = np.float64 if self.weights and self.weights.fraction else np.int64
+        tables = (np if device is None else cupy()).empty((math.prod(batch), self.k, self.l), dtype)
 
         def work(chunk: slice) -> None:
             a, b = (stack.read_broadcast(batch, chunk, backend) for stack in (self.a, self.b))
-            tables[chunk] = placed(backend.tabulate(a, b, self.k, self.l, self.weights), device)
+            tables[chunk] = placed(self._tabulate(a, b, backend), device)
 
         for_each_chunk(work, len(tables), self.a.n + self.k * self.l, backend, device)
         if self.loses_items:
@@ -61,11 +60,24 @@ class _Coded(NamedTuple):
             )
         return tables.reshape(*batch, *tables.shape[1:])
 
+    def _tabulate(self, a: Array, b: Array, backend: Backend) -> Array:
+        counts = backend.tabulate(a, b, self.k, self.l, self.weights and self.weights.counts)
+        if not (self.weights and self.weights.fraction and self.drops):
+            return _as_weighed(counts, self.weights)
+        counts = to_host(counts)
+        tables = _as_weighed(counts, self.weights)
+        for pair in too_coarse(counts[:, 1:, 1:].sum(axis=(1, 2))).tolist():
+            x, y = (to_host(side[pair % len(side)]) for side in (a, b))
+            finer = of_kept_items(self.weights, x, y)
+            (alone,) = NUMPY.tabulate(x[None], y[None], self.k, self.l, finer.counts)
+            tables[pair] = _as_weighed(alone, finer)
+        return tables
+
     def sparse(self) -> Any:
         from scipy.sparse import csr_array
 
         places = self.a.values()[0], self.b.values()[0]
-        counts = np.ones(self.a.n, np.int64) if self.weights is None else self.weights
+        counts = np.ones(self.a.n, np.int64) if self.weights is None else self.weights.counts
         table = csr_array((counts, places), (self.k, self.l))
         if not self.loses_items:
             return table
@@ -91,9 +103,7 @@ def _table(
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
     backend = backend_for(name, first, second)
     own = None if weights is None else as_weights(weights, first, second, (0,))[0]
-    axes = [
-        _Coded.of(x, y, backend, own and own.counts) for x, y in zip(first, second, strict=True)
-    ]
+    axes = [_Coded.of(x, y, backend, own) for x, y in zip(first, second, strict=True)]
     if sparse:
         from scipy.sparse import kron
 
@@ -111,7 +121,7 @@ def _table(
     with using(device):
         z, *others = (axis.dense(batch, backend, device) for axis in axes)
         if not others:
-            return _as_weighed(z, own)
+            return z
         (w,) = others
         shape = (*batch, z.shape[-2] * w.shape[-2], z.shape[-1] * w.shape[-1])
         return (z[..., :, None, :, None] * w[..., None, :, None, :]).reshape(shape)

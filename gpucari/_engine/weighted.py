@@ -16,6 +16,7 @@ from gpucari._backends.tables import (
     without_dropped,
 )
 from gpucari._indices.requests import Request
+from gpucari._inputs.weights import of_kept_items, too_coarse
 from gpucari._record import OPTIONAL, Needs, Weights
 from gpucari._support.arrays import Array, to_host
 from gpucari._support.chunks import slices
@@ -49,6 +50,15 @@ class _Weighted(NamedTuple):
 
     def summarize(self, a: Array, b: Array, needs: Needs) -> np.ndarray:
         a, b = (self.backend.draw(x) if isinstance(x, Draws) else x for x in (a, b))
+        record = self._counted(a, b, needs)
+        if needs.drops and self.weights.fraction:
+            for pair in too_coarse(record[field.ITEMS]).tolist():
+                x, y = (to_host(side[pair % len(side)]) for side in (a, b))
+                alone = _Weighted(NUMPY, of_kept_items(self.weights, x, y))
+                record[:, pair] = alone._counted(x[None], y[None], needs)[:, 0]
+        return record
+
+    def _counted(self, a: Array, b: Array, needs: Needs) -> np.ndarray:
         lone_a, lone_b = (bounded_codes(x, needs.drops) if len(x) == 1 else None for x in (a, b))
         labels = _RUN_LABELS if self.backend.ON_HOST else self.backend.chunk_labels(False) // 8
         records, held = [], list[np.ndarray]()

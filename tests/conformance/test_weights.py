@@ -118,3 +118,38 @@ def test_a_pair_whose_weight_is_all_dropped():
 def test_refusals(metric, weights, message):
     with pytest.raises(ValueError, match=message):
         gpucari.score([0, 0, 1], [0, 1, 1], metric, weights=weights)
+
+
+@pytest.mark.parametrize("dropped_weight", [1e18, 0.5, 1e300, np.nan, -1])
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_any_weight_suits_an_item_that_every_pair_drops(rng, dropped_weight, unit):
+    a, b = noisy(rng, 3, 40, 4)
+    weights = unit * rng.integers(1, 9, size=40)
+    names = SCALE_FREE + ["ami", "ari"] * (unit == 1)
+    expected = gpucari.score(a[1:], b[:, 1:], names, weights=weights[1:])
+    a[0] = -1
+    given = np.append(dropped_weight, weights[1:])
+    assert_same_bits(gpucari.score(a, b, names, weights=given, ignore=-1), expected)
+    assert gpucari.nmi(b, a, weights=given, ignore=-1) == pytest.approx(expected["nmi"], abs=1e-15)
+    table = gpucari.contingency_table(a[1:], b[0, 1:], weights=weights[1:])
+    found = gpucari.contingency_table(a, b[0], weights=given, ignore=-1, sparse=True)
+    assert np.array_equal(found.toarray(), table)
+
+
+@pytest.mark.parametrize("heavy", [1e3, 1e9, 1e18, 1e200])
+def test_a_weight_that_some_pairs_drop_does_not_round_the_others(rng, heavy):
+    _, runs = noisy(rng, 4, 30, 3)
+    weights = np.append(heavy, rng.random(29))
+    runs[1::2, 0] = -1
+    tables = np.zeros((4, 3, 3))
+    for table, run in zip(tables, runs, strict=True):
+        kept = run >= 0
+        np.add.at(table, (runs[0, kept], run[kept]), weights[kept])
+    options = {"weights": weights, "ignore": -1}
+    found = gpucari.contingency_table(runs[0], runs, **options)
+    np.testing.assert_allclose(found[1::2], tables[1::2], rtol=1e-13)
+    purity = tables.max(axis=1).sum(axis=1) / tables.sum(axis=(1, 2))
+    assert gpucari.purity(runs[0], runs, **options) == pytest.approx(purity, abs=1e-14)
+    square = gpucari.pairwise(runs, metric="nmi", **options)
+    alone = gpucari.nmi(runs[1, 1:], runs[:, 1:], weights=weights[1:])
+    assert square[1] == pytest.approx(alone, abs=1e-14)
