@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpucari._backends.loading import NUMPY
-from gpucari._backends.tables import Tables, tables_from_cells
+from gpucari._backends.tables import Tables, require_room_to_count, tables_from_cells
 from gpucari._engine.batches import for_each_chunk
 from gpucari._inputs.arguments import comparable_axes
 from gpucari._inputs.encoding import as_droppings
@@ -20,6 +20,10 @@ from gpucari._support.codes import compact_codes
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.typing import Ignored, PartitionLike
+
+# For each item of one pair: with few clusters, and with about as many as items.
+_WORKING_BYTES = 36
+_WORKING_BYTES_IF_DISTINCT = 120
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +89,7 @@ def cluster_agreement(
             "the batch goes second"
         )
     batch, device = second.batch, device_of((first, second))
+    require_room("comparing a pair", (first.n,), _WORKING_BYTES, "take fewer items")
     labels, codes = sorted_codes(first)
     require_room("the result", (*batch, len(labels)), 24, "take a part of the batch")
     drops = bool(first.dropping)
@@ -128,7 +133,8 @@ def item_agreement(
     (first,), (second,) = comparable_axes(a, b, False, "item_agreement", droppings)
     batch, device = batch_shape((first, second)), device_of((first, second))
     n = max(first.n, second.n)  # an empty list has no number of items
-    require_room("the result", (*batch, n), 8, "take a part of the batch")
+    hint = "take a part of the batch, or fewer items"
+    require_room("the result", (*batch, n), 8, hint, besides=_WORKING_BYTES * n)
     similarities = np.empty((math.prod(batch), n))
 
     def work(chunk: slice) -> None:
@@ -147,6 +153,7 @@ def _tables_and_cells(a: np.ndarray, b: np.ndarray, drops: bool) -> tuple[Tables
 
     With `drops`, the cells of the code 0 stay, so that every item has one, but they count nothing.
     """
+    require_room_to_count(a, b, 0, _WORKING_BYTES_IF_DISTINCT)
     pairs, k, l = max(len(a), len(b)), int(a.max()) + 1, int(b.max()) + 1
     numbers = (np.arange(pairs)[:, None] * k + a) * l + b
     (places,), (occupied,) = compact_codes(numbers.reshape(1, -1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucari._support.limits import require_room
 
+IN_PARTS = "add up the tables of its parts, and pass that to score_table"
 _LONG, _SAMPLE = 2**20, 2**10  # items
 
 
@@ -87,6 +88,7 @@ def count_by_numbering(
 
 def tables_from_items(a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray) -> Tables:
     """Return the same tables of weighted items, in memory that is linear in the items."""
+    require_room_to_count(a, b, 56, 120)
     kept = np.flatnonzero(weights)
     numbers = _cell_numbers(a[:, kept], b[:, kept], k, l)
     order = numbers.argsort(axis=1)
@@ -108,5 +110,4 @@ def require_room_to_count(a: np.ndarray, b: np.ndarray, usually: int, if_distinc
     if (n := a.shape[1]) > _LONG:
         samples = (side[0, :: n // _SAMPLE] for side in (a, b))
         is_distinct = any(len(np.unique(x)) == len(x) for x in samples)
-        hint = "add up the tables of its parts, and pass that to score_table"
-        require_room("counting a pair", (n,), if_distinct if is_distinct else usually, hint)
+        require_room("counting a pair", (n,), if_distinct if is_distinct else usually, IN_PARTS)

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from gpucari._backends.loading import NUMPY
+from gpucari._backends.tables import IN_PARTS
 from gpucari._inputs.counts import as_dense, first_entry, refuse_entries, stored
 from gpucari._inputs.keys import check_same_keys, indexes_of
 from gpucari._inputs.stacks import Axes, DaskStack, Stack
 from gpucari._inputs.table_forms import plain_array
 from gpucari._record import MAX_WEIGHT, Weights
 from gpucari._support.arrays import to_host, using
+from gpucari._support.limits import require_room
 
 _FRACTION_BITS = 61  # fractions are scaled until their total has so many bits
 _FLOAT_BITS = 53
+_WORKING_BYTES = 24  # for each item, to round the weights and to count one pair with them
 
 
 def in_units(given: Any, name: str, axes: tuple[int, ...]) -> Weights:
@@ -80,6 +83,7 @@ def _checked(weights: Any, name: str, a: Stack, b: Stack) -> Weights:
         raise ValueError(
             f"{name} has shape {values.shape}, and needs one number for each of {a.n:,} items"
         )
+    require_room(f"counting with {name}", values.shape, _WORKING_BYTES + values.itemsize, IN_PARTS)
     for stack in (a,) if a is b else (a, b):
         check_same_keys({name: indexes_of(weights), stack.name: stack.indexes})
     if values.dtype.kind in "biuf" and not values.any():

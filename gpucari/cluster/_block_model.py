@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
 from gpucari._support.docstrings import shares_parameters
+from gpucari._support.limits import require_room
 from gpucari.association._measures import logarithm
 from gpucari.cluster._climbing import Optimum
 from gpucari.cluster._fitting import CoClusterer
@@ -108,7 +109,11 @@ class BlockModel(CoClusterer):
     def _new_rows(self, X: TableLike) -> Any:
         """Check rows that are to be placed or scored, and return their cells."""
         check_is_fitted(self)
-        return self._checked_cells(self._validated(X, reset=False), "X")
+        table = self._validated(X, reset=False)
+        for_likelihoods = 32 * table.shape[0] * sum(self._block_shape())
+        needed = for_likelihoods + self._bytes_of_copies(table)
+        require_room("placing X", table.shape, 0, "pass fewer rows at a time", besides=needed)
+        return self._checked_cells(table, "X")
 
     def _joint_likelihoods(self, cells: Any) -> np.ndarray:
         given = self._observed(cells)

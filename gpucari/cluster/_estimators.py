@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from gpucari import _families
-from gpucari._inputs.counts import stored
+from gpucari._inputs.counts import stored, with_values
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster import _tables
@@ -195,8 +195,8 @@ class PoissonLBM(BlockModel):
             totals, means = cells.sum(axis=1), self.delta_
             exposures = np.outer(totals, self._column_shares @ columns)
             own = totals * logarithm(totals) + cells @ logarithm(self._column_shares)
-        factorials = cells.copy()
-        stored(factorials)[...] = gammaln(stored(cells) + 1)
+        successors = stored(cells) + 1
+        factorials = with_values(cells, gammaln(successors, out=successors))
         for_sum, _, for_exposure = _families.scores(_families.POISSON, means, 1.0)
         blocks = cells @ columns @ for_sum.T + exposures @ for_exposure.T
         return blocks + (own - factorials.sum(axis=1))[:, None]

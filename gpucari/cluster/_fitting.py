@@ -379,8 +379,12 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
         working = 96 * clusters * (items + clusters) * min(settings.starts, thread_count())
         labels = sum(shape) * (48 + settings.starts + 16 * min(clusters, items))
-        copies = 56 * entries if is_sparse(X) else 24 * math.prod(shape)
-        return working + labels + copies * (2 if self.absent == "missing" else 1)
+        return working + labels + self._bytes_of_copies(X)
+
+    def _bytes_of_copies(self, X: Any) -> int:
+        """Estimate the memory that it takes to check a table and bring it into its best form."""
+        copies = 56 * X.nnz if is_sparse(X) else 24 * math.prod(X.shape)
+        return copies * (2 if self.absent == "missing" else 1)
 
     def _require_room(self, X: Any, settings: Settings) -> None:
         if needed := self._bytes_needed(X, settings):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from scipy import sparse
 from sklearn.mixture import GaussianMixture
 
 import gpucari
@@ -108,3 +109,30 @@ def test_a_pair_that_cannot_fit_is_refused_with_its_size(host_backend, monkeypat
     with pytest.raises(ValueError, match=rf"{len(labels)},?\) needs [\d.]+ GB"):
         gpucari.ari(labels, labels)
     assert gpucari.ari(*[np.arange(2_000_000) % 7] * 2) == 1
+
+
+@pytest.mark.parametrize(
+    ("labels", "memory"), [(np.arange(2_000_000), 10**8), (np.broadcast_to(1, 2 * 10**9), 10**9)]
+)
+@pytest.mark.parametrize(
+    "call",
+    [
+        gpucari.cluster_agreement,
+        gpucari.item_agreement,
+        lambda a, b: gpucari.nmi(a, b, weights=np.broadcast_to(0.5, len(a))),
+    ],
+)
+def test_so_are_its_agreements_and_its_weights(monkeypatch, call, labels, memory):
+    monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: memory)
+    with pytest.raises(ValueError, match=rf"{len(labels)},?\) needs [\d.]+ GB"):
+        call(labels, labels)
+    call(*[np.arange(2_000_000) % 7] * 2)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.broadcast_to(1, (10**10, 3)), sparse.coo_array((10**11, 3))], ids=["view", "sparse"]
+)
+def test_so_are_too_many_new_rows(rows):
+    fit = gpucari.cluster.BernoulliLBM(1, 1).fit(np.eye(3))
+    with pytest.raises(ValueError, match=r"placing X of shape .* GB.*fewer rows"):
+        fit.predict(rows)
