@@ -12,7 +12,7 @@ from gpucari._backends.loading import NUMPY
 from gpucari._backends.tables import Tables, require_room_to_count, tables_from_cells
 from gpucari._engine.batches import for_each_chunk
 from gpucari._inputs.arguments import comparable_axes
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_codes
 from gpucari._inputs.stacks import batch_shape, device_of
 from gpucari._support.arrays import placed, using

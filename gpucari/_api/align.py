@@ -9,14 +9,8 @@ import numpy as np
 from gpucari._backends.loading import steps_down
 from gpucari._engine.alignment import Alignment
 from gpucari._engine.placement import backend_for
-from gpucari._inputs.arguments import (
-    CoPartition,
-    as_axes,
-    check_same_items,
-    is_copartition,
-    start_dropping,
-)
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.arguments import CoPartition, as_axes, check_same_items, is_copartition
+from gpucari._inputs.dropping import as_droppings, start_dropping
 from gpucari._inputs.names import sorted_stack, with_new_names
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._support.arrays import Array, label_dtype, placed, to_host, using

@@ -13,7 +13,8 @@ from gpucari._engine.dask import dask_pairwise, dask_score, has_dask
 from gpucari._engine.placement import backend_for
 from gpucari._indices.requests import Request, as_request, one_metric
 from gpucari._inputs.arguments import comparable_axes, default_metrics, self_comparable_axes
-from gpucari._inputs.encoding import Droppings, as_droppings
+from gpucari._inputs.dropping import as_droppings
+from gpucari._inputs.encoding import Droppings
 from gpucari._inputs.stacks import Axes
 from gpucari._inputs.weights import as_weights
 from gpucari._support.docstrings import shares_parameters

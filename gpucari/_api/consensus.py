@@ -15,7 +15,7 @@ from gpucari._engine.placement import backend_for
 from gpucari._indices.formulas import clusters
 from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.arguments import CoPartition, default_metrics, self_comparable_axes
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_stack, with_new_names
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
 from gpucari._support.arrays import label_dtype, to_host, using

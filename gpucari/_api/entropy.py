@@ -8,7 +8,8 @@ from gpucari._api.compare import score_axes
 from gpucari._backends.loading import steps_down
 from gpucari._indices.requests import as_request
 from gpucari._inputs.arguments import is_copartition, self_comparable_axes
-from gpucari._inputs.encoding import Droppings, as_droppings
+from gpucari._inputs.dropping import as_droppings
+from gpucari._inputs.encoding import Droppings
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import BackendName, Ignored, PartitionLike, Scores
 

@@ -14,7 +14,7 @@ from gpucari._engine.placement import backend_for
 from gpucari._engine.resampling import fill_null
 from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.arguments import comparable_axes, default_metrics
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.scalars import as_count
 from gpucari._inputs.stacks import Axes, Stack, batch_shape, device_of
 from gpucari._record import Needs

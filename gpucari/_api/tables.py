@@ -12,7 +12,8 @@ from gpucari._backends.protocol import Backend
 from gpucari._engine.batches import for_each_chunk
 from gpucari._engine.placement import backend_for
 from gpucari._inputs.arguments import comparable_axes
-from gpucari._inputs.encoding import Droppings, as_droppings
+from gpucari._inputs.dropping import as_droppings
+from gpucari._inputs.encoding import Droppings
 from gpucari._inputs.names import sorted_stack
 from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._inputs.weights import as_weights, of_kept_items, too_coarse

@@ -17,7 +17,8 @@ from gpucari._cli.paths import expanded, short_names
 from gpucari._engine.placement import backend_for
 from gpucari._indices.catalogue import PLAIN_INDICES
 from gpucari._indices.requests import Request, as_request
-from gpucari._inputs.arguments import as_stack, stack_of, start_dropping
+from gpucari._inputs.arguments import as_stack, stack_of
+from gpucari._inputs.dropping import start_dropping
 from gpucari._inputs.encoding import Dropping
 from gpucari._inputs.stacks import Axes, batch_shape
 from gpucari.io._label_files.label_file import CodedFile, LabelFile, ignoring, partitions_of

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari._inputs.dropping import start_dropping
 from gpucari._inputs.encoding import KEEP_ALL, Droppings
 from gpucari._inputs.indicators import warn_of_other_forms
 from gpucari._inputs.keys import check_indexes, fitted_indexes, indexes_of
@@ -290,13 +291,6 @@ def check_same_items(a: Stack, b: Stack) -> None:
             f"{a.name} has {a.n} items and {b.name} has {b.n}; they must be the same{hint}"
         )
     check_indexes(a.indexes + b.indexes, f"{a.name} and {b.name}")
-
-
-def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:
-    """Have both sides mark their dropped items, on each axis where either may have any."""
-    for x, y in zip(a, b, strict=True):
-        if droppings is not KEEP_ALL and (x.may_drop(droppings[0]) or y.may_drop(droppings[1])):
-            x.dropping, y.dropping = droppings
 
 
 def _is_plain(value: Any) -> bool:

@@ -3,8 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Callable, Hashable, Mapping
-from decimal import Decimal
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,41 +45,6 @@ class Dropping(NamedTuple):
 
 Droppings = tuple[Dropping, Dropping]  # of the two sides
 KEEP_ALL: Droppings = (Dropping(), Dropping())
-
-
-def as_droppings(drop_missing: Any, ignore: Any, first: str = "a") -> Droppings:
-    """Check `drop_missing` and `ignore`. `first` is the caller's name for side a."""
-    if drop_missing is False and ignore is None:
-        return KEEP_ALL
-    if not isinstance(drop_missing, bool | np.bool_):
-        raise TypeError(
-            f"drop_missing must be True or False; to drop a label, write ignore={drop_missing!r}"
-        )
-    sides = ignore if isinstance(ignore, Mapping) else {"a": ignore, "b": ignore}
-    if unknown := [key for key in sides if key not in ("a", first, "b")]:
-        raise ValueError(f"the keys of ignore are {first!r} and 'b', not {unknown[0]!r}")
-    own = sides.get(first, sides.get("a"))
-    return _dropping(bool(drop_missing), own), _dropping(bool(drop_missing), sides.get("b"))
-
-
-def _dropping(missing: bool, ignore: Any) -> Dropping:
-    several = np.iterable(ignore) and not isinstance(ignore, str | bytes)
-    labels = [] if ignore is None else list(ignore) if several else [ignore]
-    labels = list(map(_plain, labels))
-    for label in labels:
-        if not isinstance(label, Hashable):
-            raise TypeError(f"ignore takes a label or a list of labels, not {label!r}")
-    return Dropping(
-        missing or any(map(is_missing, labels)), tuple(x for x in labels if not is_missing(x))
-    )
-
-
-def _plain(label: Any) -> Any:
-    """Return a NumPy or Arrow scalar, or a whole float or Decimal, as a plain Python value."""
-    label = label.item() if isinstance(label, np.ndarray) and not label.ndim else label
-    label = label.as_py() if hasattr(label, "as_py") else label
-    real = isinstance(label, Decimal | float | np.floating) and math.isfinite(label)
-    return int(label) if real and label == int(label) else label
 
 
 def is_missing(label: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._inputs.arguments import as_stack
-from gpucari._inputs.encoding import as_droppings
+from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_codes
 from gpucari.plot import _style
 
