@@ -13,6 +13,7 @@ import numpy as np
 
 from gpucari._inputs.dropping import start_dropping
 from gpucari._inputs.encoding import KEEP_ALL, Droppings
+from gpucari._inputs.estimators import LABEL_ATTRIBUTES, is_estimator, is_fitted, refuse_wrapper
 from gpucari._inputs.indicators import warn_of_other_forms
 from gpucari._inputs.keys import check_indexes, fitted_indexes, indexes_of
 from gpucari._inputs.lazy import LazyLabels, LazyStack
@@ -37,7 +38,6 @@ from gpucari._support.arrays import is_instance
 
 _FORM = operator.attrgetter("dtype", "shape", "strides")
 _FEW_COLUMNS = 64
-_LABEL_ATTRIBUTES = ("labels_", "membership")  # of scikit-learn and of igraph
 
 
 def as_stack(value: Any, name: str) -> Stack:
@@ -50,6 +50,8 @@ def as_stack(value: Any, name: str) -> Stack:
                 _refuse_column_vector((*stack.batch, 1), name)
             _warn_of_small_list(value, stack, name)
             return stack
+        if isinstance(value, list | tuple) and value and is_estimator(value[0]):
+            as_stack(value[0], f"{name}[0]")  # which raises, so that it is not taken for a label
         if isinstance(value, LazyLabels):
             _refuse_column_vector(value.shape, name)
             return LazyStack(name, value)
@@ -147,7 +149,7 @@ def is_nested(value: Any) -> bool:
         isinstance(value, list | tuple | range)
         or len(getattr(value, "shape", ())) > 0
         or (not hasattr(value, "shape") and hasattr(value, "__cuda_array_interface__"))
-        or any(hasattr(value, trait) for trait in (*_LABEL_ATTRIBUTES, "to_pylist"))
+        or any(hasattr(value, trait) for trait in (*LABEL_ATTRIBUTES, "to_pylist"))
     )
 
 
@@ -156,14 +158,15 @@ def _unwrapped(value: Any, name: str) -> Any:
     # A frame is left alone, because a column named "membership" would pass for that attribute.
     if isinstance(value, list | tuple) or hasattr(value, "shape"):
         return value
-    for attribute in _LABEL_ATTRIBUTES:
+    for attribute in LABEL_ATTRIBUTES:
         if (labels := getattr(value, attribute, None)) is not None:
             if len(labels) and is_nested(labels[0]):
                 raise ValueError(
                     f"{name}.{attribute} has several values for each item; give each one label"
                 )
             return labels
-    if hasattr(value, "predict_proba"):
+    refuse_wrapper(value, name)
+    if hasattr(value, "predict_proba") and is_fitted(value):
         raise TypeError(f"{name} ({type(value).__name__}) keeps no labels; pass {name}.predict(X)")
     return value
 
@@ -263,7 +266,8 @@ def _with_fitted_indexes(stacks: Axes, copartitions: list[Any]) -> Axes:
 
 
 def _not_a_copartition(value: Any, name: str, caller: str) -> TypeError:
-    if hasattr(value, "fit"):
+    refuse_wrapper(value, name)
+    if hasattr(value, "fit") and not is_fitted(value):
         return TypeError(f"{name} ({type(value).__name__}) has no row_labels_; has it been fitted?")
     if isinstance(value, Iterator):
         return TypeError(f"{name} is a {type(value).__name__}; write list({name})")
@@ -321,6 +325,8 @@ def comparable_axes(
     If the metrics read only one axis of co-partitions, one argument may be plain partitions.
     """
     one_axis = copartition and len(read_axes) == 1
+    if one_axis:
+        refuse_wrapper(b, "b")  # or else the plain partition in a would get the blame
     if one_axis and _is_plain(a) and is_copartition(b):
         second = as_axes(b, "b", True, caller)
         first = _on_one_axis(a, "a", min(read_axes), second)

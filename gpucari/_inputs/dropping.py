@@ -75,9 +75,9 @@ def _label(value: Any) -> Any:
         raise TypeError(f"{_TAKES}, not {value!r}")
     if is_missing(value):
         return None
-    is_real = isinstance(value, Decimal | Fraction | float | np.floating)
-    is_finite = is_real and math.isfinite(value)
-    return int(value) if is_finite and value == int(value) else value
+    if isinstance(value, Decimal | Fraction | float | np.floating) and math.isfinite(value):
+        return int(value) if value == int(value) else value
+    return value
 
 
 def start_dropping(a: Axes, b: Axes, droppings: Droppings) -> None:
