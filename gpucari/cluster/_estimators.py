@@ -177,6 +177,7 @@ class PoissonLBM(BlockModel):
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         self.delta_, self.gamma_ = fitted.means, table.unit * fitted.means
         if self.degree_corrected:
+            self.__dict__.pop("means_", None)  # of an earlier fit without the correction
             self._column_shares = np.zeros(len(table.kept[1]))
             self._column_shares[table.kept[1]] = table.exposures[1]
         else:

@@ -25,6 +25,7 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari.cluster._climbing import Climber, Optimum
+from gpucari.cluster._fitted import unfitted_on_failure
 from gpucari.cluster._implementations import running_on
 from gpucari.cluster._observed import (
     Kept,
@@ -160,9 +161,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         -------
         self
         """
-        tables = [self._validated(X, reset=True)]
-        self._check_keys_of_init(X, "X")
-        self._fit_each(tables, self._keys(1), None, lambda _, results: self._adopt(results), "X")
+        with unfitted_on_failure(self):
+            self._check_keys_of_init(X, "X")
+            tables = [self._validated(X, reset=True)]
+            self._fit_each(tables, self._keys(1), None, lambda _, found: self._adopt(found), "X")
         return self
 
     def _adopt(self, results: StartResults) -> None:
@@ -402,6 +404,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def columns_(self) -> np.ndarray:
         """Which columns lie in each block."""
         return self.column_labels_ == np.indices(self._block_shape())[1].reshape(-1, 1)
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin.init = copy.deepcopy(self.init)  # a fitted estimator is data here, so it stays fitted
+        return twin
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

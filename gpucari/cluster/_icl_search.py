@@ -15,6 +15,7 @@ from gpucari._support.threads import progress_bar
 from gpucari._support.warning import warn
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._climbing import Climber
+from gpucari.cluster._fitted import unfitted_on_failure
 from gpucari.cluster._implementations import running_on
 from gpucari.cluster._search import StartResults
 from gpucari.cluster._sizes import SizeSearch
@@ -87,7 +88,8 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         -------
         self
         """
-        return self._fit(X, None)
+        with unfitted_on_failure(self):
+            return self._fit(X, None)
 
     @steps_down
     def _fit(self, X: Any, backend: str | None) -> Self:
@@ -150,6 +152,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         self.row_labels_, self.column_labels_ = model.row_labels_, model.column_labels_
         self.n_features_in_ = model.n_features_in_
         self._table_indexes = model._table_indexes
+        self.__dict__.pop("feature_names_in_", None)
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_
         visited, chosen = sorted(sizes.visits), (model.n_row_clusters, model.n_column_clusters)
@@ -175,9 +178,16 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self.best_estimator_.predict(X)
 
+    def predict_proba(self, X: TableLike) -> np.ndarray:
+        """Return the best estimator's probabilities of the row clusters, with shape (n, H)."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict_proba(X)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags = get_tags(self.estimator).input_tags
+        of_estimator = get_tags(self.estimator)
+        tags.input_tags = of_estimator.input_tags
+        tags.classifier_tags = of_estimator.classifier_tags
         return tags
 
 
