@@ -14,6 +14,7 @@ from benchmarks import (
     files,
     forms,
     indices,
+    instructions,
     kernels,
     scale,
     startup,
@@ -53,7 +54,7 @@ SECTIONS = {
         coclustering.classic3,
         coclustering.large_table,
         kernels.kernels,
-        kernels.instructions,
+        instructions.instructions,
     )
 }
 _PACKAGES = ("gpucari", "numpy", "scipy", "numba", "genieclust", "sparsebm", "scikit-learn")

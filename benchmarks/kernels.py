@@ -55,22 +55,5 @@ def _count_calls() -> None:
     os._exit(0)  # CuPy would free its memory after the driver's stand-in is gone
 
 
-def instructions(_: Settings) -> None:
-    """Count the instructions for a whole pair in the compiled code."""
-    if not (nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")):
-        print("\nThe instructions were not counted: that needs the dev extra")
-        return
-    types = {"uint8": "u8", "int64": "i64"}
-    cases = [(label, k, 1000) for label in types for k in (2, 5, 8)]
-    cases += [("uint8", k, 1000) for k in (20, 50)] + [("uint8", k, 104) for k in (5, 20, 50)]
-    cases += [(label, 5, n) for label in types for n in (50, 100)]
-    costs = {(x, k, n): nvrtc.cost_of_a_pair(types[x], k, n) for x, k, n in cases}
-    print_table(
-        "ARI against one reference, compiled for sm_86",
-        ["Labels", "Clusters", "Items", "Warp instructions a pair", "Registers"],
-        ([*case, f"{cost.instructions:.0f}", cost.registers] for case, cost in costs.items()),
-    )
-
-
 if __name__ == "__main__":
     _count_calls()

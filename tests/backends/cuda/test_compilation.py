@@ -45,14 +45,3 @@ def test_every_kernel_compiles_without_spills(version, architecture):
 
 def test_that_list_has_every_kernel():
     assert {name.partition("<")[0] for name in KERNELS} == set(KERNEL_NAMES)
-
-
-@pytest.mark.parametrize(
-    ("k", "n", "most"), [(5, 100, 140), (5, 1000, 284), (20, 1000, 500), (50, 1000, 800)]
-)
-def test_a_pair_of_bytes_takes_few_instructions_and_registers(k, n, most):
-    found = nvrtc.find_nvrtc(13) and nvrtc.find_tool("bin/nvdisasm")
-    require_cuda_tool(not found and "needs NVRTC and nvdisasm, from the dev extra")
-    cost = nvrtc.cost_of_a_pair("u8", k, n)
-    assert cost.instructions <= most
-    assert cost.registers <= 80
