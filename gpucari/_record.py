@@ -25,6 +25,9 @@ MAJORITY = 17  # the sum, over the clusters of side b, of each one's largest cel
 # its sums of squares mean nothing, and it has these fields too.
 PAIR_CLASSES = 18  # four rows
 EXPONENT, WIDE_FIELDS = 22, 23  # a count of 1 stands for a weight of 2 to this exponent
+# It is made from an int64 record that has the three sums of squares exactly, in three rows each.
+SQUARE_LIMBS = 18
+LIMB_BITS = 31
 MAX_WEIGHT = 2**53
 
 # A quick kernel writes this as the item count of a pair that it leaves to a general one.
@@ -62,8 +65,10 @@ class Needs(enum.Flag):
 OPTIONAL = ~Needs.DROPS
 
 
-def record_shape(needs: Needs, pairs: int) -> tuple[int, int]:
+def record_shape(needs: Needs, pairs: int, with_limbs: bool = False) -> tuple[int, int]:
     """Return the shape of a record that has room for `needs`."""
+    if with_limbs:
+        return (SQUARE_LIMBS + 9, pairs)
     return (MAJORITY + 1 if needs.optional else MATCHED, pairs)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.loading import require
 from gpucari._backends.tables import Tables, tables_from_cells, tables_from_dense
-from gpucari._engine.weighted import wide_record
+from gpucari._backends.wide import record_with_limbs, wide_record
 from gpucari._indices.requests import as_request
 from gpucari._inputs.counts import as_dense, checked_table, stored
 from gpucari._inputs.table_forms import is_sparse, plain_table
@@ -76,7 +76,7 @@ def score_table(
         own = slice(done, done := done + len(tables.n))
         if weights.is_wide:
             exponents = None if weights.exponents is None else weights.exponents.ravel()[own]
-            record = wide_record(tables, request.needs[0], exponents)
+            record = wide_record(record_with_limbs(tables, request.needs[0]), exponents)
         else:
             record = reducer.summarize_tables(tables, request.needs[0])
         results[:, own] = request.program.function({0: Record(record)})

@@ -11,13 +11,12 @@ from gpucari._backends.recipes import Draws
 from gpucari._backends.tables import (
     Tables,
     dense_cells,
-    tables_from_dense,
     tables_from_items,
-    without_dropped,
 )
+from gpucari._backends.wide import record_with_limbs, wide_record
 from gpucari._indices.requests import Request
 from gpucari._inputs.weights import of_kept_items, too_coarse
-from gpucari._record import OPTIONAL, Needs, Weights
+from gpucari._record import Needs, Weights
 from gpucari._support.arrays import Array, to_host
 from gpucari._support.chunks import slices
 from gpucari._support.codes import bounded_codes
@@ -83,7 +82,7 @@ class _Weighted(NamedTuple):
 
     def _reduced(self, tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
         if self.weights.is_wide:
-            return wide_record(tables, needs, self.weights.exponents)
+            return wide_record(record_with_limbs(tables, needs), self.weights.exponents)
         host = cast(HostBackend, self.backend) if self.backend.ON_HOST else NUMPY
         return host.summarize_tables(tables, needs)
 
@@ -99,27 +98,3 @@ def _codes(labels: Array, drops: bool) -> tuple[Array, int]:
     unsigned = labels.view(f"u{labels.itemsize}")  # here a negative label is a huge one
     high = int(unsigned.max())
     return (unsigned, high + 1) if high < _NEAR_ZERO else bounded_codes(labels, drops)
-
-
-def wide_record(tables: Tables | np.ndarray, needs: Needs, exponents: Any) -> np.ndarray:
-    """Return the record of tables whose sums of squares could overflow.
-
-    It has the four classes of pairs in their place. Each is a sum of products of exact integers,
-    none of them negative, so nothing cancels and an empty class is exactly 0.
-    """
-    tables = tables if isinstance(tables, Tables) else tables_from_dense(tables)
-    tables = without_dropped(tables) if needs.drops else tables
-    narrow = NUMPY.summarize_tables(tables, needs & OPTIONAL)
-    record = np.zeros((field.WIDE_FIELDS, len(tables.n)))
-    record[: len(narrow)], record[field.EXPONENT] = narrow, 0 if exponents is None else exponents
-    counts, table = tables.counts, np.repeat(np.arange(len(tables.n)), np.diff(tables.cell_starts))
-    only_a, only_b = tables.sizes_a[tables.rows] - counts, tables.sizes_b[tables.columns] - counts
-    partners = counts - 1, only_a, only_b, tables.n[table] - only_a - only_b - counts
-    for row, others in enumerate(partners, field.PAIR_CLASSES):
-        record[row] = _sums(counts * others.astype(float), tables.cell_starts)
-    return record
-
-
-def _sums(terms: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Add up each table's terms. NumPy does so in pairs, which keeps the rounding error small."""
-    return np.add.reduceat(np.append(terms, 0), starts[:-1]) * (np.diff(starts) > 0)
