@@ -7,7 +7,7 @@ import numpy as np
 from gpucari._backends.recipes import Draws
 from gpucari._backends.tables import Tables
 from gpucari._program import Program
-from gpucari._record import Needs
+from gpucari._record import Needs, Weights
 from gpucari._support.arrays import Array
 from gpucari.typing import BackendName
 
@@ -74,3 +74,10 @@ class HostBackend(Backend, Protocol):
 
     def summarize_tables(self, tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
         """Return the record of counted tables: their non-empty cells, or a (pairs, k, l) stack."""
+
+
+class DeviceBackend(Backend, Protocol):
+    """A backend on a GPU. Tables that are counted there are not worth a trip to the host."""
+
+    def summarize_weighted(self, a: Array, b: Array, needs: Needs, weights: Weights) -> Array:
+        """Return what `summarize` does for items with weights, with limbs if those are wide."""

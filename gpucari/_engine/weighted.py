@@ -1,4 +1,4 @@
-"""Counting items that have weights. The backend fills the tables, and the host reduces them."""
+"""Turning labels into records when the items have weights."""
 
 from typing import Any, NamedTuple, cast
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gpucari import _record as field
 from gpucari._backends.loading import NUMPY
-from gpucari._backends.protocol import Backend, HostBackend
+from gpucari._backends.protocol import Backend, DeviceBackend, HostBackend
 from gpucari._backends.recipes import Draws
 from gpucari._backends.tables import (
     Tables,
@@ -47,7 +47,7 @@ class _Weighted(NamedTuple):
     backend: Backend
     weights: Weights
 
-    def summarize(self, a: Array, b: Array, needs: Needs) -> np.ndarray:
+    def summarize(self, a: Array, b: Array, needs: Needs) -> Array:
         a, b = (self.backend.draw(x) if isinstance(x, Draws) else x for x in (a, b))
         record = self._counted(a, b, needs)
         if needs.drops and self.weights.fraction:
@@ -57,9 +57,17 @@ class _Weighted(NamedTuple):
                 record[:, pair] = alone._counted(x[None], y[None], needs)[:, 0]
         return record
 
-    def _counted(self, a: Array, b: Array, needs: Needs) -> np.ndarray:
+    def _counted(self, a: Array, b: Array, needs: Needs) -> Array:
+        if self.backend.ON_HOST:
+            record = self._counted_on_host(a, b, needs)
+        else:
+            record = cast(DeviceBackend, self.backend).summarize_weighted(a, b, needs, self.weights)
+        if self.weights.is_wide:
+            return wide_record(to_host(record), self.weights.exponents)
+        return record
+
+    def _counted_on_host(self, a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
         lone_a, lone_b = (bounded_codes(x, needs.drops) if len(x) == 1 else None for x in (a, b))
-        labels = _RUN_LABELS if self.backend.ON_HOST else self.backend.chunk_labels(False) // 8
         records, held = [], list[np.ndarray]()
 
         def reduce_held() -> None:
@@ -67,29 +75,28 @@ class _Weighted(NamedTuple):
                 records.append(self._reduced(np.concatenate(held), needs))
                 held.clear()
 
-        for run in slices(max(len(a), len(b)), max(labels // a.shape[1], 1)):
+        for run in slices(max(len(a), len(b)), max(_RUN_LABELS // a.shape[1], 1)):
             x, k = lone_a or _codes(a[run], needs.drops)
             y, l = lone_b or _codes(b[run], needs.drops)
             if held and (held[0].shape[1:] != (k, l) or len(held) * held[0].size > _RUN_LABELS):
                 reduce_held()
             if k * l <= dense_cells(a.shape[1]):
-                held.append(to_host(self.backend.tabulate(x, y, k, l, self.weights.counts)))
+                held.append(self.backend.tabulate(x, y, k, l, self.weights.counts))
             else:
-                tables = tables_from_items(to_host(x), to_host(y), k, l, self.weights.counts)
+                tables = tables_from_items(x, y, k, l, self.weights.counts)
                 records.append(self._reduced(tables, needs))
         reduce_held()
         return np.concatenate(records, axis=1)
 
     def _reduced(self, tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
         if self.weights.is_wide:
-            return wide_record(record_with_limbs(tables, needs), self.weights.exponents)
-        host = cast(HostBackend, self.backend) if self.backend.ON_HOST else NUMPY
-        return host.summarize_tables(tables, needs)
+            return record_with_limbs(tables, needs)
+        return cast(HostBackend, self.backend).summarize_tables(tables, needs)
 
     def prepare(self, labels: Array, needs: Needs) -> Array:
         return bounded_codes(labels, needs.drops)[0]
 
-    def summarize_all_pairs(self, a: Array, b: Array, needs: Needs, memo: Any) -> np.ndarray:
+    def summarize_all_pairs(self, a: Array, b: Array, needs: Needs, memo: Any) -> Array:
         return np.concatenate([self.summarize(a[i : i + 1], b, needs) for i in range(len(a))], 1)
 
 

@@ -5,6 +5,7 @@ from gpucari._backends.cuda.counting import (
     prepare,
     summarize,
     summarize_all_pairs,
+    summarize_weighted,
     tabulate,
 )
 from gpucari._backends.cuda.device import current_gpu
@@ -21,6 +22,7 @@ __all__ = [
     "small_codes",
     "summarize",
     "summarize_all_pairs",
+    "summarize_weighted",
     "tabulate",
 ]
 

@@ -10,18 +10,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari._backends.cuda import draws as drawing
-from gpucari._backends.cuda.device import checked, columns_on_host, sample_of
+from gpucari._backends.cuda.device import (
+    FROM_TABLES,
+    PACKED_ITEMS,
+    checked,
+    columns_on_host,
+    sample_of,
+)
 from gpucari._backends.cuda.evaluation import run_program
 from gpucari._backends.cuda.launches import FEW, Pairs, count_dense, count_sparse, count_tables
-from gpucari._backends.cuda.reducing import FROM_TABLES, Output
+from gpucari._backends.cuda.reducing import Output
 from gpucari._backends.cuda.sides import CodedSide
-from gpucari._backends.cuda.weights import count_weighted
 from gpucari._backends.loading import NUMPY, give_up
 from gpucari._backends.recipes import Draws
+from gpucari._backends.tables import tables_from_items
+from gpucari._backends.wide import record_with_limbs
 from gpucari._program import Program
-from gpucari._record import ITEMS, MATCHED, PASSED_OVER, Needs, fields_for, record_shape
+from gpucari._record import (
+    ITEMS,
+    MATCHED,
+    MAX_WEIGHT,
+    PASSED_OVER,
+    SQUARE_LIMBS,
+    Needs,
+    Weights,
+    fields_for,
+    record_shape,
+)
 from gpucari._support.arrays import Array, cupy, label_dtype, to_host
 from gpucari._support.chunks import slices
+from gpucari._support.codes import bounded_codes
 
 _GENERAL_LABELS = 2**23  # bounds the tables and codes of pairs that are counted again, to 400 MB
 # The most cells of contingency tables that lie in global memory at once.
@@ -41,8 +59,9 @@ class _Pending(NamedTuple):
         """Wait for the record, and count the pairs that were passed over."""
         left = np.flatnonzero(to_host(self.record[ITEMS]) < 0)
         for part in slices(len(left), max(_GENERAL_LABELS // max(self.pairs.n, _SHORTEST), 1)):
-            a, b, _ = self.pairs.take(left[part])
-            exact = Pairs(a.without_gaps(self.needs.drops), b.without_gaps(self.needs.drops))
+            taken = self.pairs.take(left[part])
+            drops = self.needs.drops
+            exact = taken._replace(a=taken.a.without_gaps(drops), b=taken.b.without_gaps(drops))
             count = count_dense if exact.is_dense() else count_sparse
             self.record[:, cupy().asarray(left[part])] = _counted(count, exact, self.needs)
         return self.record
@@ -66,6 +85,12 @@ def summarize(a: Array | Draws, b: Array | Draws, needs: Needs) -> Array:
         for side in (a, b)
     )
     return _start(Pairs(x, y), needs)
+
+
+def summarize_weighted(a: Array, b: Array, needs: Needs, weights: Weights) -> Array:
+    """Return the record of two 2-D integer arrays whose items have weights."""
+    x, y = (CodedSide.of(side, needs.drops) for side in (a, b))
+    return _start(Pairs(x, y, weights=weights), needs).finished()
 
 
 def prepare(labels: Array, needs: Needs) -> CodedSide:
@@ -99,25 +124,26 @@ def evaluate(program: Program, records: dict[int, Array], resident: bool = False
 def tabulate(a: Array, b: Array, k: int, l: int, weights: np.ndarray | None = None) -> Array:
     """Return the (pairs, k, l) contingency tables of codes below `k` and `l`."""
     x, y = (cupy().ascontiguousarray(cupy().asarray(side)) for side in (a, b))
-    pairs = Pairs(CodedSide(x, 0, k), CodedSide(y, 0, l))
+    # The weights' total is not known here, so the tables get cells of 64 bits.
+    wide_weights = None if weights is None else Weights(weights, MAX_WEIGHT, None)
+    pairs = Pairs(CodedSide(x, 0, k), CodedSide(y, 0, l), weights=wide_weights)
 
     def compare(tables: Array) -> tuple[np.ndarray, np.ndarray, int]:
         part = sample_of(pairs.size, pairs.n + k * l)
         first, second = pairs.on_host(np.arange(part.start, part.stop))
         return to_host(tables[part]), NUMPY.tabulate(first, second, k, l, weights), first.size
 
-    if weights is not None:
-        return checked(lambda: count_weighted(x, y, k, l, weights), compare)
     return checked(lambda: count_tables(pairs), compare)
 
 
 def _start(pairs: Pairs, needs: Needs) -> _Pending:
-    a, b, crossed = pairs
+    a, b, crossed, weights = pairs
     if not pairs.is_dense():
-        record = cupy().full(record_shape(needs, pairs.size), PASSED_OVER, np.int64)
-        return _Pending(pairs, needs, record)
+        shape = record_shape(needs, pairs.size, weights is not None and weights.is_wide)
+        return _Pending(pairs, needs, cupy().full(shape, PASSED_OVER, np.int64))
     cells, rows = a.k * b.k, len(a.labels) if crossed else pairs.size
-    kept = bool(needs & FROM_TABLES) or cells > _SHORTEST
+    in_global_memory = cells > _SHORTEST or pairs.n >= PACKED_ITEMS or weights is not None
+    kept = in_global_memory or bool(needs & FROM_TABLES)
     step = max(_MOST_CELLS // (cells * pairs.size // rows), 1) if kept else rows
     if step >= rows:
         return _Pending(pairs, needs, _counted(count_dense, pairs, needs))
@@ -135,10 +161,13 @@ def _counted(count: Callable[[Pairs, Needs], Output], pairs: Pairs, needs: Needs
             own = needs & (Needs.MATCHING | Needs.DROPS)
             for part in slices(pairs.size, max(_GENERAL_LABELS // pairs.n, 1)):
                 a, b = pairs.on_host(np.arange(part.start, part.stop))
-                output.record[MATCHED, part] = cupy().asarray(NUMPY.summarize(a, b, own)[MATCHED])
+                matched = _on_numpy(a, b, own, pairs.weights)[MATCHED]
+                output.record[MATCHED, part] = cupy().asarray(matched)
         return output.record
 
-    return checked(run, lambda record: _compared(record, pairs.n, needs, pairs.on_host))
+    return checked(
+        run, lambda record: _compared(record, pairs.n, needs, pairs.on_host, pairs.weights)
+    )
 
 
 def _count_as_drawn(reference: Array, copies: Draws, needs: Needs, transposed: bool) -> Array:
@@ -155,11 +184,28 @@ def _count_as_drawn(reference: Array, copies: Draws, needs: Needs, transposed: b
     return checked(run, lambda record: _compared(record, copies.recipe.n, needs, labels))
 
 
+def _on_numpy(a: np.ndarray, b: np.ndarray, needs: Needs, weights: Weights | None) -> np.ndarray:
+    """Return the record that the kernels must give."""
+    if weights is None:
+        return NUMPY.summarize(a, b, needs)
+    x, k = bounded_codes(a, needs.drops)
+    y, l = bounded_codes(b, needs.drops)
+    reduce = record_with_limbs if weights.is_wide else NUMPY.summarize_tables
+    return reduce(tables_from_items(x, y, k, l, weights.counts), needs)
+
+
 def _compared(
-    record: Array, n: int, needs: Needs, labels: Callable[[np.ndarray], list[np.ndarray]]
+    record: Array,
+    n: int,
+    needs: Needs,
+    labels: Callable[[np.ndarray], list[np.ndarray]],
+    weights: Weights | None = None,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Return the record of some sampled pairs, NumPy's record of them, and how many labels."""
-    part, fields = sample_of(record.shape[1], n), fields_for(needs)
-    ours, (a, b) = columns_on_host(record, part), labels(np.arange(part.start, part.stop))
-    theirs, counted = NUMPY.summarize(a, b, needs), ours[ITEMS] >= 0
+    part = sample_of(record.shape[1], n)
+    fields = [*fields_for(needs), *range(SQUARE_LIMBS, len(record))]
+    ours = columns_on_host(record, part)
+    a, b = labels(np.arange(part.start, part.stop))
+    theirs = _on_numpy(a, b, needs, weights)
+    counted = ours[ITEMS] >= 0
     return ours[fields][:, counted], theirs[fields][:, counted], n * int(counted.sum())

@@ -18,26 +18,29 @@ WARP, THREADS = 32, 128
 SCRATCH_PER_CLUSTER = 5
 # A warp draws this many consecutive states of a random walk, each from the one before.
 WALK_RUN = 32
-# A packed table is added up this many rows at a time, so its height is a multiple of that.
-ROWS_AT_ONCE = 4
+# A packed table has cells of 16 bits, so it counts fewer items than this.
+PACKED_ITEMS = 2**16
 # Long rows are sampled in pieces of this many labels, because memory is fetched in whole lines.
 SAMPLED_PIECE = 128
-# The logarithmic terms of counts below this are looked up, and not computed.
+# The logarithmic terms of counts below this are looked up, as are all those of a packed table.
 KNOWN_COUNTS = 4096
-# Two more flags beside those of Needs. IN_PARTS means that several teams of threads count one pair,
-# and IN_GLOBAL that they add straight into global memory.
-IN_PARTS, IN_GLOBAL = 64, 128
+# One more flag beside those of Needs. It means that several teams of threads count one pair.
+IN_PARTS = 64
+# Each of these fields has a kernel of its own, which reads the tables from global memory.
+FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION | Needs.MAJORITIES
 
-_FILES = "teams terms tables labels few many expectation matching draws".split()
+_FILES = "teams terms tables labels few scatter packed many expectation matching draws".split()
 _FROM_RECORD = """ITEMS SQUARES SQUARES_A SQUARES_B CLUSTERS_A CLUSTERS_B MATCHED ENTROPY ENTROPY_A
-    ENTROPY_B EXPECTED_MI SWAP_LOSS MAJORITY HIGH_SCALE LOW_SCALE""".split()
-_OWN = """THREADS SCRATCH_PER_CLUSTER WALK_RUN ROWS_AT_ONCE SAMPLED_PIECE KNOWN_COUNTS IN_PARTS
-    IN_GLOBAL""".split()
+    ENTROPY_B EXPECTED_MI SWAP_LOSS MAJORITY HIGH_SCALE LOW_SCALE SQUARE_LIMBS LIMB_BITS""".split()
+_OWN = (
+    "THREADS SCRATCH_PER_CLUSTER WALK_RUN PACKED_ITEMS SAMPLED_PIECE KNOWN_COUNTS IN_PARTS".split()
+)
 _CONSTANTS = {
     **{name: getattr(_record, name) for name in _FROM_RECORD},
     **{name: getattr(terms, name) for name in ("NEGLIGIBLE_WEIGHT", "LOG_2", "SQRT_2")},
     **{f"NEEDS_{need.name}": need.value for need in Needs},
     **{name: globals()[name] for name in _OWN},
+    "FROM_TABLES": FROM_TABLES.value,
     "STEP_WORDS": recipes.STEP_WORDS,
 }
 # A fused multiply-add would round differently from the CPU's two operations.
@@ -69,7 +72,7 @@ def source(files: Sequence[str] = _FILES) -> str:
 def kernel_name(template: str, *parameters: Any) -> str:
     """Name an instance of a template. An array stands for the type of its elements."""
     spelt = (_C_TYPES[x.dtype.str[1:]] if hasattr(x, "dtype") else str(int(x)) for x in parameters)
-    return f"{template}<{', '.join(spelt) or 0}>"
+    return f"{template}<{', '.join(spelt)}>"
 
 
 def _give_up(reason: str) -> NoReturn:
@@ -138,7 +141,7 @@ class Gpu:
 
 def _known_terms(n: int) -> Array:
     """Return what the kernels' `Terms` look up for a table of `n` items."""
-    counts = np.arange(min(n + 2, KNOWN_COUNTS))
+    counts = np.arange(n + 3 if n < PACKED_ITEMS else KNOWN_COUNTS)  # up to 3, and up to n + 1
     halves = _record.to_fixed_point(terms.entropy_term(counts, n))
     growths = terms.growth(np.maximum(counts, 1)).view(np.int64)
     # The copy is waited for, because a later stream may be given the handle of this one.

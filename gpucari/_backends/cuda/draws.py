@@ -1,5 +1,6 @@
 """Drawing labels on the GPU. Only the recipe is uploaded, and the members' numbers if irregular."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from gpucari._backends import recipes
 from gpucari._backends.choice import Work, choose_on_host
 from gpucari._backends.cuda.device import (
+    FROM_TABLES,
+    PACKED_ITEMS,
     THREADS,
     WALK_RUN,
     WARP,
@@ -16,7 +19,8 @@ from gpucari._backends.cuda.device import (
     sample_of,
 )
 from gpucari._backends.cuda.launches import WARP_WORDS
-from gpucari._backends.cuda.reducing import FROM_TABLES, Output, pitch_of
+from gpucari._backends.cuda.packed import PackedShape, whole_vectors
+from gpucari._backends.cuda.reducing import Output, pitch_of
 from gpucari._backends.loading import NUMPY
 from gpucari._backends.recipes import Draws
 from gpucari._record import Needs
@@ -28,6 +32,8 @@ from gpucari._support.codes import as_signed, compact_codes
 _MOST_ITEMS = {recipes.SHUFFLE: 2**17, recipes.PERTURB: 2**21, recipes.WALK: 2**18}
 # The most cells of tables that may be kept for a later kernel, such as the matching.
 _MOST_CELLS = 2**26
+# One lane adds up a copy's table if that has up to so many words. A larger table is packed.
+_MOST_LANE_TABLE = 127
 
 
 def _arguments(draws: Draws) -> tuple[Any, ...]:
@@ -81,27 +87,47 @@ def count_perturbed(
 
     The reference is the pairs' first side, unless they are `transposed`.
     """
-    gpu, recipe, size, n = current_gpu(), copies.recipe, len(copies.members), copies.recipe.n
+    gpu = current_gpu()
+    recipe = copies.recipe
+    size = len(copies.members)
     # Each warp also needs one bit for each item, to note which ones it has redrawn.
-    room = gpu.shared_words // (THREADS // WARP) - -(-n // WARP)
-    if recipe.kind != recipes.PERTURB or room <= 0:
+    hit_words = whole_vectors(math.ceil(recipe.n / WARP))
+    free_words = gpu.shared_words // (THREADS // WARP) - hit_words
+    if recipe.kind != recipes.PERTURB or free_words <= 0:
         return None
     (codes,), (clusters,) = compact_codes(to_host(reference))
     k, l = (recipe.k, int(clusters)) if transposed else (int(clusters), recipe.k)
     pitch = pitch_of(k, l)
-    if pitch > room or (needs & FROM_TABLES and size * pitch > _MOST_CELLS):
+    is_packed = pitch > _MOST_LANE_TABLE
+    shape = PackedShape.of(k, l, needs) if is_packed else PackedShape(pitch, k, l, l)
+    if shape.room > free_words or (is_packed and recipe.n >= PACKED_ITEMS):
         return None
-    down, step = (1, l) if transposed else (l, 1)
-    with_label_0 = codes.astype(np.uint32) * down
-    cells = with_label_0 + recipe.start.astype(np.uint32) * step
-    start = np.concatenate([np.bincount(cells, minlength=k * l), with_label_0 << 16 | cells])
-    batch = max(min(size // gpu.warps, min(room, WARP_WORDS) // pitch, WARP), 1)
-    team, batch = (1, batch) if pitch < 4 * WARP else (WARP, 1)
-    output = Output.of(size, n, needs, k, l, False)
+    if needs & FROM_TABLES and size * pitch > _MOST_CELLS:
+        return None
+
+    most_copies = WARP if is_packed else min(min(free_words, WARP_WORDS) // pitch, WARP)
+    batch = max(min(size // (gpu.warps * (2 if is_packed else 1)), most_copies), 1)
+    warp_room = hit_words + shape.room * (1 if is_packed else batch)
+    start, step = _start_words(codes, recipe.start, shape, is_packed, transposed)
+    output = Output.of(size, recipe.n, needs, k, l, False)
     gpu.launch(
-        kernel_name("count_perturbed", team, needs.value),
-        *(-(-size // batch), WARP, *_arguments(copies), cupy().asarray(start.astype(np.uint32))),
-        *(k, l, step, batch, *output.arguments()),
-        words=THREADS // WARP * (batch * pitch + -(-n // WARP)),
+        kernel_name("count_perturbed", is_packed, needs.value),
+        *(math.ceil(size / batch), WARP, *_arguments(copies), cupy().asarray(start)),
+        *(step, batch, warp_room, *shape, *output.arguments()),
+        words=THREADS // WARP * warp_room,
     )
     return output
+
+
+def _start_words(
+    reference: np.ndarray, start: np.ndarray, shape: PackedShape, is_packed: bool, transposed: bool
+) -> tuple[np.ndarray, int]:
+    """Return the `start` and the `step` of count_perturbed."""
+    cells_per_word = 2 if is_packed else 1
+    row_length = cells_per_word * shape.width
+    reference_step, step = (1, row_length) if transposed else (row_length, 1)
+    places_with_label_0 = reference.astype(np.uint32) * reference_step
+    places = places_with_label_0 + start.astype(np.uint32) * step
+    counts = np.bincount(places, minlength=cells_per_word * shape.room)
+    table = counts.astype(np.uint16 if is_packed else np.uint32).view(np.uint32)
+    return np.concatenate([table, places_with_label_0 << 16 | places]), step

@@ -1,23 +1,24 @@
 """Choosing the kernel that counts some pairs, and how the pairs are shared among its threads."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucari._backends.cuda.device import (
-    IN_GLOBAL,
     IN_PARTS,
+    PACKED_ITEMS,
     PART_ITEMS,
-    ROWS_AT_ONCE,
     THREADS,
     WARP,
     current_gpu,
     kernel_name,
 )
+from gpucari._backends.cuda.packed import PackedShape
 from gpucari._backends.cuda.reducing import Output, pitch_of
 from gpucari._backends.cuda.sides import CodedSide
 from gpucari._backends.tables import dense_cells
-from gpucari._record import Needs
+from gpucari._record import Needs, Weights
 from gpucari._support.arrays import Array, cupy, to_host
 
 # Up to this many clusters a side are counted with bit masks in registers.
@@ -30,7 +31,9 @@ _STRETCH = WARP * _LANE_ITEMS
 _SHORT_LANES = 4  # for a short pair; fewer would not load a whole 32-byte sector of memory
 _BY_ITEM, _BY_WORD, _BY_ALIGNED_WORD = range(3)
 _MOST_BY_WORD = 128  # clusters; the range test of four bytes at once needs their sign bits
-_MOST_PACKED = 2 * WARP  # clusters; a lane adds up two columns of a packed table
+# A warp has a packed table of up to so many words to itself. Larger ones would leave room for fewer
+# than 12 warps in 100 KB, so a whole block shares one.
+_MOST_WARP_TABLE = 2048
 _MOST_MASKED_ITEMS = 2**17  # longer partitions come in tiles too small to give each thread a pair
 
 
@@ -40,6 +43,7 @@ class Pairs(NamedTuple):
     a: CodedSide
     b: CodedSide
     crossed: bool = False
+    weights: Weights | None = None
 
     @property
     def size(self) -> int:
@@ -58,7 +62,7 @@ class Pairs(NamedTuple):
     def take(self, numbers: np.ndarray) -> "Pairs":
         """Return these pairs alone."""
         first, second = self._rows(numbers)
-        return Pairs(self.a.take(first), self.b.take(second))
+        return Pairs(self.a.take(first), self.b.take(second), weights=self.weights)
 
     def on_host(self, numbers: np.ndarray) -> list[np.ndarray]:
         """Return the labels of a run of pairs."""
@@ -69,6 +73,10 @@ class Pairs(NamedTuple):
             for labels, x in zip(sides, rows, strict=True)
         ]
 
+    def item_weights(self) -> Array:
+        """Return the items' weights on the device, or None."""
+        return None if self.weights is None else cupy().asarray(self.weights.counts)
+
     def is_dense(self) -> bool:
         """Tell whether there is room for dense contingency tables over the labels' ranges."""
         return self.a.k * self.b.k <= max(dense_cells(self.n), current_gpu().shared_words)
@@ -77,38 +85,47 @@ class Pairs(NamedTuple):
 def count_dense(pairs: Pairs, needs: Needs) -> Output:
     """Start counting into dense tables. A pair with a label out of range is passed over."""
     k = max(pairs.a.k, pairs.b.k, 2)
-    if k <= FEW and THREADS * pitch_of(k, k) <= current_gpu().shared_words:
+    if (
+        k <= FEW
+        and pairs.weights is None
+        and THREADS * pitch_of(k, k) <= current_gpu().shared_words
+    ):
         if not pairs.crossed:
             return _count_few(pairs, needs, k)
         if pairs.n <= _MOST_MASKED_ITEMS:
             return _count_all_pairs(pairs, needs, k)
-    if (output := _count_packed(pairs, needs)) is not None:
-        return output
-    # With an odd width, the lanes that add up the rows use different banks of shared memory.
-    return _count_many(pairs._replace(b=pairs.b._replace(k=pairs.b.k | 1)), needs)
+    output, is_summed = _scatter(pairs, needs, keeps_tables=False)
+    if not is_summed:
+        output.sum_tables()
+    return output
 
 
 def count_sparse(pairs: Pairs, needs: Needs) -> Output:
     """Start counting gapless int32 codes, in memory that is linear in the items."""
-    gpu, (a, b, _), size, n = current_gpu(), pairs, pairs.size, pairs.n
-    output = Output.of(size, n, needs, a.k, b.k, True, a.labels, b.labels)
-    arguments = *output.table_arguments(), cupy().zeros((size, 2 * n), np.int32)
-    gpu.launch(kernel_name("count_sparse"), size, gpu.team_size(size, n), *arguments)
+    gpu = current_gpu()
+    a, b, _, weights = pairs
+    output = Output.of(pairs.size, pairs.n, needs, a.k, b.k, True, weights, (a.labels, b.labels))
+    owners = cupy().zeros((pairs.size, 2 * pairs.n), np.int32)
+    gpu.launch(
+        kernel_name("count_sparse", output.tables),
+        *(pairs.size, gpu.team_size(pairs.size, pairs.n)),
+        *(*output.table_arguments(), pairs.item_weights(), owners),
+    )
     output.sum_tables()
     return output
 
 
 def count_tables(pairs: Pairs) -> Array:
     """Return the (pairs, k, l) tables of labels that are all in range."""
-    tables, (k, l) = _count_many(pairs, None).tables, (pairs.a.k, pairs.b.k)
-    return tables[:, : k * l].reshape(pairs.size, k, l)
+    output, _ = _scatter(pairs, Needs.NOTHING, keeps_tables=True)
+    return output.tables[:, : output.k * output.l].reshape(pairs.size, output.k, output.l)
 
 
-def _parts(n: int, teams: int, wanted: int) -> tuple[int, int]:
+def _parts(n: int, teams: int, wanted: int, fewest: int = 1) -> tuple[int, int]:
     """Cut long rows until `wanted` teams have work. Return how many parts, and their length."""
-    parts = max(min(n // PART_ITEMS, wanted // teams), 1)
-    length = -(-n // (parts * _STRETCH)) * _STRETCH
-    return -(-n // length), length
+    parts = max(min(n // PART_ITEMS, wanted // teams), fewest)
+    length = math.ceil(n / (parts * _STRETCH)) * _STRETCH
+    return math.ceil(n / length), length
 
 
 def _layout(streamed: list[Array], n: int) -> int:
@@ -119,17 +136,12 @@ def _layout(streamed: list[Array], n: int) -> int:
     return _BY_WORD if any(place % 8 for place in places) else _BY_ALIGNED_WORD
 
 
-def lanes_for(n: int) -> int:
-    """Return how many lanes of a warp count a pair with few clusters."""
-    return _SHORT_LANES if n <= _SHORT_LANES * _LANE_ITEMS else WARP
-
-
 def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
     gpu, size, n, pitch = current_gpu(), pairs.size, pairs.n, pitch_of(k, k)
     transposed = len(pairs.b.labels) < size
     a, b = (side.widened(k) for side in ((pairs.b, pairs.a) if transposed else pairs[:2]))
     lone = len(a.labels) < size
-    lanes = lanes_for(n)
+    lanes = _SHORT_LANES if n <= _SHORT_LANES * _LANE_ITEMS else WARP
     share = max(size * max(n // PART_ITEMS, 1) // gpu.warps, WARP // lanes)
     batch = min(share, WARP_WORDS // pitch, WARP, size)
     groups = -(-size // batch)
@@ -161,48 +173,48 @@ def _count_all_pairs(pairs: Pairs, needs: Needs, k: int) -> Output:
     return output
 
 
-def _scatter_layout(pairs: Pairs) -> int:
-    a, b, _ = pairs
-    return _layout([a.labels, b.labels], pairs.n) if max(a.k, b.k) <= _MOST_BY_WORD else _BY_ITEM
+def _scatter(pairs: Pairs, needs: Needs, keeps_tables: bool) -> tuple[Output, bool]:
+    """Count by scatter-add. Also tell whether the record is filled in, or only the tables are."""
+    shape = PackedShape.of(pairs.a.k, pairs.b.k, needs)
+    if pairs.weights is not None or shape.room > current_gpu().shared_words:
+        return _count_global(pairs, needs), False
+    return _count_packed(pairs, needs, shape, keeps_tables)
 
 
-def _count_packed(pairs: Pairs, needs: Needs) -> Output | None:
-    """Count bytes into cells of 16 bits, or return None if the pairs do not suit that."""
-    gpu, (a, b, crossed), size, n = current_gpu(), pairs, pairs.size, pairs.n
-    width, layout = -(-b.k // 2) | 1, _scatter_layout(pairs)
-    words = _WARPS * width * -(-a.k // ROWS_AT_ONCE) * ROWS_AT_ONCE
-    fits = max(a.k, b.k) <= _MOST_PACKED and n < 2**16 and words <= gpu.shared_words
-    parts, _ = _parts(n, size, 2 * gpu.warps)
-    if not fits or layout == _BY_ITEM or parts > 1 or needs not in (Needs.NOTHING, Needs.ENTROPIES):
-        return None
-    batch = max(min(size // (2 * gpu.warps), WARP), 1)
-    output = Output.of(size, n, needs, a.k, b.k, False)
+def _count_packed(
+    pairs: Pairs, needs: Needs, shape: PackedShape, keeps_tables: bool
+) -> tuple[Output, bool]:
+    gpu = current_gpu()
+    a, b, crossed, _ = pairs
+    layout = _BY_ITEM
+    if max(a.k, b.k) <= _MOST_BY_WORD:
+        layout = _layout([a.labels, b.labels], pairs.n)
+    team = WARP if shape.room <= min(_MOST_WARP_TABLE, gpu.shared_words // _WARPS) else THREADS
+    wanted_teams = 2 * gpu.warps * WARP // team
+    # A part is a whole number of stretches, and must still be short enough for cells of 16 bits.
+    fewest_parts = 1 if pairs.n < PACKED_ITEMS else math.ceil(pairs.n / (PACKED_ITEMS - _STRETCH))
+    parts, length = _parts(pairs.n, pairs.size, wanted_teams, fewest_parts)
+    in_parts = keeps_tables or parts > 1
+    batch = max(min(pairs.size // wanted_teams, WARP), 1)
+    output = Output.of(pairs.size, pairs.n, needs, a.k, b.k, in_parts)
+    needed = IN_PARTS if in_parts else needs.value
     gpu.launch(
-        kernel_name("count_packed", a.labels, b.labels, width, layout, needs.value),
-        *(-(-size // batch), WARP, *a.arguments(), *b.arguments()),
-        *(batch, len(b.labels) * crossed, a.k, b.k, *output.arguments()),
-        words=words,
+        kernel_name("count_packed", a.labels, b.labels, team, layout, needed),
+        *(math.ceil(pairs.size / batch) * parts, team, *a.arguments(), *b.arguments()),
+        *(parts, length, batch, len(b.labels) * crossed, *shape, *output.arguments()),
+        words=THREADS // team * shape.room,
     )
-    return output
+    return output, not in_parts
 
 
-def _count_many(pairs: Pairs, needs: Needs | None) -> Output:
-    """Count by scatter-add. Without `needs`, the tables themselves are wanted."""
-    gpu, (a, b, crossed), size, n = current_gpu(), pairs, pairs.size, pairs.n
-    pitch, layout = pitch_of(a.k, b.k), _scatter_layout(pairs)
-    if layout != _BY_ITEM:  # an odd width may have taken the range past the largest byte
-        b = b.widened(b.k)
-    team = WARP if pitch <= min(WARP_WORDS, gpu.shared_words // _WARPS) else THREADS
-    parts, length = _parts(n, size, 2 * gpu.warps * WARP // team)
-    needed = IN_PARTS if needs is None or parts > 1 else needs.value
-    needed = IN_PARTS | IN_GLOBAL if pitch > gpu.shared_words else needed
-    output = Output.of(size, n, needs or Needs.NOTHING, a.k, b.k, bool(needed & IN_PARTS))
+def _count_global(pairs: Pairs, needs: Needs) -> Output:
+    gpu = current_gpu()
+    a, b, crossed, weights = pairs
+    output = Output.of(pairs.size, pairs.n, needs, a.k, b.k, True, weights)
     gpu.launch(
-        kernel_name("count_many", a.labels, b.labels, team, layout, needed),
-        *(size * parts, team, *a.arguments(), *b.arguments()),
-        *(parts, length, len(b.labels) * crossed, a.k, b.k, *output.arguments()),
-        words=0 if needed & IN_GLOBAL else THREADS // team * pitch,
+        kernel_name("count_global", a.labels, b.labels, output.tables),
+        *(pairs.size, gpu.team_size(pairs.size, pairs.n), *a.arguments(), *b.arguments()),
+        *(pairs.n, len(b.labels) * crossed, a.k, b.k),
+        *(pairs.item_weights(), output.tables, output.record),
     )
-    if needed & IN_PARTS and needs is not None:
-        output.sum_tables()
     return output

@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.cuda.device import SCRATCH_PER_CLUSTER, WARP, current_gpu, kernel_name
-from gpucari._record import Needs, record_shape
+from gpucari._backends.cuda.device import (
+    FROM_TABLES,
+    SCRATCH_PER_CLUSTER,
+    WARP,
+    current_gpu,
+    kernel_name,
+)
+from gpucari._record import Needs, Weights, record_shape
 from gpucari._support.arrays import Array, cupy
 
-# Each of these fields has a kernel of its own, which reads the tables from global memory.
-FROM_TABLES = Needs.MATCHING | Needs.EXPECTATION | Needs.MAJORITIES
 _WARP_CELLS = 12_000  # the matching of a larger table is quicker on the host
 
 
@@ -27,19 +31,33 @@ class Output(NamedTuple):
     needs: Needs
     k: int
     l: int
-    tables: Array  # int32, (pairs, cells + k + l)
+    tables: Array  # (pairs, cells + k + l); int32, or int64 for a wide record
+    total: int  # of a table from which no item is dropped
     places: tuple[Array, ...] = ()  # each cell's row and column, if the tables are sparse
 
     @classmethod
     def of(
-        cls, pairs: int, n: int, needs: Needs, k: int, l: int, in_parts: bool, *places: Array
+        cls,
+        pairs: int,
+        n: int,
+        needs: Needs,
+        k: int,
+        l: int,
+        in_parts: bool,
+        weights: Weights | None = None,
+        places: tuple[Array, ...] = (),
     ) -> "Output":
         """Allocate an output. Tables that are counted `in_parts` are added up in global memory."""
-        shape, tables = (pairs, (n if places else k * l) + k + l), None
+        is_wide = weights is not None and weights.is_wide
+        tables = None
         if in_parts or needs & FROM_TABLES:
-            tables = (cupy().zeros if in_parts else cupy().empty)(shape, np.int32)
-        record = cupy().zeros(record_shape(needs, pairs), np.int64)
-        return cls(record, n, needs, k, l, tables, places)
+            shape = (pairs, (n if places else k * l) + k + l)
+            allocate = cupy().zeros if in_parts else cupy().empty
+            tables = allocate(shape, np.int64 if is_wide else np.int32)
+        record = cupy().zeros(record_shape(needs, pairs, is_wide), np.int64)
+        total = n if weights is None else weights.total
+        # No terms are listed for a wide table. With a total of 0, the kernels work them all out.
+        return cls(record, n, needs, k, l, tables, 0 if is_wide else total, places)
 
     def arguments(self) -> tuple[Any, ...]:
         """Return what a kernel's OUTPUT_PARAMETERS stand for."""
@@ -55,7 +73,7 @@ class Output(NamedTuple):
 
     def _known_terms(self) -> Array:
         needed = self.needs & (Needs.ENTROPIES | Needs.SWAPS)
-        return current_gpu().known_terms(self.n) if needed else None
+        return current_gpu().known_terms(self.total) if needed and self.total else None
 
     def can_be_matched(self) -> bool:
         """Tell whether one warp is enough for a table's matching."""
@@ -65,23 +83,26 @@ class Output(NamedTuple):
         """Fill in the sums of tables that were counted in global memory."""
         gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
         team, drops = gpu.team_size(pairs, self._cells()), int(self.needs.drops)
-        gpu.launch(kernel_name("sum_margins"), pairs, team, *tables, drops, self.record)
-        name = kernel_name("sum_tables", (self.needs & (Needs.ENTROPIES | Needs.SWAPS)).value)
-        gpu.launch(name, pairs, team, *tables, self.n, self._known_terms(), self.record)
+        gpu.launch(
+            kernel_name("sum_margins", self.tables), pairs, team, *tables, drops, self.record
+        )
+        needed = self.needs & (Needs.ENTROPIES | Needs.SWAPS)
+        name = kernel_name("sum_tables", self.tables, needed.value)
+        gpu.launch(name, pairs, team, *tables, self.total, self._known_terms(), self.record)
 
     def search_tables(self) -> None:
         """Fill in the majorities, the expected information and the matching, if needed."""
         if not self.needs & FROM_TABLES:
             return
         gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
-        scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), np.int32)
+        scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), self.tables.dtype)
         if Needs.MAJORITIES in self.needs:
             team = WARP if self._cells() <= _WARP_CELLS else gpu.team_size(pairs, self._cells())
-            own: tuple[Any, ...] = cupy().zeros((pairs, self.l), np.int32), self.record
-            gpu.launch(kernel_name("sum_majorities"), pairs, team, *tables, *own)
+            own: tuple[Any, ...] = cupy().zeros((pairs, self.l), self.tables.dtype), self.record
+            gpu.launch(kernel_name("sum_majorities", self.tables), pairs, team, *tables, *own)
         if Needs.EXPECTATION in self.needs:
-            # Distinct cluster sizes add up to n at most, so there are fewer than sqrt(2 n) of them.
-            down, along = (min(x, math.isqrt(2 * self.n)) for x in (self.k, self.l))
+            # Distinct cluster sizes add up to the total at most, which bounds their number.
+            down, along = (min(x, math.isqrt(2 * self.total)) for x in (self.k, self.l))
             slots = pairs * down * along
             if slots >= 2**31:
                 raise MemoryError("too many combinations of cluster sizes for one launch")
@@ -90,6 +111,8 @@ class Output(NamedTuple):
             team = 1 if longest <= WARP else gpu.team_size(pairs, longest)
             for phase, jobs in enumerate([(pairs, team), *[(slots, 1)] * 3]):
                 own = pairs, phase, down, along, scratch, lists, values, self.record
-                gpu.launch(kernel_name("expect_tables"), *jobs, *tables, *own)
+                gpu.launch(kernel_name("expect_tables", self.tables), *jobs, *tables, *own)
         if Needs.MATCHING in self.needs and self.can_be_matched():
-            gpu.launch(kernel_name("match_tables"), pairs, WARP, *tables, scratch, self.record)
+            gpu.launch(
+                kernel_name("match_tables", self.tables), pairs, WARP, *tables, scratch, self.record
+            )

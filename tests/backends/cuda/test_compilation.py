@@ -14,17 +14,19 @@ from tests.support import CO, PLAIN, require_cuda_tool
 # Each kernel, with the parameters that ask the most of the compiler and those that are usual.
 KERNELS = """count_few<u8,u8,5,2,32,1,0> count_few<u8,u8,8,1,32,0,31>
     count_few<i64,i64,8,0,32,0,31> count_few<u8,u8,5,1,4,1,0> count_few<u8,u8,5,1,4,0,31>
-    count_few<u16,int,3,0,32,1,64> count_many<u8,u8,32,1,31> count_many<i64,i64,128,0,31>
-    count_many<u8,u8,128,2,64> count_packed<u8,u8,11,2,0> count_packed<u8,u8,33,1,1>
-    count_many<int,u8,128,0,192> count_perturbed<1,1> count_perturbed<32,15> count_all_pairs<5,0>
-    count_all_pairs<8,31> pack_masks<i64> count_sparse<0> sum_margins<0> sum_tables<9>
-    expect_tables<0> match_tables<0> find_bounds<float> to_bytes<double> renumber<u64>
-    draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32> draw_walk<u16>
-    sum_majorities<0>""".split()
+    count_few<u16,int,3,0,32,1,64> count_packed<u8,u8,32,2,0> count_packed<u8,u8,32,1,1>
+    count_packed<u8,u8,32,1,63> count_packed<i64,i64,32,0,3> count_packed<i64,i64,128,0,63>
+    count_packed<u8,u8,128,2,64> count_global<int,u8,int> count_global<u8,u64,i64>
+    count_perturbed<0,1> count_perturbed<1,47> count_all_pairs<5,0> count_all_pairs<8,31>
+    pack_masks<i64> count_sparse<i64> sum_margins<int> sum_tables<int,9> sum_tables<i64,1>
+    expect_tables<int> match_tables<int> match_tables<i64> sum_majorities<i64> find_bounds<float>
+    to_bytes<double> renumber<u64> draw_perturbed<u8> draw_independent<u8> draw_shuffled<u32>
+    draw_walk<u16>""".split()
 
 
+# The first card of each version is the oldest that it can compile for.
 @pytest.mark.parametrize(
-    ("version", "architecture"), [(12, 60), (12, 70), (13, 75), (13, 90), (13, 120)]
+    ("version", "architecture"), [(12, 50), (12, 60), (12, 61), (13, 75), (13, 120)]
 )
 def test_every_kernel_compiles_without_spills(version, architecture):
     require_cuda_tool(

@@ -123,14 +123,14 @@ def plant(monkeypatch, old, new):
             "out-of-bounds",
         ),
         (
-            "(const u64*)(labels - shift)",
-            "(const u64*)(labels - shift / 2)",
+            "(const Word*)(labels - shift)",
+            "(const Word*)(labels - shift / 2)",
             odd_rows,
             "misaligned",
         ),
         (
-            "atomicAdd(tables + pair * words + cell, t.counts[cell])",
-            "tables[pair * words + cell] += t.counts[cell]",
+            "atomicAdd(global_table + cell, count)",
+            "global_table[cell] += count",
             long_table,
             "blocks conflict",
         ),

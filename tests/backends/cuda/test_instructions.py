@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.instructions import Job
+from benchmarks.instructions import MAIN_JOBS, Job
 from tests.backends.cuda import nvrtc
 from tests.support import require_cuda_tool
 
@@ -21,3 +21,14 @@ def test_the_ari_of_bytes(k, n, most):
     (cost,) = counting_costs(job)
     assert cost.instructions / job.pairs <= most
     assert cost.registers <= 80
+
+
+@pytest.mark.parametrize(
+    ("title", "most"),
+    [("`uint8`", 3700), ("`int64`", 4700), ("Lazy copies", 4700), ("`uint8`, with NCE", 5700)],
+)
+def test_the_main_job(title, most):
+    job = MAIN_JOBS[title]._replace(pairs=128)
+    costs = counting_costs(job)
+    assert sum(cost.instructions for cost in costs) / job.pairs <= most
+    assert min(cost.resident_warps for cost in costs) >= 12

@@ -14,7 +14,7 @@ __device__ inline u32 below(u64 drawn, u32 bound) {
 // Numbers that step evenly are worked out here. Only others are `listed` by the host.
 #define SEQUENCE_PARAMETERS(x) i64 x##_first, i64 x##_step, const i64 *x##_listed
 #define AT(x, row) (x##_listed ? x##_listed[row] : x##_first + (row) * x##_step)
-#define DRAW_PARAMETERS i64 key, SEQUENCE_PARAMETERS(members), SEQUENCE_PARAMETERS(redrawn), i64 k
+#define DRAW_PARAMETERS i64 key, SEQUENCE_PARAMETERS(members), SEQUENCE_PARAMETERS(redrawn), i64 clusters
 
 // A warp picks `lacking` distinct items, sets their bits in `hits`, and visits each once.
 template <class Visit>
@@ -50,34 +50,53 @@ __device__ inline void for_each_redrawn(u64 own, u32 n, u32 k, u32 redrawn, u32*
 
 // Counts perturbed copies against one reference as they are drawn, and never writes their labels.
 // A copy's table starts as that of the unperturbed start, and each redrawn item moves from one cell
-// to another. After that table, `start` has a word for each item: its cell, and in the high half the
-// cell that it would have with the label 0. Each further label lies `step` cells on. A warp draws
-// `batch` copies, and then a TEAM of one lane reduces each table, or the whole warp a large one.
-template <int TEAM, int NEEDED>
-KERNEL count_perturbed(i64 jobs, i64 team_size, DRAW_PARAMETERS, const u32* start, i64 rows,
-                       i64 columns, i64 step, i64 batch, OUTPUT_PARAMETERS) {
-    const int cells = rows * columns, pitch = pitch_of(rows, columns), words = (n + WARP - 1) / WARP;
-    int* const own_tables = (int*)shared_memory + threadIdx.x / WARP * (batch * pitch + words);
-    u32* const hits = (u32*)own_tables + batch * pitch;
+// to another. After that table's `room` words, `start` has a word for each item: its cell's place, and
+// in the high half the place that it would have with the label 0. Each further label lies `step` on.
+//
+// A warp draws `batch` copies. It reduces a PACKED table after each. Small tables are kept until the
+// end instead, when a lane reduces each. `warp_room` is for its tables and for a bit for each item.
+template <bool PACKED, int NEEDED>
+KERNEL count_perturbed(i64 jobs, i64 team_size, DRAW_PARAMETERS, const u32* start, i64 step, i64 batch,
+                       i64 warp_room, PACKED_PARAMETERS, OUTPUT_PARAMETERS) {
+    const int first_word = threadIdx.x / WARP * (int)warp_room;
+    int* const own_tables = (int*)shared_memory + first_word;
+    u32* const hits = (u32*)own_tables + (PACKED ? 1 : (int)batch) * (int)room;
+    const auto move_items = [&](i64 copy, int* table) {
+        const auto add = [&](u32 place, int change) {
+            if (PACKED) add_to_half(table, place, change);
+            else atomicAdd(table + place, change);
+        };
+        const u64 own = word(key, AT(members, copy));
+        for_each_redrawn(own, n, clusters, AT(redrawn, copy), hits, [&](u32 item, u32 label) {
+            const u32 places = (start + room)[item];
+            add(places & 0xffff, -1);
+            add((places >> 16) + label * (u32)step, 1);
+        });
+    };
     for_each_team(jobs, WARP, [&](i64 job, Team warp) {
         const i64 first = job * batch;
         const int count = lesser(batch, pairs - first);
+        if constexpr (PACKED) {
+            PackedTable<WARP, NEEDED> table{first_word, PACKED_SHAPE, warp, step == 1};
 #pragma unroll 1
-        for (int number = 0; number < count; ++number) {
-            int* const table = own_tables + number * pitch;
+            for (int number = 0; number < count; ++number) {
+                table.reset([&](int i) { return ((const Vector*)start)[i]; });
+                move_items(first + number, own_tables);
+                table.finish(first + number, OUTPUT);
+            }
+        } else {
+            const int cells = k * l;
 #pragma unroll 1
-            for (int cell = lane(); cell < cells; cell += WARP) table[cell] = start[cell];
-            const u64 own = word(key, AT(members, first + number));
-            for_each_redrawn(own, n, k, AT(redrawn, first + number), hits, [&](u32 item, u32 label) {
-                const u32 places = (start + cells)[item];
-                atomicAdd(table + (places & 0xffff), -1);
-                atomicAdd(table + ((places >> 16) + label * (u32)step), 1);
-            });
+            for (int number = 0; number < count; ++number) {
+                int* const table = own_tables + number * (int)room;
+#pragma unroll 1
+                for (int cell = lane(); cell < cells; cell += WARP) table[cell] = start[cell];
+                move_items(first + number, table);
+            }
+            const Table<int> table{own_tables + lane() * (int)room, cells, (int)k, (int)l};
+            if (lane() < count) OUTPUT.finish_complete<NEEDED>(first + lane(), table);
+            __syncwarp();
         }
-        const int number = TEAM == 1 ? lane() : 0;
-        const Table table{own_tables + number * pitch, cells, (int)rows, (int)columns};
-        if (number < count) OUTPUT.finish<NEEDED>(first + number, table, TEAM == 1 ? Team{0, 1} : warp, true);
-        __syncwarp();
     });
 }
 
@@ -88,7 +107,7 @@ KERNEL draw_perturbed(i64 rows, i64 team_size, DRAW_PARAMETERS, i64 n, Code* cod
     for_each_team(rows, WARP, [&](i64 row, Team) {
         Code* const out = codes + row * n;
         for (i64 i = lane(); i < n; i += WARP) out[i] = start[i];
-        for_each_redrawn(word(key, AT(members, row)), n, k, AT(redrawn, row),
+        for_each_redrawn(word(key, AT(members, row)), n, clusters, AT(redrawn, row),
                          hits + row * ((n + WARP - 1) / WARP), [&](u32 item, u32 label) { out[item] = label; });
     });
 }
@@ -100,8 +119,8 @@ KERNEL draw_independent(i64 rows, i64 team_size, DRAW_PARAMETERS, i64 n, Code* c
         const u64 own = word(key, AT(members, row));
         for (i64 item = team.rank; item < n; item += team.size) {
             const u64 drawn = word(own, item);
-            i64 label = thresholds ? 0 : below(drawn, k);
-            for (i64 width = thresholds ? k : 1; width > 1; width -= width / 2)
+            i64 label = thresholds ? 0 : below(drawn, clusters);
+            for (i64 width = thresholds ? clusters : 1; width > 1; width -= width / 2)
                 if (thresholds[label + width / 2 - 1] <= drawn >> 1) label += width / 2;
             codes[row * n + item] = label;
         }
@@ -138,7 +157,7 @@ KERNEL draw_walk(i64 runs, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes, c
                 for (i64 i = lanes.rank; i < n; i += WARP) out[i] = out[i - n];
                 __syncwarp();
                 for (i64 step = now - gap + 1; step <= now && !lanes.rank; ++step)
-                    if (moves_at(step)) out[below(drawn(step, 1), n)] = below(drawn(step, 2), k);
+                    if (moves_at(step)) out[below(drawn(step, 1), n)] = below(drawn(step, 2), clusters);
             } else {
                 for (i64 i = lanes.rank; i < n; i += WARP) last[i] = 0;
                 __syncwarp();
@@ -150,7 +169,7 @@ KERNEL draw_walk(i64 runs, i64 team_size, DRAW_PARAMETERS, i64 n, Code* codes, c
                 }
                 __syncwarp();
                 for (i64 i = lanes.rank; i < n; i += WARP)
-                    out[i] = last[i] ? (Code)below(drawn(~last[i], 2), k) : start[i];
+                    out[i] = last[i] ? (Code)below(drawn(~last[i], 2), clusters) : start[i];
             }
             __syncwarp();
         }

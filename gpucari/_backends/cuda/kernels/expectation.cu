@@ -50,8 +50,9 @@ struct SizePair {
 // Four launches, one for each `phase`. A table has `down` by `along` slots for its pairs of sizes.
 // `lists` starts as zeros. It holds a hash table, each slot's representative, the distinct ones among
 // those, and their number.
-PLAIN_KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs, i64 phase, i64 down,
-                           i64 along, int* scratch, int* lists, double* values, i64* records) {
+template <class Count>
+KERNEL expect_tables(i64 jobs, i64 team_size, TABLE_PARAMETERS, i64 pairs, i64 phase, i64 down,
+                     i64 along, int* scratch, int* lists, double* values, i64* records) {
     const i64 slots = pairs * down * along;
     int *const firsts = lists + 2 * slots, *const distinct = firsts + slots, *const found = distinct + slots;
     const auto tally = [&](i64 pair, bool second) {

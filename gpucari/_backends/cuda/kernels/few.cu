@@ -80,11 +80,17 @@ __device__ inline Planes read_items(Side<Label> side, const Label* labels, int l
     return planes;
 }
 
+// Eight labels of one byte each.
+struct alignas(8) Word {
+    u32 low, high;
+};
+
 // The eight bytes that begin `shift` bytes into a word, and go on in the next.
-__device__ inline u64 bytes_from(int shift, u64 word, u64 next) {
-    const u32 middle = shift & 4 ? next : word >> 32;
-    return __funnelshift_r(shift & 4 ? word >> 32 : word, middle, 8 * shift) |
-           (u64)__funnelshift_r(middle, shift & 4 ? next >> 32 : next, 8 * shift) << 32;
+__device__ inline Word bytes_from(int shift, Word word, Word next) {
+    const u32 first = shift & 4 ? word.high : word.low;
+    const u32 middle = shift & 4 ? next.low : word.high;
+    const u32 last = shift & 4 ? next.high : next.low;
+    return {__funnelshift_r(first, middle, 8 * shift), __funnelshift_r(middle, last, 8 * shift)};
 }
 
 // Four bytes become codes in one subtraction. A label below `low` borrows from its neighbour, but
@@ -94,15 +100,21 @@ template <int LAYOUT, int LANES, class Label>
 __device__ inline Planes read_words(Side<Label> side, const Label* labels, int length, u32 present) {
     const u32 flip = (Label)-1 < 0 ? 0x80 * EACH_BYTE : 0, origin = (u8)side.low * EACH_BYTE ^ flip;
     const int shift = LAYOUT == BY_WORD ? (u64)labels % 8 : 0;
-    const u64* const words = (const u64*)(labels - shift) + (int)(threadIdx.x % LANES);
+    const Word* const words = (const Word*)(labels - shift) + (int)(threadIdx.x % LANES);
+    Word loaded[4], next[4] = {};
+#pragma unroll
+    for (int quarter = 0; quarter < 4; ++quarter) {
+        const int left = length - item_of<LAYOUT, LANES>(quarter, 0);
+        loaded[quarter] = {origin ^ flip, origin ^ flip};
+        if (left > 0) loaded[quarter] = words[quarter * LANES];
+        if (LAYOUT == BY_WORD && left + shift > 8) next[quarter] = words[quarter * LANES + 1];
+    }
     Planes planes;
     u32 seen = 0;
 #pragma unroll
     for (int quarter = 0; quarter < 4; ++quarter) {
-        const int left = length - item_of<LAYOUT, LANES>(quarter, 0);
-        u64 word = left > 0 ? words[quarter * LANES] : (origin ^ flip) * 0x100000001ull;
-        if (LAYOUT == BY_WORD) word = bytes_from(shift, word, left + shift > 8 ? words[quarter * LANES + 1] : 0);
-        u32 first = ((u32)word ^ flip) - origin, second = ((u32)(word >> 32) ^ flip) - origin;
+        const Word word = LAYOUT == BY_WORD ? bytes_from(shift, loaded[quarter], next[quarter]) : loaded[quarter];
+        u32 first = (word.low ^ flip) - origin, second = (word.high ^ flip) - origin;
         if (LAYOUT == BY_WORD) {  // the last word reaches past the row
             first &= (present >> quarter & EACH_BYTE) * 0xff;
             second &= (present >> (quarter + 4) & EACH_BYTE) * 0xff;
@@ -119,22 +131,6 @@ __device__ inline Planes read(Side<Label> side, const Label* labels, int length,
     if constexpr (LAYOUT != BY_ITEM)
         if (LAYOUT == BY_ALIGNED_WORD || !edge) return read_words<LAYOUT, LANES>(side, labels, length, present);
     return read_items<LAYOUT, LANES>(side, labels, length);
-}
-
-// Sums COUNT words over each group of LANES lanes, and leaves the i-th sum in word i / LANES of the
-// group's lane i % LANES. At each step a lane hands half of its words to a partner, so all the sums
-// together take about COUNT shuffles.
-template <int LANES, int COUNT, int LEFT = COUNT, int DISTANCE = 1>
-__device__ inline void sum_across_lanes(u32 (&words)[COUNT]) {
-    if constexpr (DISTANCE < LANES) {
-        const bool odd = lane() & DISTANCE;
-#pragma unroll
-        for (int i = 0; i < LEFT; i += 2) {
-            const u32 x = words[i], y = words[lesser(i + 1, LEFT - 1)];
-            words[i / 2] = (odd ? y : x) + __shfl_xor_sync(ALL_LANES, odd ? x : y, DISTANCE);
-        }
-        sum_across_lanes<LANES, COUNT, (LEFT + 1) / 2, 2 * DISTANCE>(words);
-    }
 }
 
 // A job is `batch` pairs, or one of the `parts` into which they are cut if they are few and long.

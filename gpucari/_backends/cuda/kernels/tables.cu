@@ -2,15 +2,17 @@
 //
 // Kernels are compiled for the fields that are NEEDED, so that none carries code it does not run.
 
-// The counts, and straight after them the sizes of the k and of the l clusters.
+// The counts, and straight after them the sizes of the k and of the l clusters. A Count is an int, or
+// an i64 if weights add up to more than an int holds.
+template <class Count>
 struct Table {
-    int* counts;
+    Count* counts;
     i64 cells;
     int k, l;
     const int *rows = nullptr, *columns = nullptr;  // each cell's place; null if the table is dense
 
-    __device__ int* sizes_a() const { return counts + cells; }
-    __device__ int* sizes_b() const { return counts + cells + k; }
+    __device__ Count* sizes_a() const { return counts + cells; }
+    __device__ Count* sizes_b() const { return counts + cells + k; }
     __device__ int row(i64 cell) const { return rows ? rows[cell] : (u64)cell / l; }
     __device__ int column(i64 cell) const { return rows ? columns[cell] : (u64)cell % l; }
 };
@@ -29,9 +31,19 @@ struct Record {
 
     __device__ void add(int field, i64 value) const {
         if (team.size > 1) value = warp_sum(value);
-        if (team.rank % WARP) return;
+        if (team.rank % WARP == 0) put(field, value);
+    }
+
+    // Adds to several fields at once, in far fewer shuffles. The team is made of whole warps.
+    template <class T, int COUNT>
+    __device__ void add_consecutive(int first_field, T (&values)[COUNT]) const {
+        sum_across_lanes<WARP>(values);
+        if (lane() < COUNT) put(first_field + lane(), values[0]);
+    }
+
+    __device__ void put(int field, i64 value) const {
         if (alone) column[field * pairs] = value;
-        else if (value) atomicAdd((u64*)(column + field * pairs), (u64)value);
+        else if (value) add_to(column + field * pairs, value);
     }
 
     __device__ void add(int field, FixedSum sum) const {
@@ -40,28 +52,45 @@ struct Record {
     }
 };
 
+// A sum of squares of up to 124 bits, in three limbs that are 31 bits apart. wide.py explains it.
+struct WideSquares {
+    i64 limbs[3] = {};
+
+    __device__ void add(i64 count) {
+        const i64 high = count >> LIMB_BITS, low = count - (high << LIMB_BITS);
+        const i64 carried = low * low >> LIMB_BITS;
+        limbs[0] += low * low - (carried << LIMB_BITS);
+        limbs[1] += 2 * high * low + carried;
+        limbs[2] += high * high;
+    }
+};
+
 // Adds the squares and, if needed, the entropy of some counts. Returns this thread's non-zero ones.
-template <int NEEDED, class Index>
-__device__ inline int sum_counts(const int* counts, Index length, Terms terms, Record record,
+template <int NEEDED, class Index, class Count>
+__device__ inline int sum_counts(const Count* counts, Index length, Terms terms, Record record,
                                  int squares_field, int entropy_field) {
+    constexpr bool WIDE = sizeof(Count) == 8;
     i64 squares = 0;
+    WideSquares wide_squares;
     int occupied = 0;
     FixedSum entropy;
 #pragma unroll(NEEDED & NEEDS_ENTROPIES ? 1 : 4)
     for (Index i = record.team.rank; i < length; i += record.team.size) {
-        const int count = counts[i];
-        squares += (i64)count * count;
+        const Count count = counts[i];
+        if (WIDE) wide_squares.add(count);
+        else squares += (i64)count * count;
         occupied += count > 0;
         if (NEEDED & NEEDS_ENTROPIES) terms.add_entropy(count, entropy);
     }
-    record.add(squares_field, squares);
+    if (WIDE) record.add_consecutive(SQUARE_LIMBS + 3 * (squares_field - SQUARES), wide_squares.limbs);
+    else record.add(squares_field, squares);
     if (NEEDED & NEEDS_ENTROPIES) record.add(entropy_field, entropy);
     return occupied;
 }
 
 // Adds every field that is a sum over the cells or the margins.
-template <int NEEDED, class Index>
-__device__ inline void sum_table(Table t, Terms terms, Record r) {
+template <int NEEDED, class Index, class Count>
+__device__ inline void sum_table(Table<Count> t, Terms terms, Record r) {
     sum_counts<NEEDED, Index>(t.counts, t.cells, terms, r, SQUARES, ENTROPY);
     r.add(CLUSTERS_A, sum_counts<NEEDED, Index>(t.sizes_a(), t.k, terms, r, SQUARES_A, ENTROPY_A));
     r.add(CLUSTERS_B, sum_counts<NEEDED, Index>(t.sizes_b(), t.l, terms, r, SQUARES_B, ENTROPY_B));
@@ -69,11 +98,15 @@ __device__ inline void sum_table(Table t, Terms terms, Record r) {
         FixedSum loss;
 #pragma unroll 1
         for (Index cell = r.team.rank; cell < t.cells; cell += r.team.size)
-            if (const int count = t.counts[cell])
+            if (const Count count = t.counts[cell])
                 loss.add(terms.swap(count, t.sizes_a()[t.row(cell)], t.sizes_b()[t.column(cell)]));
         r.add(SWAP_LOSS, loss);
     }
 }
+
+// Marks a pair that has a label for which its table had no row or column. The host counts it again.
+// The mark stays negative, whatever is added to it afterwards.
+__device__ inline void pass_over(i64* records, i64 pair) { atomicMin(records + pair, -(1LL << 62)); }
 
 // Where a counting kernel puts what it finds. `tables` is null unless a later kernel needs them.
 #define OUTPUT_PARAMETERS i64 pairs, i64 n, const i64 *known, i64 *records, int *tables
@@ -85,32 +118,32 @@ struct Output {
     i64* records;
     int* tables;
 
-    // Marks a pair that has a label for which its table had no row or column. The host counts it
-    // again. The mark stays negative, whatever the pair's other parts add to it.
-    __device__ void pass_over(i64 pair, Team team, bool alone) const {
-        const Record record{records + pair, pairs, team, alone};
-        record.add(ITEMS, team.rank ? 0 : -(1LL << 40));
-    }
-
-    // Turns a dense table in shared memory into its pair's record. A table that counts only a part
-    // of its pair is added to the pair's table in global memory instead.
+    // Turns a small table, which one thread has to itself, into its pair's record. The table is complete
+    // if it holds so many `items`. One that counts only a part of its pair is added to the pair's table
+    // in global memory instead.
     template <int NEEDED>
-    __device__ void finish(i64 pair, Table t, Team team, bool complete) const {
-        const bool alone = team.size <= WARP && !(NEEDED & IN_PARTS);
-        if (!complete) return pass_over(pair, team, alone);
-        const int cells = t.cells, words = cells + t.k + t.l, first = NEEDED & NEEDS_DROPS ? 1 : 0;
+    __device__ void finish_alone(i64 pair, Table<int> t, int items) const {
+        const int cells = t.cells, words = cells + t.k + t.l;
+        for (int cell = 0; cell < cells; ++cell) items -= t.counts[cell];
+        if (items) return pass_over(records, pair);
         if (NEEDED & IN_PARTS) {
-            for (int cell = team.rank; cell < cells; cell += team.size)
+            for (int cell = 0; cell < cells; ++cell)
                 if (t.counts[cell]) atomicAdd(tables + pair * words + cell, t.counts[cell]);
             return;
         }
-        if (first) {  // the items to drop have the code 0
-            for (int i = team.rank; i < t.k; i += team.size) t.counts[i * t.l] = 0;
-            for (int j = team.rank + 1; j < t.l; j += team.size) t.counts[j] = 0;
-            team.sync();
+        finish_complete<NEEDED>(pair, t);
+    }
+
+    template <int NEEDED>
+    __device__ void finish_complete(i64 pair, Table<int> t) const {
+        constexpr bool DROPS = NEEDED & NEEDS_DROPS;
+        const int words = t.cells + t.k + t.l;
+        if (DROPS) {  // the items to drop have the code 0
+            for (int i = 0; i < t.k; ++i) t.counts[i * t.l] = 0;
+            for (int j = 1; j < t.l; ++j) t.counts[j] = 0;
         }
         const auto sum_margin = [&](int* sizes, int length, int apart, int others, int step) {
-            for (int i = team.rank; i < length; i += team.size) {
+            for (int i = 0; i < length; ++i) {
                 int size = 0;
                 for (int j = 0; j < others; ++j) size += t.counts[i * apart + j * step];
                 sizes[i] = size;
@@ -118,48 +151,42 @@ struct Output {
         };
         sum_margin(t.sizes_a(), t.k, t.l, t.l, 1);
         sum_margin(t.sizes_b(), t.l, 1, t.k, t.l);
-        team.sync();
-        int kept = first ? 0 : n;
-        for (int i = 0; first && i < t.k; ++i) kept += t.sizes_a()[i];
-        if (!team.rank) records[ITEMS * pairs + pair] = kept;
-        sum_table<NEEDED, int>(t, Terms{known, kept, kept == n}, {records + pair, pairs, team, alone});
-        if (NEEDED & (NEEDS_MATCHING | NEEDS_EXPECTATION | NEEDS_MAJORITIES))
-            for (int i = team.rank; i < words; i += team.size) tables[pair * words + i] = t.counts[i];
-    }
-
-    // The same for a thread with a table of its own, which is complete if it holds so many items.
-    template <int NEEDED>
-    __device__ void finish_alone(i64 pair, Table t, int items) const {
-        for (int cell = 0; cell < (int)t.cells; ++cell) items -= t.counts[cell];
-        finish<NEEDED>(pair, t, Team{0, 1}, !items);
+        int kept = DROPS ? 0 : n;
+        for (int i = 0; DROPS && i < t.k; ++i) kept += t.sizes_a()[i];
+        records[ITEMS * pairs + pair] = kept;
+        sum_table<NEEDED, int>(t, Terms{known, kept, kept == n}, {records + pair, pairs, Team{0, 1}, true});
+        if (NEEDED & FROM_TABLES)
+            for (int i = 0; i < words; ++i) tables[pair * words + i] = t.counts[i];
     }
 };
 
 // A batch of tables in global memory. A step of 0 lets all share one array of rows or columns.
 #define TABLE_PARAMETERS \
-    int *tables, i64 cells, i64 k, i64 l, const int *rows, i64 rows_step, const int *columns, i64 columns_step
-#define TABLE(pair)                                                                     \
-    Table{tables + pair * (cells + k + l), cells, (int)k, (int)l, rows + pair * rows_step, \
-          columns + pair * columns_step}
+    Count *tables, i64 cells, i64 k, i64 l, const int *rows, i64 rows_step, const int *columns, i64 columns_step
+#define TABLE(pair)                                                                                 \
+    Table<Count>{tables + (pair) * (cells + k + l), cells, (int)k, (int)l, rows + (pair) * rows_step, \
+                 columns + (pair) * columns_step}
 
 // Tables that were counted in global memory take two launches: one for the margins, and one for the
 // sums, which need them.
-PLAIN_KERNEL sum_margins(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 drops, i64* records) {
+template <class Count>
+KERNEL sum_margins(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 drops, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
-        const Table t = TABLE(pair);
+        const auto t = TABLE(pair);
         i64 items = 0;
         for (i64 cell = team.rank; cell < cells; cell += team.size) {
-            const int count = t.counts[cell];
+            const Count count = t.counts[cell];
             if (!count) continue;
             const int i = t.row(cell), j = t.column(cell);
             if (drops && !(i && j)) t.counts[cell] = 0;
-            else atomicAdd(t.sizes_a() + i, count), atomicAdd(t.sizes_b() + j, count), items += count;
+            else add_to(t.sizes_a() + i, count), add_to(t.sizes_b() + j, count), items += count;
         }
         Record{records + pair, pairs, team, false}.add(ITEMS, items);
     });
 }
 
-template <int NEEDED>
+// The `known` terms are those of a table whose total is `n`.
+template <class Count, int NEEDED>
 KERNEL sum_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 n, const i64* known, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
         if (const i64 kept = records[ITEMS * pairs + pair]; kept > 0)
@@ -169,14 +196,15 @@ KERNEL sum_tables(i64 pairs, i64 team_size, TABLE_PARAMETERS, i64 n, const i64* 
 
 // Adds up the largest cell of each column. Each cell adds what it raises its column's maximum by,
 // and those rises sum to the maximum in whatever order they come.
-PLAIN_KERNEL sum_majorities(i64 pairs, i64 team_size, TABLE_PARAMETERS, int* largest, i64* records) {
+template <class Count>
+KERNEL sum_majorities(i64 pairs, i64 team_size, TABLE_PARAMETERS, Count* largest, i64* records) {
     for_each_team(pairs, team_size, [&](i64 pair, Team team) {
-        const Table t = TABLE(pair);
+        const auto t = TABLE(pair);
         if (records[ITEMS * pairs + pair] <= 0) return;
         i64 rises = 0;
         for (i64 cell = team.rank; cell < cells; cell += team.size)
-            if (const int count = t.counts[cell])
-                rises += greater(count - atomicMax(largest + pair * l + t.column(cell), count), 0);
+            if (const Count count = t.counts[cell])
+                rises += greater<Count>(count - atomicMax(largest + pair * l + t.column(cell), count), 0);
         Record{records + pair, pairs, team, false}.add(MAJORITY, rises);
     });
 }

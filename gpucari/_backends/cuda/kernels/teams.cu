@@ -15,18 +15,26 @@ constexpr int WARP = 32;
 constexpr unsigned ALL_LANES = 0xffffffffu;
 constexpr i64 LARGEST = 0x7fffffffffffffffLL;
 
-extern __shared__ i64 shared_memory[];
+// The most that a thread can load or store at once.
+struct alignas(16) Vector {
+    u32 words[4];
+};
+
+extern __shared__ Vector shared_memory[];
 
 // Six resident blocks leave each thread 80 registers.
-#define KERNEL __global__ void __launch_bounds__(THREADS, 6)
 // All kernels are templates, so that a module holds only the one that was asked for.
-#define PLAIN_KERNEL template <int> KERNEL
+#define KERNEL __global__ void __launch_bounds__(THREADS, 6)
 
 template <class T>
 __device__ inline T lesser(T x, T y) { return x < y ? x : y; }
 
 template <class T>
 __device__ inline T greater(T x, T y) { return x < y ? y : x; }
+
+// CUDA adds 64-bit integers atomically only if they are unsigned, which gives the same bits.
+__device__ inline void add_to(i64* sum, i64 value) { atomicAdd((u64*)sum, (u64)value); }
+__device__ inline void add_to(int* sum, int value) { atomicAdd(sum, value); }
 
 __device__ inline int lane() { return threadIdx.x % WARP; }
 
@@ -37,10 +45,27 @@ __device__ inline T warp_sum(T value) {
     return value;
 }
 
-__device__ inline i64 warp_min(i64 value) {
+template <class T>
+__device__ inline T warp_min(T value) {
     for (int distance = WARP / 2; distance; distance /= 2)
-        value = lesser(value, __shfl_xor_sync(ALL_LANES, value, distance));
+        value = lesser<T>(value, __shfl_xor_sync(ALL_LANES, value, distance));
     return value;
+}
+
+// Sums COUNT words over each group of LANES lanes, and leaves the i-th sum in word i / LANES of the
+// group's lane i % LANES. At each step a lane hands half of its words to a partner, so all the sums
+// together take about COUNT shuffles.
+template <int LANES, class T, int COUNT, int LEFT = COUNT, int DISTANCE = 1>
+__device__ inline void sum_across_lanes(T (&words)[COUNT]) {
+    if constexpr (DISTANCE < LANES) {
+        const bool odd = lane() & DISTANCE;
+#pragma unroll
+        for (int i = 0; i < LEFT; i += 2) {
+            const T x = words[i], y = words[lesser(i + 1, LEFT - 1)];
+            words[i / 2] = (odd ? y : x) + __shfl_xor_sync(ALL_LANES, odd ? x : y, DISTANCE);
+        }
+        sum_across_lanes<LANES, T, COUNT, (LEFT + 1) / 2, 2 * DISTANCE>(words);
+    }
 }
 
 struct Team {

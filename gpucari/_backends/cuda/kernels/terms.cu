@@ -23,20 +23,21 @@ struct FixedSum {
 };
 
 // The terms of a table of n items. Most cards are slow at double precision, so the host lists three
-// words for each count below KNOWN_COUNTS: the two halves of its entropy term in a table from which
+// words for each count below `known_counts`: the two halves of its entropy term in a table from which
 // no item was dropped, and its growth.
 struct Terms {
     const i64* known;
     i64 n;
     bool whole;
+    i64 known_counts = KNOWN_COUNTS;
 
     __device__ void add_entropy(i64 count, FixedSum& sum) const {
-        if (whole && count < KNOWN_COUNTS) sum.high += known[3 * count], sum.low += known[3 * count + 1];
+        if (whole && count < known_counts) sum.high += known[3 * count], sum.low += known[3 * count + 1];
         else if (count) sum.add((double)count / n * log_ratio(n, count));
     }
 
     __device__ double growth(i64 count) const {
-        if (count < KNOWN_COUNTS) return __longlong_as_double(known[3 * count + 2]);
+        if (count < known_counts) return __longlong_as_double(known[3 * count + 2]);
         return log_ratio(count, 1) + (count - 1) * log_ratio(count, count - 1);
     }
 

@@ -4,6 +4,9 @@
 #include <type_traits>
 #include <utility>
 
+#ifndef __CUDA_ARCH__
+#define __CUDA_ARCH__ 860
+#endif
 #define __global__
 #define __device__
 #define __shared__
@@ -79,10 +82,13 @@ UNWATCHED void call(void (*kernel)(P...), const long long* slots) {
 #define __funnelshift_r(low, high, bits) \
     (unsigned)(((unsigned long long)(high) << 32 | (low)) >> ((bits) & 31))
 #define __byte_perm emulator::pick_bytes
+#if __CUDA_ARCH__ >= 610
 #define __dp2a_lo emulator::dot_of_two
 #define __dp2a_hi(halves, bytes, sum) emulator::dot_of_two(halves, (bytes) >> 16, sum)
+#endif
 #define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define __popc __builtin_popcount
+#define __popcll __builtin_popcountll
 #define __double_as_longlong(real) __builtin_bit_cast(long long, real)
 
 // Integer atomics only: with floats, a result would depend on the threads' order.
@@ -97,6 +103,7 @@ ATOMIC(atomicAdd, int, old + value, int value)
 ATOMIC(atomicAdd, unsigned long long, old + value, unsigned long long value)
 ATOMIC(atomicMin, long long, value < old ? value : old, long long value)
 ATOMIC(atomicMax, unsigned long long, value > old ? value : old, unsigned long long value)
+ATOMIC(atomicMax, long long, value > old ? value : old, long long value)
 ATOMIC(atomicMax, int, value > old ? value : old, int value)
 ATOMIC(atomicOr, unsigned, old | value, unsigned value)
 ATOMIC(atomicCAS, int, old == expected ? value : old, int expected, int value)

@@ -22,7 +22,7 @@ static struct {
     alignas(16) char stacks[MAX_THREADS][STACK_BYTES];
     char after[1 << 16];
 } memory;
-long long shared_memory[SHARED_BYTES / 8];
+alignas(16) long long shared_memory[SHARED_BYTES / 8];
 
 struct Region {
     uintptr_t begin, end;
