@@ -92,12 +92,14 @@ def _compared(first: Any, second: Any) -> tuple[bool, bool]:
     first, second = (x if _is_pandas(x) else pandas.Index(x) for x in (first, second))
     if first.equals(second):
         return False, False
-    shared = second.isin(first)
-    if shared.all() and first.isin(second).all():
+    in_first = second.isin(first)
+    in_second = first.isin(second)
+    if in_first.all() and in_second.all():
         return True, False
     are_names = first.dtype.kind not in "iu" or second.dtype.kind not in "iu"
     # Repeated keys, as after a bootstrap, show that even integers are names and not positions.
     are_names |= not (first.is_unique and second.is_unique)
     if not are_names:
         return False, False
+    shared = in_first | in_second
     return False, bool((first.to_numpy(object)[shared] != second.to_numpy(object)[shared]).any())

@@ -104,3 +104,8 @@ def test_dates_and_objects_are_labels_where_the_partition_holds_them():
 def test_what_cannot_be_a_label_is_refused(ignore, message):
     with pytest.raises(TypeError, match=message):
         items_left(ignore)
+
+
+def test_a_side_that_does_not_exist_is_refused():
+    with pytest.raises(ValueError, match="the keys of ignore are 'a' and 'b', not 'truth'"):
+        gpucari.ari([0, 1, 1], [0, 1, 1], ignore={"truth": 0})

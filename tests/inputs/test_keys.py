@@ -79,7 +79,7 @@ def check(call, keyed):
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-def test_another_order_is_refused(call):
+def test_another_order_warns(call):
     check(call, Keyed(INDEXES["years"]))
 
 
@@ -115,3 +115,23 @@ def test_a_vocabulary_is_not_taken_for_names():
     vocabulary = {f"word {j}": 7 - j for j in range(8)}
     with pytest.raises(TypeError, match="column_names is a dict; pass a list"):
         plot.reordered(COUNTS, TRUTH, column_names=vocabulary)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warns"),
+    [
+        (["u", "v", "w", "x"], ["v", "w", "x", "y"], True),
+        ([0, 1, 2, 3], [1, 2, 3, 4], False),  # integers may be positions, from 0 and from 1
+        ([0, 1, 2, 3], [1, 2, 3, "y"], True),
+        ([0, 1, 2, 3], [1, 1, 2, 2], True),  # but positions do not repeat
+    ],
+)
+def test_keys_that_are_only_partly_shared(first, second, warns):
+    a = pd.Series([0, 0, 1, 1], first)
+    weights = pd.Series([1, 2, 3, 4], second)
+    if warns:
+        with pytest.warns(UserWarning, match="weights"):
+            gpucari.ari(a, [0, 0, 1, 1], weights=weights)
+    else:
+        with warnings.catch_warnings(action="error"):
+            assert gpucari.ari(a, [0, 0, 1, 1], weights=weights) == 1
