@@ -15,6 +15,7 @@ from gpucari._indices.requests import Request, as_request, one_metric
 from gpucari._inputs.arguments import comparable_axes, default_metrics, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.encoding import Droppings
+from gpucari._inputs.item_axes import is_default, with_items_last
 from gpucari._inputs.stacks import Axes
 from gpucari._inputs.weights import as_weights
 from gpucari._support.docstrings import shares_parameters
@@ -38,6 +39,7 @@ def score(
     metrics: Metrics | None = None,
     *,
     average_method: AverageMethod = "arithmetic",
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -59,6 +61,7 @@ def score(
         one side may be plain partitions, such as known classes. ``items`` counts the items that
         each pair kept, and ``clusters`` the clusters of `b` that hold any of them.
     {average_method}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -85,6 +88,8 @@ def score(
     {'enmi': array([2., 1.]), 'row_ari': array([ 1. , -0.5])}
     """
     metrics = default_metrics(a, b) if metrics is None else metrics
+    if not is_default(axis):
+        a, b, weights = with_items_last({"a": a, "b": b}, axis, weights)
     plain = drop_missing is False and ignore is None and weights is None and not progress
     key = key_of(a, b, metrics, average_method) if plain else None
     if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):

@@ -14,6 +14,7 @@ def ri(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -26,6 +27,7 @@ def ri(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -41,7 +43,14 @@ def ri(
     0.8
     """
     return score(
-        a, b, "ri", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "ri",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["ri"]
 
 
@@ -50,6 +59,7 @@ def ari(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -62,6 +72,7 @@ def ari(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -78,7 +89,14 @@ def ari(
     0.5872
     """
     return score(
-        a, b, "ari", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "ari",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["ari"]
 
 
@@ -87,6 +105,7 @@ def fmi(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -99,6 +118,7 @@ def fmi(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -114,7 +134,14 @@ def fmi(
     0.7559
     """
     return score(
-        a, b, "fmi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "fmi",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["fmi"]
 
 
@@ -123,6 +150,7 @@ def mi(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -135,6 +163,7 @@ def mi(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -150,7 +179,14 @@ def mi(
     0.6365
     """
     return score(
-        a, b, "mi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "mi",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["mi"]
 
 
@@ -160,6 +196,7 @@ def nmi(
     b: PartitionLike,
     *,
     average_method: AverageMethod = "arithmetic",
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -173,6 +210,7 @@ def nmi(
     ----------
     {partitions}
     {average_method}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -192,6 +230,7 @@ def nmi(
         b,
         "nmi",
         average_method=average_method,
+        axis=axis,
         drop_missing=drop_missing,
         ignore=ignore,
         weights=weights,
@@ -205,6 +244,7 @@ def ami(
     b: PartitionLike,
     *,
     average_method: AverageMethod = "arithmetic",
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -219,6 +259,7 @@ def ami(
     ----------
     {partitions}
     {average_method}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -239,6 +280,7 @@ def ami(
         b,
         "ami",
         average_method=average_method,
+        axis=axis,
         drop_missing=drop_missing,
         ignore=ignore,
         weights=weights,
@@ -251,6 +293,7 @@ def delta_mi(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -263,6 +306,7 @@ def delta_mi(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -283,7 +327,14 @@ def delta_mi(
     0.3778
     """
     return score(
-        a, b, "delta_mi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "delta_mi",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["delta_mi"]
 
 
@@ -292,6 +343,7 @@ def pami(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -305,6 +357,7 @@ def pami(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -325,7 +378,14 @@ def pami(
     0.2088
     """
     return score(
-        a, b, "pami", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "pami",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["pami"]
 
 
@@ -334,6 +394,7 @@ def vi(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -346,6 +407,7 @@ def vi(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -361,7 +423,14 @@ def vi(
     0.3749
     """
     return score(
-        a, b, "vi", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "vi",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["vi"]
 
 
@@ -370,6 +439,7 @@ def homogeneity(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -382,6 +452,7 @@ def homogeneity(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -400,6 +471,7 @@ def homogeneity(
         a,
         b,
         "homogeneity",
+        axis=axis,
         drop_missing=drop_missing,
         ignore=ignore,
         weights=weights,
@@ -412,6 +484,7 @@ def completeness(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -424,6 +497,7 @@ def completeness(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -442,6 +516,7 @@ def completeness(
         a,
         b,
         "completeness",
+        axis=axis,
         drop_missing=drop_missing,
         ignore=ignore,
         weights=weights,
@@ -454,6 +529,7 @@ def misclassification(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -467,6 +543,7 @@ def misclassification(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -485,6 +562,7 @@ def misclassification(
         a,
         b,
         "misclassification",
+        axis=axis,
         drop_missing=drop_missing,
         ignore=ignore,
         weights=weights,
@@ -497,6 +575,7 @@ def jaccard(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -510,6 +589,7 @@ def jaccard(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -525,7 +605,14 @@ def jaccard(
     0.25
     """
     return score(
-        a, b, "jaccard", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "jaccard",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["jaccard"]
 
 
@@ -534,6 +621,7 @@ def purity(
     a: PartitionLike,
     b: PartitionLike,
     *,
+    axis: int | tuple[int, ...] = -1,
     drop_missing: bool = False,
     ignore: Ignored = None,
     weights: Any = None,
@@ -546,6 +634,7 @@ def purity(
     Parameters
     ----------
     {partitions}
+    {axis}
     {dropping}
     {weights}
     {backend}
@@ -561,5 +650,12 @@ def purity(
     0.75
     """
     return score(
-        a, b, "purity", drop_missing=drop_missing, ignore=ignore, weights=weights, backend=backend
+        a,
+        b,
+        "purity",
+        axis=axis,
+        drop_missing=drop_missing,
+        ignore=ignore,
+        weights=weights,
+        backend=backend,
     )["purity"]

@@ -16,6 +16,9 @@ _PARTS = {
     NumPy. A fitted biclustering estimator also serves, and a list of co-partitions is a batch.""",
     "average_method": """average_method : {"arithmetic", "geometric", "min", "max"}, optional
     The mean of the two entropies that normalises mutual information; by default arithmetic.""",
+    "axis": """axis : int or tuple of int, default -1
+    The axes that hold the items, as in NumPy: ``(-2, -1)`` scores whole images. A single partition
+    has only those axes, and so have any weights. It is not for co-partitions or data frames.""",
     "dropping": """drop_missing : bool, default False
     Leave out, pair by pair, the items whose label is NaN, None, NA, null or masked on either side.
     By default they are an error. A pair with no item left scores NaN, with a warning.
