@@ -35,10 +35,15 @@ def _count_calls() -> None:
     copies = gpucari.simulate.perturb(truth, 0.2, 10**6, rng=0, lazy=True)
     stored = cupy.asarray(np.zeros((10_000, 1000), np.uint8))
     many = np.resize(np.arange(50, dtype=np.uint8), (10_000, 1000))
+    wide = [cupy.asarray(np.zeros((10_000, n), np.int64)) for n in (943, 1682)]
+    reference = gpucari.simulate.balanced((943, 1682), (50, 55))
     jobs = {
         "`cari` of a million lazy copies": lambda: gpucari.cari(truth, copies),
         "`cari` of 10,000 stored pairs": lambda: gpucari.cari(truth, (stored, stored)),
         "`ari` of 10,000 host pairs, 50 clusters": lambda: gpucari.ari(many[0], many),
+        "`cari`, `enmi` and `nce` of 10,000 `int64` pairs, 50 by 55 clusters": lambda: (
+            gpucari.score(reference, tuple(wide), ["cari", "enmi", "nce"])
+        ),
         "`pairwise` of 10,000 partitions": lambda: gpucari.pairwise(stored, metric="ari"),
     }
     lines = []

@@ -26,7 +26,7 @@ KERNELS = """count_few<u8,u8,5,2,32,1,0> count_few<u8,u8,8,1,32,0,31>
 
 # The first card of each version is the oldest that it can compile for.
 @pytest.mark.parametrize(
-    ("version", "architecture"), [(12, 50), (12, 60), (12, 61), (13, 75), (13, 120)]
+    ("version", "architecture"), [(12, 50), (12, 60), (12, 61), (13, 75), (13, 90), (13, 120)]
 )
 def test_every_kernel_compiles_without_spills(version, architecture):
     require_cuda_tool(
