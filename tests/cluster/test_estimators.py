@@ -60,7 +60,8 @@ def test_planted_blocks_and_what_is_fitted(make):
     assert gpucari.pairwise(fit.runs_).shape == (10, 10)
     assert fit.criterion_ == fit.run_criteria_.max()
     assert gpucari.cari(fit, fit.runs_)[fit.run_criteria_.argmax()] == 1
-    assert consensus_score(fit.biclusters_, fit.biclusters_) == 1
+    rows, columns = np.indices((4, 3)).reshape(2, -1, 1)
+    assert consensus_score(fit.biclusters_, (truth.rows == rows, truth.columns == columns)) > 0.99
     assert fit.get_submatrix(5, x).sum() == association.aggregate(x, fit)[1, 2]
 
 

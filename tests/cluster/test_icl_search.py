@@ -55,6 +55,25 @@ def test_noise_is_one_block_and_ratings_have_their_size(seed):
     assert stars.best_estimator_.means_.shape == (2, 2)
 
 
+def test_new_rows_are_placed_and_scored_by_the_chosen_model():
+    table, truth = simulate.bernoulli_lbm((120, 60), [[0.9, 0.1], [0.1, 0.9], [0.9, 0.9]], rng=0)
+    search = ICLSearch(BernoulliLBM(), random_state=0).fit(table[:90])
+    assert gpucari.ari(truth.rows[90:], search.predict(table[90:])) == 1
+    assert np.array_equal(search.predict_proba(table[:90]).argmax(axis=1), search.row_labels_)
+    entropy_of_a_cell = -0.9 * np.log(0.9) - 0.1 * np.log(0.1)
+    assert search.score(table[90:]) == pytest.approx(-60 * entropy_of_a_cell - np.log(3), rel=0.1)
+
+
+def test_its_own_seed_wins_over_the_estimators(rng):
+    noise = rng.random((40, 30)) < 0.3
+
+    def visits(estimators_seed, seed):
+        model = BernoulliLBM(init="random", algorithm="cem", random_state=estimators_seed)
+        return ICLSearch(model, random_state=seed).fit(noise).results_["icl"].tolist()
+
+    assert visits(1, 7) == visits(2, 7) == visits(7, None) != visits(1, 8)
+
+
 def test_limits_and_refusals():
     table, _ = simulate.bernoulli_lbm((200, 90), MEANS, rng=0)
     with pytest.warns(UserWarning, match="3 row clusters, at the edge of the range 1 to 3"):
