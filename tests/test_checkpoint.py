@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,31 @@ def test_failures_are_kept_and_warned_of_again(path):
     for method in (lambda x: 1 / 0, never):
         with pytest.warns(RuntimeWarning, match="failed on 12 of 12.*ZeroDivisionError"):
             assert np.isnan(run(path, methods={"a": method})["cari"]).all()
+
+
+def test_a_fit_that_is_run_again_loses_its_old_failure(path):
+    with pytest.warns(RuntimeWarning, match="failed on 2 of 2"):
+        run(path, methods={"a": lambda x: 1 / 0}, count=1)
+    with warnings.catch_warnings(action="error"):
+        results = run(path, methods={"a": signs}, count=1, measures={"one": lambda run: 1})
+    assert np.isfinite(results["cari"]).all()
+
+
+@pytest.mark.parametrize("damage", [b"{not json", b"[1, 2]", b'{"gpucari_checkpoint": 1}', b"\xff"])
+def test_a_damaged_line_is_run_again(path, damage):
+    expected = run(path, count=2)
+    lines = path.read_bytes().splitlines()
+    lines[3] = damage
+    path.write_bytes(b"\n".join(lines) + b"\n")
+    with pytest.warns(UserWarning, match="line 4 of checkpoint .* is damaged"):
+        assert_same_bits(run(path, count=2), expected)
+    assert len(path.read_bytes().splitlines()) == 9
+
+
+def test_a_later_format_is_refused(path):
+    path.write_bytes(b'{"gpucari_checkpoint": 99, "another": "layout"}\n')
+    with pytest.raises(ValueError, match="needs a later release"):
+        run(path)
 
 
 def test_a_write_that_was_cut_short_loses_only_itself(path):

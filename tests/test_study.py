@@ -1,6 +1,7 @@
 """Simulation studies, their designs and their figure."""
 
 import functools
+import warnings
 
 import joblib
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.cluster import SpectralBiclustering
+from sklearn.exceptions import ConvergenceWarning
 
 import gpucari
 from gpucari import simulate
-from gpucari.cluster import BernoulliLBM, GaussianLBM
+from gpucari.cluster import BernoulliLBM, CroInfo, GaussianLBM, ICLSearch
 
 PATTERN = np.array([[1, -1], [-1, 1], [0, 0]])
 DESIGNS = {d: functools.partial(simulate.gaussian_lbm, (40, 30), d * PATTERN) for d in (0.4, 2.0)}
@@ -136,6 +138,59 @@ def test_dask_spreads_users_methods_over_its_workers():
     assert spread.equals(scores_of(DESIGNS, {"guess": guess}, 8))
     assert min(seen) > 0
     assert measured.tolist() == [40] * 4
+
+
+@pytest.mark.parametrize("method", [CroInfo(4, 4, n_init=1), ICLSearch(GaussianLBM(n_init=1))])
+def test_each_replicate_gives_an_estimator_a_seed_of_its_own(method):
+    noise = np.random.default_rng(0).poisson(3, (30, 20))
+    designs = {"fixed": lambda rng: (noise, (np.arange(30) % 2, np.arange(20) % 2))}
+
+    def fingerprint(run):
+        fit = run.result
+        return fit.results_["icl"].sum() if hasattr(fit, "results_") else fit.criterion_
+
+    with warnings.catch_warnings(action="ignore"):
+        results = gpucari.study(designs, {"": method}, 5, measures={"fit": fingerprint}, rng=0)
+    assert len(set(results["fit"])) > 1
+
+
+def test_a_function_gets_a_generator_only_if_it_has_none():
+    def draw(table, rng=None):
+        return np.random.default_rng(rng).integers(3, size=40), np.arange(30) % 2
+
+    methods = {"unset": draw, "set": functools.partial(draw, rng=1)}
+    measures = {"labels": lambda run: run.result[0] @ np.arange(40)}
+    first, second = (gpucari.study(DESIGNS, methods, 3, measures=measures, rng=0) for _ in range(2))
+    assert first["labels"].tolist() == second["labels"].tolist()
+    assert len(set(first["labels"][first["method"] == "set"])) == 1
+    assert len(set(first["labels"][first["method"] == "unset"])) == 6
+
+
+def test_an_estimators_warning_reaches_the_user_once():
+    with pytest.warns(ConvergenceWarning, match="method 'hasty'.* had not converged") as caught:
+        gpucari.study(DESIGNS, {"hasty": GaussianLBM(3, 2, max_iter=1)}, 3, rng=0)
+    assert len(caught) == 1
+
+
+def test_our_estimators_fit_in_batches_unless_a_subclass_has_its_own_fit():
+    class Counting(GaussianLBM):
+        calls = 0
+
+        def fit(self, X, y=None):
+            Counting.calls += 1
+            return super().fit(X)
+
+    results = gpucari.study({"": DESIGNS[2.0]}, {"ours": GaussianLBM(), "own": Counting()}, 4)
+    assert len(set(results["seconds"][:4])) == 1  # equal shares of one batch's time
+    assert Counting.calls == 4
+
+
+def test_a_search_gets_the_backend_of_the_study(monkeypatch):
+    monkeypatch.setenv("GPUCARI_BACKEND", "numba")
+    monkeypatch.setattr("gpucari.cluster._compiled_loop.climb", None)
+    methods = {"search": ICLSearch(GaussianLBM()), "fit": GaussianLBM(3, 2)}
+    results = gpucari.study({"": DESIGNS[2.0]}, methods, 1, backend="numpy", rng=0)
+    assert results["cari"].tolist() == [1, 1]
 
 
 def test_failures_give_nan_and_one_warning_each():
