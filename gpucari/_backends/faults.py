@@ -6,7 +6,9 @@ import sys
 import traceback
 
 _CUPY_PACKAGES = {"cupy", "cupy_backends"}
-_NUMBA_MODULES = ("numba", "llvmlite", "gpucari.cluster._compiled")
+# The block models import their compiled loops late. Any of their modules counts, so that none has
+# to be named here.
+_NUMBA_MODULES = ("numba", "llvmlite", "gpucari.cluster.")
 _NUMBA_LOCKS = {
     "numba.core.compiler_lock": "global_compiler_lock._lock",
     "llvmlite.binding.ffi": "lib._lock._lock",

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import inspect
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -40,7 +41,7 @@ class Method(NamedTuple):
 
     def fits_batches(self) -> bool:
         """Tell one of our estimators, unless a subclass has a `fit` of its own."""
-        return _has_our_fit(self.method, "gpucari.cluster._fitting", "CoClusterer")
+        return _has_the_fit_of(self.method, "CroInfo")  # which all five estimators share
 
     def fit_together(self, chunk: Sequence[Replicate]) -> list[Fit]:
         """Fit one of our estimators to all the tables, or to each alone if that fails."""
@@ -88,7 +89,7 @@ class Method(NamedTuple):
         if not hasattr(self.method, "fit"):
             return self.method(table, **_generator_for(self.method, seed))
         estimator = _seeded(self.method, seed)
-        if _has_our_fit(estimator, "gpucari.cluster._icl_search", "ICLSearch"):
+        if _has_the_fit_of(estimator, "ICLSearch"):
             return estimator._fit(table, self.backend)
         estimator.fit(table)
         return estimator
@@ -99,8 +100,12 @@ def is_method(method: Any) -> bool:
     return not isinstance(method, type) and (callable(method) or hasattr(method, "fit"))
 
 
-def _has_our_fit(method: Any, module: str, name: str) -> bool:
-    return is_instance(method, module, name) and type(method).fit.__module__ == module
+def _has_the_fit_of(method: Any, class_name: str) -> bool:
+    """Tell whether a method is fitted as one of our public classes is, without importing those."""
+    cluster = sys.modules.get("gpucari.cluster")
+    if cluster is None:
+        return False
+    return getattr(type(method), "fit", None) is getattr(cluster, class_name).fit
 
 
 def _labels_of(result: Any) -> tuple[Any, str]:

@@ -86,10 +86,14 @@ def helper(function: Callable[..., Any], **options: Any) -> Any:
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    """Digest the source that a kernel in `folder` can reach: its own, and the layers below."""
+    """Digest the source that a kernel in `folder` can reach: its package, and the layers below."""
     here = Path(__file__).parent
-    root, digest = here.parent.parent, hashlib.sha256()
-    for reached in sorted({folder, here, here.parent, root / "_support", root}):
-        for path in sorted(reached.glob("*.py")):
-            digest.update(path.read_bytes())
+    root = here.parent.parent
+    paths = {path for x in (here, here.parent, root / "_support", root) for path in x.glob("*.py")}
+    if folder != here:
+        package = root / folder.relative_to(root).parts[0]
+        paths.update(package.rglob("*.py"))
+    digest = hashlib.sha256()
+    for path in sorted(paths):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
