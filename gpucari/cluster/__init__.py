@@ -5,6 +5,7 @@ from gpucari._support.public import publish as _publish
 
 _import_extra("sklearn", "cluster", "gpucari.cluster")
 
+from gpucari.cluster._base import BatchFit  # noqa: E402
 from gpucari.cluster._estimators import (  # noqa: E402
     BernoulliLBM,
     CroInfo,
@@ -12,7 +13,6 @@ from gpucari.cluster._estimators import (  # noqa: E402
     GaussianLBM,
     PoissonLBM,
 )
-from gpucari.cluster._fitting import BatchFit  # noqa: E402
 from gpucari.cluster._icl_search import ICLSearch  # noqa: E402
 
 __all__ = [

@@ -13,13 +13,13 @@ from gpucari import _families
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.association._measures import logarithm
-from gpucari.cluster._climbing import Optimum
-from gpucari.cluster._fitting import CoClusterer
-from gpucari.cluster._memberships import one_hot
-from gpucari.cluster._observed import Observed, checked_cells, observed
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Estimate, Member
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._base import CoClusterer
+from gpucari.cluster._data.missing import Observed, checked_cells, observed
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.memberships import one_hot
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.runner import Optimum
+from gpucari.cluster._em.statistics import Estimate, Member
 from gpucari.typing import TableLike
 
 _NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none

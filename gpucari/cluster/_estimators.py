@@ -12,14 +12,14 @@ from gpucari import _families
 from gpucari._inputs.counts import stored, with_values
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import block_lift, logarithm
-from gpucari.cluster import _tables
+from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._block_model import BlockModel
-from gpucari.cluster._fitting import CoClusterer
-from gpucari.cluster._observed import GAPS_NEED, Kept, Observed, refuse_gaps
-from gpucari.cluster._search import StartResults
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Estimate
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data import tables as _tables
+from gpucari.cluster._data.missing import GAPS_NEED, Kept, Observed, refuse_gaps
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.statistics import Estimate
+from gpucari.cluster._search.multistart import StartResults
 from gpucari.cluster._variance_floors import floor_warning
 from gpucari.typing import CoPartitionLike, Seed
 

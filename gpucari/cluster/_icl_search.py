@@ -14,13 +14,13 @@ from gpucari._inputs.scalars import as_count
 from gpucari._support.threads import progress_bar
 from gpucari._support.warning import warn
 from gpucari.cluster._block_model import BlockModel
-from gpucari.cluster._climbing import Climber
+from gpucari.cluster._em.loops import running_on
+from gpucari.cluster._em.runner import Climber
+from gpucari.cluster._em.statistics import Member
 from gpucari.cluster._fitted import unfitted_on_failure
-from gpucari.cluster._implementations import running_on
-from gpucari.cluster._search import StartResults
-from gpucari.cluster._sizes import SizeSearch
-from gpucari.cluster._statistics import Member
-from gpucari.cluster._troubles import Troubles
+from gpucari.cluster._search.multistart import StartResults
+from gpucari.cluster._search.sizes import SizeSearch
+from gpucari.cluster._warnings import Troubles
 from gpucari.typing import Seed, TableLike
 
 _TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting

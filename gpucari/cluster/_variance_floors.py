@@ -4,9 +4,9 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._inputs.counts import stored
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Member
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.statistics import Member
 
 _ROUNDING = 1e-12  # the error of a variance that comes from sums, as a share of the table's
 _NARROW = 1e-3  # a row or column with less than this share of the table's variance is out of scale

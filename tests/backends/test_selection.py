@@ -5,7 +5,8 @@ import pytest
 
 import gpucari
 from gpucari._backends import choice
-from gpucari.cluster import BernoulliLBM, GaussianLBM, _compiled_loop
+from gpucari.cluster import BernoulliLBM, GaussianLBM
+from gpucari.cluster._em import compiled_loop
 from tests.support import run_python
 
 
@@ -127,7 +128,7 @@ def test_work_that_no_gpu_does_goes_to_numba(emulated_gpu, monkeypatch):
 
     monkeypatch.setattr(choice, "_started", {"numpy", "numba"})
     calls = []
-    for module, name in ((_compiled_loop, "climb"), (numba, "summarize_tables")):
+    for module, name in ((compiled_loop, "climb"), (numba, "summarize_tables")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *x, f=real, n=name: (calls.append(n), f(*x))[1])
     BernoulliLBM(n_init=1).fit(np.eye(300))

@@ -20,9 +20,8 @@ from gpucari.cluster import (
     Croki2,
     GaussianLBM,
     PoissonLBM,
-    _compiled_k_means,
-    _starts,
 )
+from gpucari.cluster._search import compiled_k_means, initialisations
 from tests.support import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -215,7 +214,8 @@ def test_both_k_means_find_planted_clusters_of_unequal_sizes(rng, clusters, dime
     points = centres[:, truth] + rng.standard_normal((6, dimensions, len(truth)))
     given = np.arange(6, dtype=np.uint64), points, rng.uniform(1, 2, (6, len(truth))), clusters
     ours, compiled = (
-        _starts.k_means_labels(*given, x.k_means) for x in (_starts, _compiled_k_means)
+        initialisations.k_means_labels(*given, x.k_means)
+        for x in (initialisations, compiled_k_means)
     )
     assert gpucari.ari(truth, ours).tolist() == [1] * 6
     assert np.array_equal(ours, compiled)

@@ -14,7 +14,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import gpucari
 from gpucari import association, simulate
 from gpucari._support.threads import run_tasks
-from gpucari.cluster import CroInfo, Croki2, PoissonLBM, _climbing
+from gpucari.cluster import CroInfo, Croki2, PoissonLBM
+from gpucari.cluster._em import runner
 from tests.support import BUDGET_GROUPS, TABLE_4_1, assert_same_bits, peak_bytes
 
 pytestmark = pytest.mark.usefixtures("host_backend")
@@ -151,8 +152,8 @@ def test_any_format_and_thread_count(rng, make, density, monkeypatch):
         used.append(threads)
         run_tasks(work, tasks, threads)
 
-    monkeypatch.setattr(_climbing, "run_tasks", counted)
-    monkeypatch.setattr(_climbing, "_THREAD_WORTH", 2**15)
+    monkeypatch.setattr(runner, "run_tasks", counted)
+    monkeypatch.setattr(runner, "_THREAD_WORTH", 2**15)
     formats = [
         pd.DataFrame,
         np.asfortranarray,

@@ -118,7 +118,7 @@ def main():
     # A matrix product needs cuBLAS and a GPU, so NumPy's stands in. All else in a fit is CuPy's.
     cupy.matmul = lambda a, b: cupy.asarray(a.get() @ b.get())
     tables = gpucari.simulate.gaussian_lbm((12, 8), [[1, 0], [0, 1]], size=2, rng=0)[0]
-    loop = importlib.import_module("gpucari.cluster._memberships")
+    loop = importlib.import_module("gpucari.cluster._em.memberships")
     loop._fill_empty_clusters = lambda own, _: own.sum(axis=2).get()  # it would read garbage
     with warnings.catch_warnings(action="ignore"):
         fits = gpucari.cluster.GaussianLBM(n_init=2, max_iter=1).fit_batch(cupy.asarray(tables))

@@ -8,9 +8,10 @@ import numpy as np
 
 from gpucari._support.arrays import Array, namespace, to_host
 from gpucari._support.threads import stop_if_interrupted
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._memberships import hardened
-from gpucari.cluster._progress import (
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._em.memberships import hardened
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import (
     ITEM_NOISE,
     LOG,
     Starts,
@@ -18,8 +19,7 @@ from gpucari.cluster._progress import (
     momentum,
     takes_another_step,
 )
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Statistics, statistics_of
+from gpucari.cluster._em.statistics import Statistics, statistics_of
 
 
 def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari import _families
-from gpucari.cluster._statistics import BlockSums, Clusters, sum_by_cluster
+from gpucari.cluster._em.statistics import BlockSums, Clusters, sum_by_cluster
 
 _POWER_STEPS = 6  # a cut needs no exact direction
 _BINS, _BINS_PER_DEVIATION = 16, 2  # along that direction; a cut lies between two of them

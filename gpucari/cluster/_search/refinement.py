@@ -6,11 +6,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from gpucari.cluster._checkerboards import Checkerboards, checkerboards
-from gpucari.cluster._climbing import Climber, Optimum, starts_at
-from gpucari.cluster._moves import Moves
-from gpucari.cluster._progress import Starts, joined, least_gain
-from gpucari.cluster._stages import Stage
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.runner import Climber, Optimum, starts_at
+from gpucari.cluster._em.state import Starts, joined, least_gain
+from gpucari.cluster._search.checkerboards import Checkerboards, checkerboards
+from gpucari.cluster._search.moves import Moves
 
 # Moves are fitted in pairs, which keeps two threads busy and the memory small.
 _EXCHANGE_RANKS = slice(0, 2), slice(2, 4), slice(4, 6)

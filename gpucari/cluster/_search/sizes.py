@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari.cluster._checkerboards import checkerboards
-from gpucari.cluster._climbing import Climber, Optimum, starts_at
-from gpucari.cluster._memberships import one_hot
-from gpucari.cluster._moves import Moves
-from gpucari.cluster._progress import Starts, least_gain
-from gpucari.cluster._refinement import polished
-from gpucari.cluster._search import Settings, StartResults, run_starts, search
+from gpucari.cluster._em.memberships import one_hot
+from gpucari.cluster._em.runner import Climber, Optimum, starts_at
+from gpucari.cluster._em.state import Starts, least_gain
+from gpucari.cluster._search.checkerboards import checkerboards
+from gpucari.cluster._search.moves import Moves
+from gpucari.cluster._search.multistart import Settings, StartResults, run_starts, search
+from gpucari.cluster._search.refinement import polished
 
 Size = tuple[int, int]
 

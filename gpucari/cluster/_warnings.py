@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from gpucari._support.warning import warn
-from gpucari.cluster._search import StartResults
+from gpucari.cluster._search.multistart import StartResults
 
 
 class Troubles:

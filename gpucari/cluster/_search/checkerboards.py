@@ -10,10 +10,10 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._support.threads import stop_if_interrupted
-from gpucari.cluster._cuts import arbitrary_direction
-from gpucari.cluster._moves import Moves, ranked, split
-from gpucari.cluster._progress import Starts
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.state import Starts
+from gpucari.cluster._search.cuts import arbitrary_direction
+from gpucari.cluster._search.moves import Moves, ranked, split
 
 _POWER_STEPS = 8
 

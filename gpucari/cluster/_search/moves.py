@@ -7,12 +7,12 @@ import numpy as np
 
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._cuts import Cuts, best_cuts
-from gpucari.cluster._memberships import one_hot
-from gpucari.cluster._progress import Starts
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Clusters
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._em.memberships import one_hot
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import Starts
+from gpucari.cluster._em.statistics import Clusters
+from gpucari.cluster._search.cuts import Cuts, best_cuts
 
 _STATISTICS = 2**16  # of the trial clusters that are rated at once
 _CUTS, _MERGES = 6, 2  # the best cuts that exchanges are made of, and the merges for each

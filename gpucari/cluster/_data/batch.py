@@ -9,7 +9,7 @@ import numpy as np
 from gpucari._inputs.counts import with_values
 from gpucari._support.arrays import Array, cupy
 from gpucari._support.threads import stop_if_interrupted
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data.tables import PreparedTable
 
 # For a product of two matrices BLAS first copies the table, which pays only for more rows.
 _ROW_BY_ROW = 4

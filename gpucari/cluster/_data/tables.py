@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._inputs.counts import refuse_entries, stored, with_values
-from gpucari.cluster._observed import Kept, Observed
+from gpucari.cluster._data.missing import Kept, Observed
 
 _FEW_VALUES = 32
 _MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1

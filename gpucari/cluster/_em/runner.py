@@ -9,13 +9,13 @@ import numpy as np
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.threads import run_tasks
 from gpucari.association._measures import logarithm
-from gpucari.cluster._batch import Batch, DeviceBatch
-from gpucari.cluster._implementations import Implementation
-from gpucari.cluster._memberships import hardened
-from gpucari.cluster._progress import PROGRESS, TABLE_NOISE, Starts
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import log_relative_sizes
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data.batch import Batch, DeviceBatch
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.loops import Implementation
+from gpucari.cluster._em.memberships import hardened
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import PROGRESS, TABLE_NOISE, Starts
+from gpucari.cluster._em.statistics import log_relative_sizes
 
 _THREAD_WORTH = 2**20  # the cells, times the starts, that are worth a second thread
 _NATS = 100  # times tol, this is the gain of a sweep at which soft steps have converged

@@ -15,11 +15,11 @@ import numpy as np
 from gpucari import _families
 from gpucari._support.arrays import Array, namespace, to_host
 from gpucari.association._measures import logarithm
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._memberships import best_clusters
-from gpucari.cluster._progress import Starts
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._tables import PreparedTable
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._em.memberships import best_clusters
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import Starts
 
 
 class Layout(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpucari._backends.numba.jit import allocating_kernel
 from gpucari._support.threads import stop_if_interrupted
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._compiled_step import (
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._em.compiled_step import (
     add_up,
     extrapolate,
     jitable,
@@ -16,8 +16,9 @@ from gpucari.cluster._compiled_step import (
     take_statistics,
     update_weights,
 )
-from gpucari.cluster._compiled_sums import copy, lines_of, vectorised
-from gpucari.cluster._progress import (
+from gpucari.cluster._em.compiled_sums import copy, lines_of, vectorised
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import (
     LOG,
     MOST_STEPS,
     Starts,
@@ -26,7 +27,6 @@ from gpucari.cluster._progress import (
     momentum,
     takes_another_step,
 )
-from gpucari.cluster._stages import Stage
 
 for _function in (end_turn, least_gain, momentum, takes_another_step):
     jitable(_function)

@@ -7,7 +7,7 @@ inside BLAS.
 import numpy as np
 
 from gpucari._backends.numba.jit import allocating_kernel
-from gpucari.cluster._compiled_sums import dot, vectorised
+from gpucari.cluster._em.compiled_sums import dot, vectorised
 
 
 @vectorised

@@ -9,14 +9,14 @@ import numpy as np
 
 from gpucari._backends.recipes import random_uint64
 from gpucari._support.arrays import label_dtype
-from gpucari.cluster import _starts
-from gpucari.cluster._batch import runs_of
-from gpucari.cluster._climbing import Climber, Optimum, Outcomes
-from gpucari.cluster._memberships import hardened, in_order, one_hot, renumbered
-from gpucari.cluster._progress import Starts
-from gpucari.cluster._refinement import polished, refine
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Member
+from gpucari.cluster._data.batch import runs_of
+from gpucari.cluster._em.memberships import hardened, in_order, one_hot, renumbered
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.runner import Climber, Optimum, Outcomes
+from gpucari.cluster._em.state import Starts
+from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._search import initialisations as _starts
+from gpucari.cluster._search.refinement import polished, refine
 
 _WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
 

@@ -13,11 +13,12 @@ from gpucari._inputs.counts import stored_size
 from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.arrays import as_cupy, on_device, using
 from gpucari._support.threads import thread_count
-from gpucari.cluster import _array_loop, _starts
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._blas import single_threaded_blas
-from gpucari.cluster._progress import Starts
-from gpucari.cluster._stages import Stage
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._em import array_loop as _array_loop
+from gpucari.cluster._em.blas import single_threaded_blas
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import Starts
+from gpucari.cluster._search import initialisations as _starts
 
 _CALLS = 30  # that NumPy makes for a start, however small the table, in the cost model's units
 
@@ -55,7 +56,8 @@ def running_on(name: str | None, tables: Any, starts: int) -> Iterator[Implement
     def on_host() -> Implementation:
         if choose_on_host(name, work).NAME == "numpy":
             return Implementation()
-        from gpucari.cluster import _compiled_k_means, _compiled_loop
+        from gpucari.cluster._em import compiled_loop as _compiled_loop
+        from gpucari.cluster._search import compiled_k_means as _compiled_k_means
 
         return Implementation(_compiled_loop.climb, _compiled_k_means.k_means)
 

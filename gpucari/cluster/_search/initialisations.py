@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gpucari._backends.recipes import random_uint64
-from gpucari.cluster._batch import Batch
-from gpucari.cluster._memberships import best_clusters
-from gpucari.cluster._statistics import sum_by_cluster
+from gpucari.cluster._data.batch import Batch
+from gpucari.cluster._em.memberships import best_clusters
+from gpucari.cluster._em.statistics import sum_by_cluster
 
 _LANCZOS_STEPS = 7  # a start needs no exact singular vectors
 _LLOYD_STEPS, _CANDIDATES, _SPARE_CLUSTERS = 5, 4, 8

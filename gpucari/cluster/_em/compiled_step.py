@@ -15,10 +15,10 @@ from gpucari._families import (
     powers,
     scores,
 )
-from gpucari.cluster._compiled_sums import add_lines, copy, dot, fill, sum_over, vectorised
-from gpucari.cluster._progress import ITEM_NOISE
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Layout, layout_of
+from gpucari.cluster._em.compiled_sums import add_lines, copy, dot, fill, sum_over, vectorised
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.state import ITEM_NOISE
+from gpucari.cluster._em.statistics import Layout, layout_of
 
 jitable = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
 for _function in (is_gaussian, layout_of, least_share, parameters, pooled_variance, powers, scores):

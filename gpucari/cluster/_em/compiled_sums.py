@@ -13,7 +13,7 @@ from numba import uint64
 from scipy import sparse
 
 from gpucari._backends.numba.jit import helper
-from gpucari.cluster._batch import Batch
+from gpucari.cluster._data.batch import Batch
 
 # Sums may be added in any order, which vector instructions need. On one CPU that order is fixed.
 _REORDER = {"reassoc", "contract", "nsz"}

@@ -24,10 +24,7 @@ from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
-from gpucari.cluster._climbing import Climber, Optimum
-from gpucari.cluster._fitted import unfitted_on_failure
-from gpucari.cluster._implementations import running_on
-from gpucari.cluster._observed import (
+from gpucari.cluster._data.missing import (
     Kept,
     Observed,
     checked_cells,
@@ -37,11 +34,14 @@ from gpucari.cluster._observed import (
     only_kept,
     refuse_gaps,
 )
-from gpucari.cluster._search import Settings, StartResults, search
-from gpucari.cluster._stages import Stage
-from gpucari.cluster._statistics import Member
-from gpucari.cluster._tables import PreparedTable, corrected_table, refuse_negative
-from gpucari.cluster._troubles import Troubles
+from gpucari.cluster._data.tables import PreparedTable, corrected_table, refuse_negative
+from gpucari.cluster._em.loops import running_on
+from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.runner import Climber, Optimum
+from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._fitted import unfitted_on_failure
+from gpucari.cluster._search.multistart import Settings, StartResults, search
+from gpucari.cluster._warnings import Troubles
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
 _AXES = ("row", "column")

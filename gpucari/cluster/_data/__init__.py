@@ -1,0 +1,1 @@
+"""A table as the fits need it: checked, with its missing cells, and in batches."""

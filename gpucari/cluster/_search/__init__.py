@@ -1,0 +1,1 @@
+"""Where EM starts from: initialisations, splits and merges, and the walk among sizes."""
