@@ -187,7 +187,7 @@ def test_our_estimators_fit_in_batches_unless_a_subclass_has_its_own_fit():
 
 def test_a_search_gets_the_backend_of_the_study(monkeypatch):
     monkeypatch.setenv("GPUCARI_BACKEND", "numba")
-    monkeypatch.setattr("gpucari.cluster._em.compiled_loop.climb", None)
+    monkeypatch.setattr("gpucari.cluster._em.compiled_loop.run_em", None)
     methods = {"search": ICLSearch(GaussianLBM()), "fit": GaussianLBM(3, 2)}
     results = gpucari.study({"": DESIGNS[2.0]}, methods, 1, backend="numpy", rng=0)
     assert results["cari"].tolist() == [1, 1]

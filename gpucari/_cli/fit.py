@@ -76,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
     parser.add_argument("--init", choices=["random"], help="use random starts alone")
-    parser.add_argument("--max-iter", type=count, default=100, help="sweeps a start (default: 100)")
+    parser.add_argument("--max-iter", type=count, default=100, help="for each start (default: 100)")
     options.add_seed(parser)
     parser.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="write the best start as .npz, or as CSV"

@@ -68,12 +68,13 @@ n_init : int, default 10
 init : "random" or co-partition, optional
     By default every other start comes from k-means on the table's leading singular vectors, and the
     best start is improved by splitting and merging clusters. "random" leaves both out. From a
-    co-partition there is one plain descent.
+    co-partition EM runs once.
 max_iter : int, default 100
-    The most sweeps over both axes. A best start that needs more gives a ``ConvergenceWarning``.
+    The most iterations, each on both axes. If the best start needs more, there is a warning.
 tol : float, default 5e-5
-    A start stops when a sweep gains less than this share of the association that the blocks keep.
-    The best one goes on until a sweep gains next to nothing, in proportion to ``tol``.
+    A start stops when an iteration raises the criterion by less than this share of the association
+    that the blocks keep. The best start then goes on: for VEM, until an iteration raises the ELBO
+    by less than 100 * tol, and otherwise until it gains less than this share for one item.
 random_state : int, numpy.random.Generator or RandomState, optional
     An int gives the same result for any number of threads.
 progress : bool, default False
@@ -87,7 +88,7 @@ criterion_, criterion_history_ : float, and ndarray
 runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
     Where every start ended, or was given up because it could not reach the best.
 n_iter_, converged_ : int, and bool
-    The sweeps of the best start or its last move, and whether going on gains next to nothing.""",
+    The iterations of the best start or its last move, and whether it met ``tol``.""",
     "delta": """delta_ : ndarray, shape (H, L)
     Each block's sum divided by the sum expected under independence.""",
     "model_parameters": """algorithm : {"vem", "cem"}, default "vem"

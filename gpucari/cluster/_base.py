@@ -32,16 +32,16 @@ from gpucari.cluster._data.missing import (
     observed,
     observed_items,
     only_kept,
-    refuse_gaps,
+    refuse_missing,
 )
 from gpucari.cluster._data.tables import PreparedTable, corrected_table, refuse_negative
 from gpucari.cluster._em.loops import running_on
-from gpucari.cluster._em.objectives import Stage
-from gpucari.cluster._em.runner import Climber, Optimum
-from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.runner import EMRunner, Optimum
+from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
 from gpucari.cluster._search.multistart import Settings, StartResults, search
-from gpucari.cluster._warnings import Troubles
+from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
 _AXES = ("row", "column")
@@ -105,7 +105,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.progress = progress
 
-    def _stage(self) -> Stage:
+    def _objective(self) -> Objective:
         raise NotImplementedError
 
     def _removes_margins(self) -> bool:
@@ -115,7 +115,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _checked_cells(self, X: Any, name: str) -> Any:
         """Check the cells of a table, to be fitted or predicted."""
         cells = checked_cells(X, name)
-        refuse_gaps(cells, name)
+        refuse_missing(cells, name)
         refuse_negative(cells, name)
         return cells
 
@@ -142,11 +142,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
         return np.maximum(gain / table.exposure, 0.0)
 
-    def _icl(self, optimum: Optimum, member: Member) -> float | None:
+    def _icl(self, optimum: Optimum, member: TableInBatch) -> float | None:
         return None
 
-    def _describe(self, optimum: Optimum, member: Member) -> None:
-        self.delta_ = member.fit_blocks(self._stage(), optimum.memberships).means
+    def _describe(self, optimum: Optimum, member: TableInBatch) -> None:
+        self.delta_ = member.m_step(self._objective(), optimum.memberships).means
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -169,7 +169,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _adopt(self, results: StartResults) -> None:
         """Set the fitted attributes."""
-        table, best = results.member.table, results.best
+        table, best = results.in_batch.table, results.best
         self.runs_ = CoPartition(*results.labels_of_all_items())
         self.run_criteria_ = self._criterion(results.criteria, table)
         self.row_labels_, self.column_labels_ = (
@@ -178,7 +178,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.criterion_history_ = self._criterion(best.history(), table)
         self.criterion_ = float(self.criterion_history_[-1])
         self.n_iter_, self.converged_ = (best.turns + 1) // 2, best.converged
-        self._describe(best, results.member)
+        self._describe(best, results.in_batch)
 
     @shares_parameters
     def fit_batch(self, tables: Any, *, backend: BackendName | None = None) -> BatchFit:
@@ -212,11 +212,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         criteria, converged, icl = np.empty(count), np.empty(count, bool), list[Any]([0] * count)
 
         def keep(member: int, results: StartResults) -> None:
-            table = results.member.table
+            table = results.in_batch.table
             labels[0][member], labels[1][member] = results.best_labels()
             criteria[member] = self._criterion(results.criteria, table)[results.best_number]
             converged[member] = results.best.converged
-            icl[member] = self._icl(results.best, results.member)
+            icl[member] = self._icl(results.best, results.in_batch)
 
         self._fit_each(tables, self._keys(count), backend, keep, "tables[{}]")
         return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
@@ -257,22 +257,22 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             self._check_keys_of_init(table, title.format(member))
         self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, settings)), settings)
         held = count * max(*map(stored_size, kinds), settings.starts * sum(np.shape(kinds[0])))
-        troubles = Troubles(settings.max_iter)
+        fit_warnings = FitWarnings(settings.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
             alike: dict[Any, list[tuple[int, PreparedTable]]] = {}
             for member in range(chunk.start, chunk.stop):
                 table = self._checked_table(
-                    tables[member], title.format(member), settings, troubles
+                    tables[member], title.format(member), settings, fit_warnings
                 )
                 alike.setdefault(table.form, []).append((member, table))
             for group in alike.values():
                 members, own = zip(*group, strict=True)
-                climber = Climber(own, implementation, settings.max_iter, settings.tol)
-                found = search(climber, [keys[i] for i in members], settings, advance)
+                runner = EMRunner(own, implementation, settings.max_iter, settings.tol)
+                found = search(runner, [keys[i] for i in members], settings, advance)
                 for member, results in zip(members, found, strict=True):
                     keep(member, results)
-                    troubles.note(results, self._floor_warning(results))
+                    fit_warnings.note(results, self._floor_warning(results))
 
         with (
             running_on(name, tables, settings.starts) as implementation,
@@ -281,10 +281,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             threads = implementation.threads()
             chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
-        troubles.warn()
+        fit_warnings.warn()
 
     def _checked_table(
-        self, X: Any, name: str, settings: Settings, troubles: Troubles
+        self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings
     ) -> PreparedTable:
         cells = self._checked_cells(X, name)
         kept = self._items_with_data(cells)
@@ -295,7 +295,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         given = self._observed(only_kept(cells, kept))
         table = self._prepared(given, kept, name)
         self._check_shape(table, settings)
-        troubles.messages.add(self._mismatch_warning(given.cells))
+        fit_warnings.messages.add(self._mismatch_warning(given.cells))
         return table
 
     def _validated(self, X: Any, reset: bool) -> Any:
@@ -340,7 +340,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"init must be None, 'random' or a co-partition, not {self.init!r}")
         starts, max_iter = as_count(self.n_init, "n_init"), as_count(self.max_iter, "max_iter")
         return Settings(
-            self._stage(),
+            self._objective(),
             (rows, columns),
             1 if given else starts,
             max_iter,

@@ -17,9 +17,9 @@ from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._data.missing import Observed, checked_cells, observed
 from gpucari.cluster._data.tables import PreparedTable
 from gpucari.cluster._em.memberships import one_hot
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.runner import Optimum
-from gpucari.cluster._em.statistics import Estimate, Member
+from gpucari.cluster._em.statistics import Estimate, TableInBatch
 from gpucari.typing import TableLike
 
 _NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none
@@ -54,18 +54,18 @@ class BlockModel(CoClusterer):
         is_gaussian = _families.is_gaussian(self._family())
         return observed(cells, self.absent == "missing", needs_zeros=is_gaussian)
 
-    def _stage(self) -> Stage:
+    def _objective(self) -> Objective:
         if self.algorithm not in ("vem", "cem"):
             raise ValueError(f"unknown algorithm {self.algorithm!r}; use vem or cem")
-        return Stage(self._family(), not self.equal_proportions, self.algorithm == "vem")
+        return Objective(self._family(), not self.equal_proportions, self.algorithm == "vem")
 
     def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
         uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
         return gain + (table.one_block_likelihood(self._family()) + table.constant - uniform)
 
-    def _icl(self, optimum: Optimum, member: Member) -> float:
+    def _icl(self, optimum: Optimum, member: TableInBatch) -> float:
         hard = [one_hot(x.argmax(axis=0), len(x)) for x in optimum.memberships]
-        cells = member.fit_blocks(self._stage(), hard).likelihood + member.table.constant
+        cells = member.m_step(self._objective(), hard).likelihood + member.table.constant
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
         (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
@@ -76,7 +76,7 @@ class BlockModel(CoClusterer):
         clusters = len(memberships)
         return np.full(clusters, 1 / clusters) if self.equal_proportions else memberships.mean(1)
 
-    def _describe(self, optimum: Optimum, member: Member) -> None:
+    def _describe(self, optimum: Optimum, member: TableInBatch) -> None:
         table = member.table
         memberships = optimum.memberships
         self.row_proportions_, self.column_proportions_ = map(self._proportions, memberships)
@@ -84,7 +84,7 @@ class BlockModel(CoClusterer):
             self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
         )
         self.icl_ = self._icl(optimum, member)
-        fitted = member.fit_blocks(self._stage(), memberships)
+        fitted = member.m_step(self._objective(), memberships)
         if table.counts is not None:  # a block with no observed cell is taken to be like the table
             is_empty = fitted.exposures < _NO_CELL * table.exposures[0][0]
             fitted.means[is_empty] = table.mean

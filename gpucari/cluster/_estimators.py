@@ -15,9 +15,9 @@ from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._data import tables as _tables
-from gpucari.cluster._data.missing import GAPS_NEED, Kept, Observed, refuse_gaps
+from gpucari.cluster._data.missing import WHO_FITS_MISSING, Kept, Observed, refuse_missing
 from gpucari.cluster._data.tables import PreparedTable
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.statistics import Estimate
 from gpucari.cluster._search.multistart import StartResults
 from gpucari.cluster._variance_floors import floor_warning
@@ -51,8 +51,8 @@ class Croki2(CoClusterer):
     0.11993
     """
 
-    def _stage(self) -> Stage:
-        return Stage(_families.CHI_SQUARED)
+    def _objective(self) -> Objective:
+        return Objective(_families.CHI_SQUARED)
 
 
 @shares_parameters
@@ -83,8 +83,8 @@ class CroInfo(CoClusterer):
     1.0
     """
 
-    def _stage(self) -> Stage:
-        return Stage(_families.POISSON)
+    def _objective(self) -> Objective:
+        return Objective(_families.POISSON)
 
 
 @shares_parameters
@@ -157,8 +157,8 @@ class PoissonLBM(BlockModel):
     def _in_range(self, cells: Any, name: str) -> Any:
         if self.degree_corrected:
             if self.absent == "missing":
-                raise ValueError(f"absent is 'missing', but {GAPS_NEED}")
-            refuse_gaps(cells, name)
+                raise ValueError(f"absent is 'missing', but {WHO_FITS_MISSING}")
+            refuse_missing(cells, name)
         _tables.refuse_negative(cells, name)
         return cells
 
@@ -342,7 +342,7 @@ class GaussianLBM(BlockModel):
         return None
 
     def _floor_warning(self, results: StartResults) -> str | None:
-        return floor_warning(results.member, self._stage(), results.best.memberships)
+        return floor_warning(results.in_batch, self._objective(), results.best.memberships)
 
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         super()._set_parameters(fitted, table)

@@ -15,12 +15,12 @@ from gpucari._support.threads import progress_bar
 from gpucari._support.warning import warn
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._em.loops import running_on
-from gpucari.cluster._em.runner import Climber
-from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._em.runner import EMRunner
+from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
 from gpucari.cluster._search.multistart import StartResults
 from gpucari.cluster._search.sizes import SizeSearch
-from gpucari.cluster._warnings import Troubles
+from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import Seed, TableLike
 
 _TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting
@@ -98,8 +98,8 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         settings = model._settings()._replace(clusters=self._surely_fitted(ranges))
         model._require_room(X, settings._replace(clusters=(_TYPICAL_CLUSTERS,) * 2))
         model._require_room(X, settings)
-        troubles, seeded = Troubles(settings.max_iter), model
-        table = model._checked_table(X, "X", settings, troubles)
+        fit_warnings, seeded = FitWarnings(settings.max_iter), model
+        table = model._checked_table(X, "X", settings, fit_warnings)
         if self.random_state is not None:
             seeded = clone(model).set_params(random_state=self.random_state)
         rows, columns = (
@@ -109,17 +109,17 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             running_on(backend, [X], _TYPICAL_STARTS) as implementation,
             progress_bar(self.progress, None, "start") as advance,
         ):
-            climber = Climber([table], implementation, settings.max_iter, settings.tol)
-            member, key = Member(climber.host, 0), seeded._keys(1)[0]
+            runner = EMRunner([table], implementation, settings.max_iter, settings.tol)
+            member, key = TableInBatch(runner.host, 0), seeded._keys(1)[0]
             sizes = SizeSearch(
-                climber, settings, key, (rows, columns), lambda x: model._icl(x, member), advance
+                runner, settings, key, (rows, columns), lambda x: model._icl(x, member), advance
             )
             results = self._run(sizes)
             model.n_row_clusters, model.n_column_clusters = results.best.clusters
             model._adopt(results)
-            troubles.note(results, model._floor_warning(results))
+            fit_warnings.note(results, model._floor_warning(results))
         self._describe(model, sizes)
-        troubles.warn()
+        fit_warnings.warn()
         self._warn_at_edge(results.best.clusters, ranges, table.cells.shape)
         return self
 

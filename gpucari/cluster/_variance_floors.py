@@ -5,22 +5,26 @@ import numpy as np
 from gpucari import _families
 from gpucari._inputs.counts import stored
 from gpucari.cluster._data.tables import PreparedTable
-from gpucari.cluster._em.objectives import Stage
-from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.statistics import TableInBatch
 
 _ROUNDING = 1e-12  # the error of a variance that comes from sums, as a share of the table's
 _NARROW = 1e-3  # a row or column with less than this share of the table's variance is out of scale
 _TIES_BY_CHANCE = 2  # so many cells of rounded data may be equal for no reason
 
 
-def floor_warning(member: Member, stage: Stage, memberships: list[np.ndarray]) -> str | None:
+def floor_warning(
+    member: TableInBatch, objective: Objective, memberships: list[np.ndarray]
+) -> str | None:
     """Return a warning if a floor, other than that of rounding, has set a variance of this fit."""
-    blocks = member.block_sums(stage, memberships)
+    blocks = member.block_sums(objective, memberships)
     least = member.table.least_variance
-    pooled = blocks.pooled_variance(stage.family)
-    means, variances = (x[0] for x in _families.parameters(stage.family, *blocks, pooled, least))
+    pooled = blocks.pooled_variance(objective.family)
+    means, variances = (
+        x[0] for x in _families.parameters(objective.family, *blocks, pooled, least)
+    )
     _, squares, cells = (x[0] for x in blocks)
-    if stage.family == _families.POOLED:
+    if objective.family == _families.POOLED:
         without_floor = 1 - np.average(means**2, weights=cells)
     else:
         without_floor = squares / np.maximum(cells, _families.TINY) - means**2
@@ -33,15 +37,19 @@ def floor_warning(member: Member, stage: Stage, memberships: list[np.ndarray]) -
     k, l = np.unravel_index(floored_cells.argmax(), floored_cells.shape)
     rows = np.flatnonzero(memberships[0].argmax(axis=0) == k)
     columns = np.flatnonzero(memberships[1].argmax(axis=0) == l)
-    remedy = _remedy(member.table, stage, rows, columns, variances[k, l])
+    remedy = _remedy(member.table, objective, rows, columns, variances[k, l])
     return f"a block's variance is at its floor, which affects the fit and its ICL: {remedy}"
 
 
 def _remedy(
-    table: PreparedTable, stage: Stage, rows: np.ndarray, columns: np.ndarray, variance: float
+    table: PreparedTable,
+    objective: Objective,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    variance: float,
 ) -> str:
     """Name the likeliest cause of one block's tiny variance, and its remedy."""
-    or_pool = "" if stage.family == _families.POOLED else ", or use equal_variances=True"
+    or_pool = "" if objective.family == _families.POOLED else ", or use equal_variances=True"
     block = _observed_values(table, rows, columns)
     if len(block) > _TIES_BY_CHANCE and np.ptp(block) == 0:
         return (

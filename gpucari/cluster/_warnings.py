@@ -7,7 +7,7 @@ from gpucari._support.warning import warn
 from gpucari.cluster._search.multistart import StartResults
 
 
-class Troubles:
+class FitWarnings:
     """Any thread may add to these. The calling one warns at the end."""
 
     def __init__(self, max_iter: int) -> None:
@@ -36,7 +36,7 @@ class Troubles:
             which = "the fit" if count == 1 else f"{unconverged} of {count} fits"
             cut_short = np.concatenate(self._cut_short)
             warn(
-                f"{which} had not converged after max_iter={self._max_iter} sweeps, like "
+                f"{which} had not converged after max_iter={self._max_iter} iterations, like "
                 f"{cut_short.sum()} of {len(cut_short)} starts; raise max_iter or tol",
                 ConvergenceWarning,
             )

@@ -128,9 +128,9 @@ def test_work_that_no_gpu_does_goes_to_numba(emulated_gpu, monkeypatch):
 
     monkeypatch.setattr(choice, "_started", {"numpy", "numba"})
     calls = []
-    for module, name in ((compiled_loop, "climb"), (numba, "summarize_tables")):
+    for module, name in ((compiled_loop, "run_em"), (numba, "summarize_tables")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *x, f=real, n=name: (calls.append(n), f(*x))[1])
     BernoulliLBM(n_init=1).fit(np.eye(300))
     gpucari.permutation_test(np.arange(999) % 2, np.arange(999) % 3, "ari", n_resamples=99)
-    assert set(calls) == {"climb", "summarize_tables"}
+    assert set(calls) == {"run_em", "summarize_tables"}

@@ -28,36 +28,39 @@ class Batch:
     def __init__(self, tables: Sequence[PreparedTable]) -> None:
         first = tables[0]
         self.tables, self.shape, self.base = tables, first.cells.shape, first.base
-        self.has_gaps, self.is_dense = first.counts is not None, isinstance(first.cells, np.ndarray)
+        self.has_missing, self.is_dense = (
+            first.counts is not None,
+            isinstance(first.cells, np.ndarray),
+        )
         self.exposures = [np.array([x.exposures[axis] for x in tables]) for axis in (0, 1)]
         self.least_variances = np.array([x.least_variance for x in tables])
         self.layers: Any = _stacked(tables) if self.is_dense else _listed(tables)
 
     def excess(self, axis: int, weights: np.ndarray) -> np.ndarray:
         """Return `sums` less what each table's mean would give, for one start on each table."""
-        owners, other = np.arange(len(self.tables)), self.exposures[1 - axis][..., None]
+        table_indices, other = np.arange(len(self.tables)), self.exposures[1 - axis][..., None]
         exposures = self.base * (weights @ other) * self.exposures[axis][:, None]
-        if self.has_gaps:
-            exposures += self.sums(axis, weights, owners, 1)
+        if self.has_missing:
+            exposures += self.sums(axis, weights, table_indices, 1)
         means = np.array([x.mean for x in self.tables])[:, None, None]
-        return self.sums(axis, weights, owners) - means * exposures
+        return self.sums(axis, weights, table_indices) - means * exposures
 
-    def sums(self, axis: int, weights: Array, owners: np.ndarray, layer: int = 0) -> Array:
+    def sums(self, axis: int, weights: Array, table_indices: np.ndarray, layer: int = 0) -> Array:
         """Return the weighted sums of each row (`axis` 0) or column over the other axis.
 
-        `weights` has shape (starts, clusters, other axis), and `owners` gives each start's table,
+        `weights` has shape (starts, clusters, other axis), and `table_indices` has their tables,
         in order. Each start has its own product, so its bits do not depend on the others.
         """
         stop_if_interrupted()
         sums = np.empty((*weights.shape[:2], self.shape[axis]))
         rows = np.s_[:, :, None] if weights.shape[1] <= _ROW_BY_ROW else np.s_[:]
-        if self.is_dense and np.array_equal(owners, np.arange(len(self.tables))):
+        if self.is_dense and np.array_equal(table_indices, np.arange(len(self.tables))):
             # One call serves all the tables, because threads queue for the GIL after each.
             stack = self.layers[layer] if axis else self.layers[layer].transpose(0, 2, 1)
             np.matmul(weights[rows], stack[:, None] if sums[rows].ndim > 3 else stack, sums[rows])
             return sums
-        for owner, own in runs_of(owners):
-            cells = self.layers[layer][owner] if axis else self.layers[layer][owner].T
+        for table_index, own in runs_of(table_indices):
+            cells = self.layers[layer][table_index] if axis else self.layers[layer][table_index].T
             if self.is_dense:
                 np.matmul(weights[own][rows], cells, out=sums[own][rows])
             else:
@@ -66,12 +69,12 @@ class Batch:
         return sums
 
 
-def runs_of(owners: np.ndarray) -> Iterator[tuple[int, slice]]:
+def runs_of(table_indices: np.ndarray) -> Iterator[tuple[int, slice]]:
     """Yield each table that owns some starts, which are in order, and the places of those."""
     first = 0
-    for owner, run in itertools.groupby(owners.tolist()):
+    for table_index, run in itertools.groupby(table_indices.tolist()):
         last = first + len(list(run))
-        yield owner, slice(first, last)
+        yield table_index, slice(first, last)
         first = last
 
 
@@ -108,10 +111,10 @@ class DeviceBatch(Batch):
         self.xp = cupy()
         self.layers = self.xp.asarray(host.layers)
 
-    def sums(self, axis: int, weights: Array, owners: np.ndarray, layer: int = 0) -> Array:
+    def sums(self, axis: int, weights: Array, table_indices: np.ndarray, layer: int = 0) -> Array:
         """Put all starts of all tables into one product. Those that have finished leave zeros."""
-        _, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
-        places = owners, np.arange(len(owners)) - firsts.repeat(counts)
+        _, firsts, counts = np.unique(table_indices, return_index=True, return_counts=True)
+        places = table_indices, np.arange(len(table_indices)) - firsts.repeat(counts)
         shape = len(self.tables), int(counts.max()), *weights.shape[1:]
         grid, stack = self.xp.zeros(shape, np.float64), self.layers[layer]
         grid[places] = weights

@@ -17,7 +17,7 @@ _DENSE_SHARE, _ALWAYS_DENSE = 0.2, 2**15
 # A gap among unstored zeros is counted as one cell less. This much of it stays, so that rounding
 # cannot give a block of nothing but gaps a negative number of cells.
 _TRACE = 1e-10
-GAPS_NEED = (
+WHO_FITS_MISSING = (
     "missing (NaN) cells are fitted only by BernoulliLBM, GaussianLBM and "
     "PoissonLBM(degree_corrected=False)"
 )
@@ -61,10 +61,10 @@ def checked_cells(x: Any, name: str, absent_is_missing: bool = False) -> Any:
     return cells.astype(float, copy=False) if cells.dtype.kind == "f" else cells
 
 
-def refuse_gaps(cells: Any, name: str) -> None:
+def refuse_missing(cells: Any, name: str) -> None:
     """Refuse missing cells, for an estimator that needs the sums of whole rows and columns."""
     if (gaps := _gaps(cells)) is not None:
-        refuse_entries(cells, name, gaps, GAPS_NEED)
+        refuse_entries(cells, name, gaps, WHO_FITS_MISSING)
 
 
 def _gaps(cells: Any) -> np.ndarray | None:
@@ -143,10 +143,10 @@ def _listing_observed(cells: Any) -> Observed:
     return Observed(listed, with_values(listed, np.ones(listed.nnz)), 0)
 
 
-def _listing_gaps(cells: Any, has_gaps: bool) -> Observed:
+def _listing_gaps(cells: Any, has_missing: bool) -> Observed:
     listed = csr_array(cells, dtype=float)
     listed.eliminate_zeros()
-    if not has_gaps:
+    if not has_missing:
         return Observed(listed)
     gaps = np.isnan(listed.data)
     listed.data[gaps] = 0

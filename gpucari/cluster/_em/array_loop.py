@@ -10,9 +10,9 @@ from gpucari._support.arrays import Array, namespace, to_host
 from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.memberships import hardened
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import (
-    ITEM_NOISE,
+    ITEM_ROUNDING,
     LOG,
     Starts,
     end_turn,
@@ -22,9 +22,9 @@ from gpucari.cluster._em.state import (
 from gpucari.cluster._em.statistics import Statistics, statistics_of
 
 
-def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:
+def run_em(batch: Batch, objective: Objective, starts: Starts, progress: np.ndarray) -> np.ndarray:
     """Improve the running starts in place until each has stopped, and return their log."""
-    climbing, axis = _Climb(batch, stage, starts, progress), 0
+    climbing, axis = _Climb(batch, objective, starts, progress), 0
     while len(running := np.flatnonzero(progress["running"])):
         climbing.take_turn(axis, running)
         axis = 1 - axis
@@ -37,17 +37,26 @@ def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> n
 class _Climb:
     """Some starts on their way up one criterion."""
 
-    def __init__(self, batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> None:
-        self.batch, self.stage, self.owners, self.progress = batch, stage, starts.owners, progress
+    def __init__(
+        self, batch: Batch, objective: Objective, starts: Starts, progress: np.ndarray
+    ) -> None:
+        self.batch, self.objective, self.table_indices, self.progress = (
+            batch,
+            objective,
+            starts.table_indices,
+            progress,
+        )
         self.memberships = [batch.xp.asarray(x) for x in starts.memberships]
         self.log = [np.empty(0, LOG)]
 
     def take_turn(self, axis: int, running: np.ndarray) -> None:
         """Take steps on one axis. Those starts that need no more drop out along the way."""
-        progress, stage, going = self.progress, self.stage, running
+        progress, objective, going = self.progress, self.objective, running
         own, other = self.memberships[axis][running], self.memberships[1 - axis][running]
-        statistics = statistics_of(self.batch, axis, other, self.owners[running], stage.family)
-        fitted = statistics.fit_blocks(stage, own)
+        statistics = statistics_of(
+            self.batch, axis, other, self.table_indices[running], objective.family
+        )
+        fitted = statistics.m_step(objective, own)
         progress["association"][running] = fitted.likelihood - progress["baseline"][running]
         if not progress["turns"][running[0]]:
             self._note(running)
@@ -55,18 +64,18 @@ class _Climb:
         gained, steps = np.zeros(len(progress)), 0
         while True:
             stop_if_interrupted()
-            own, entropy = _step(stage, weights, statistics, own)
-            fitted, steps = statistics.fit_blocks(stage, own), steps + 1
+            own, entropy = _step(objective, weights, statistics, own)
+            fitted, steps = statistics.m_step(objective, own), steps + 1
             association = fitted.likelihood - progress["baseline"][going]
             prior = fitted.prior + entropy
             gains = association - progress["association"][going]
-            gains += prior - progress["priors"][going, axis]
+            gains += prior - progress["label_terms"][going, axis]
             # Filling an empty cluster can lower the criterion. Such a step is not taken.
             better = np.flatnonzero(gains > 0)
             taken = going[better]
             self.memberships[axis][taken] = own[better]
             progress["association"][taken] = association[better]
-            progress["priors"][taken, axis] = prior[better]
+            progress["label_terms"][taken, axis] = prior[better]
             gained[taken] += gains[better]
             self._note(taken)
             left = np.flatnonzero(takes_another_step(progress[going], steps, gains))
@@ -74,7 +83,7 @@ class _Climb:
                 break
             weights, change = fitted.weights[left], (fitted.weights - earlier)[left]
             earlier = weights
-            if stage.soft:
+            if objective.soft:
                 weights = weights + momentum(steps) * change
             if len(left) < len(going):
                 going, own, statistics = going[left], own[left], statistics.of_starts(left)
@@ -83,7 +92,7 @@ class _Climb:
 
     def _note(self, starts: np.ndarray) -> None:
         """Add up the criteria of some starts, and log them."""
-        priors, entries = self.progress["priors"][starts], np.empty(len(starts), LOG)
+        priors, entries = self.progress["label_terms"][starts], np.empty(len(starts), LOG)
         entries["start"] = starts
         entries["criterion"] = self.progress["association"][starts] + priors[:, 0] + priors[:, 1]
         self.progress["criterion"][starts] = entries["criterion"]
@@ -91,14 +100,14 @@ class _Climb:
 
 
 def _step(
-    stage: Stage, weights: np.ndarray, statistics: Statistics, before: Array
+    objective: Objective, weights: np.ndarray, statistics: Statistics, before: Array
 ) -> tuple[Array, np.ndarray]:
     """Reassign every item once. Return the new memberships, and their entropy."""
     xp, at = namespace(before), statistics.layout
     scores = xp.matmul(xp.asarray(weights), statistics.values)
-    if not stage.soft:
+    if not objective.soft:
         # An item moves only for more than a rounding error, so that ties cannot make it cycle.
-        noise = xp.asarray(ITEM_NOISE * statistics.other_exposures.sum(axis=1)[:, None, None])
+        noise = xp.asarray(ITEM_ROUNDING * statistics.other_exposures.sum(axis=1)[:, None, None])
         scores += before * (statistics.values[:, at.exposure : at.size] * noise)
         return hardened(scores), np.zeros(len(weights))
     scores -= scores.max(axis=1, keepdims=True)

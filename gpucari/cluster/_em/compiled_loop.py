@@ -17,7 +17,7 @@ from gpucari.cluster._em.compiled_step import (
     update_weights,
 )
 from gpucari.cluster._em.compiled_sums import copy, lines_of, vectorised
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import (
     LOG,
     MOST_STEPS,
@@ -35,12 +35,18 @@ _WORK = 2**30  # the kernel cannot be interrupted, so it returns after about so 
 _LOG_ENTRIES = 2**14
 
 
-def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> np.ndarray:
+def run_em(batch: Batch, objective: Objective, starts: Starts, progress: np.ndarray) -> np.ndarray:
     """Improve the running starts in place until each has stopped, and return their log."""
     lines, (k, l) = lines_of(batch), (x.shape[1] for x in starts.memberships)
     products = max(k, l) * lines[0].values.size // len(batch.tables)
     turns = _WORK // (products + MOST_STEPS * k * l * max(batch.shape)) + 1
-    given = lines, tuple(batch.exposures), stage, starts.owners, tuple(starts.memberships)
+    given = (
+        lines,
+        tuple(batch.exposures),
+        objective,
+        starts.table_indices,
+        tuple(starts.memberships),
+    )
     log, entries = np.empty(_LOG_ENTRIES, LOG), [np.empty(0, LOG)]
     while progress["running"].any():
         stop_if_interrupted()
@@ -52,8 +58,8 @@ def climb(batch: Batch, stage: Stage, starts: Starts, progress: np.ndarray) -> n
 def _climb(
     lines: Any,
     exposures: Any,
-    stage: Stage,
-    owners: np.ndarray,
+    objective: Objective,
+    table_indices: np.ndarray,
     memberships: Any,
     progress: np.ndarray,
     turns: int,
@@ -61,29 +67,37 @@ def _climb(
 ) -> int:
     """Take at most so many `turns`, start after start. Return how many entries they logged."""
     rows, columns = memberships[0][0], memberships[1][0]
-    family, has_gaps = stage.family, lines[0].has_gaps
-    axes = new_axis(family, has_gaps, rows, columns), new_axis(family, has_gaps, columns, rows)
+    family, has_missing = objective.family, lines[0].has_missing
+    axes = (
+        new_axis(family, has_missing, rows, columns),
+        new_axis(family, has_missing, columns, rows),
+    )
     logged = 0
     for start in range(len(progress)):
         while turns and logged + MOST_STEPS < len(log) and progress[start]["running"]:
             which = progress[start]["turns"] % 2
             own, other = memberships[which][start], memberships[1 - which][start]
-            take_statistics(axes[which], lines, exposures, owners[start], other, which)
-            logged += _take_turn(axes[which], stage, own, progress, start, log[logged:])
+            take_statistics(axes[which], lines, exposures, table_indices[start], other, which)
+            logged += _take_turn(axes[which], objective, own, progress, start, log[logged:])
             turns -= 1
     return logged
 
 
 @vectorised
 def _take_turn(
-    axis: Any, stage: Stage, own: np.ndarray, starts: np.ndarray, start: int, log: np.ndarray
+    axis: Any,
+    objective: Objective,
+    own: np.ndarray,
+    starts: np.ndarray,
+    start: int,
+    log: np.ndarray,
 ) -> int:
     """Take steps on one axis, and return how many entries they logged."""
     progress, logged = starts[start], 0
-    which, priors = progress["turns"] % 2, progress["priors"]
+    which, priors = progress["turns"] % 2, progress["label_terms"]
     add_up(axis, own)
     progress["association"] = (
-        update_weights(axis, stage, progress["least_variance"])[0] - progress["baseline"]
+        update_weights(axis, objective, progress["least_variance"])[0] - progress["baseline"]
     )
     if not progress["turns"]:
         _note(progress, start, log[logged])
@@ -92,9 +106,9 @@ def _take_turn(
     current, proposal, in_spare = own, axis.proposal, False
     gained, steps = 0.0, 0
     while True:
-        entropy = reassign(axis, stage, current, proposal)
+        entropy = reassign(axis, objective, current, proposal)
         (likelihood, prior), steps = (
-            update_weights(axis, stage, progress["least_variance"]),
+            update_weights(axis, objective, progress["least_variance"]),
             steps + 1,
         )
         association, prior = likelihood - progress["baseline"], prior + entropy
@@ -106,7 +120,7 @@ def _take_turn(
             gained, logged = gained + gain, logged + 1
         if not takes_another_step(progress, steps, gain):
             break
-        if stage.soft:
+        if objective.soft:
             extrapolate(axis, momentum(steps))
     if in_spare:
         for k in range(len(own)):
@@ -118,6 +132,6 @@ def _take_turn(
 @vectorised
 def _note(progress: Any, start: int, entry: Any) -> None:
     """Add up a start's criterion, and log it."""
-    priors = progress["priors"]
+    priors = progress["label_terms"]
     progress["criterion"] = progress["association"] + priors[0] + priors[1]
     entry["start"], entry["criterion"] = start, progress["criterion"]

@@ -16,8 +16,8 @@ from gpucari._families import (
     scores,
 )
 from gpucari.cluster._em.compiled_sums import add_lines, copy, dot, fill, sum_over, vectorised
-from gpucari.cluster._em.objectives import Stage
-from gpucari.cluster._em.state import ITEM_NOISE
+from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.state import ITEM_ROUNDING
 from gpucari.cluster._em.statistics import Layout, layout_of
 
 jitable = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
@@ -43,9 +43,9 @@ class Axis(NamedTuple):
 
 
 @helper
-def new_axis(family: int, has_gaps: bool, own: np.ndarray, other: np.ndarray) -> Axis:
+def new_axis(family: int, has_missing: bool, own: np.ndarray, other: np.ndarray) -> Axis:
     """Allocate the arrays for memberships of these shapes."""
-    (clusters, n), at = own.shape, layout_of(family, has_gaps, len(other))
+    (clusters, n), at = own.shape, layout_of(family, has_missing, len(other))
     statistics = np.empty((at.size + 1, n))
     fill(statistics[at.size], 1.0)
     return Axis(
@@ -91,10 +91,10 @@ def _add_run(axis: Any, memberships: np.ndarray, first: int) -> None:
 
 
 @vectorised
-def update_weights(axis: Any, stage: Stage, least_variance: float) -> tuple[float, float]:
+def update_weights(axis: Any, objective: Objective, least_variance: float) -> tuple[float, float]:
     """Write the scores' weights. Return the cells' log-likelihood, and the proportions' gain."""
     at, clusters, n = axis.layout, len(axis.totals), len(axis.tops)
-    pooled = _pooled_variance(axis, stage.family) if is_gaussian(stage.family) else 1.0
+    pooled = _pooled_variance(axis, objective.family) if is_gaussian(objective.family) else 1.0
     has_squares, likelihood, prior = at.exposure > at.squares, 0.0, 0.0
     for k in range(clusters):
         total, weight = axis.totals[k], axis.weights[k]
@@ -102,16 +102,16 @@ def update_weights(axis: Any, stage: Stage, least_variance: float) -> tuple[floa
         for l in range(at.counts):
             squares, exposure = total[at.squares + l] if has_squares else 0.0, _exposure(axis, k, l)
             mean, variance = parameters(
-                stage.family, total[l], squares, exposure, pooled, least_variance
+                objective.family, total[l], squares, exposure, pooled, least_variance
             )
-            weight[l], for_squares, for_exposure = scores(stage.family, mean, variance)
+            weight[l], for_squares, for_exposure = scores(objective.family, mean, variance)
             if at.squares > at.counts:
                 weight[at.counts + l] = for_exposure
             if has_squares:
                 weight[at.squares + l] = for_squares
             weight[at.exposure] += for_exposure * axis.other_exposures[l]
         likelihood += dot(weight, total)
-        if stage.proportions:
+        if objective.proportions:
             weight[at.size] = np.log(max(total[at.size] * clusters / n, TINY))
             prior += weight[at.size] * total[at.size]
     return likelihood, prior
@@ -147,39 +147,39 @@ def extrapolate(axis: Any, share: float) -> None:
 
 
 @vectorised
-def reassign(axis: Any, stage: Stage, before: np.ndarray, after: np.ndarray) -> float:
+def reassign(axis: Any, objective: Objective, before: np.ndarray, after: np.ndarray) -> float:
     """Write the memberships that the weights give, add them up, and return their entropy."""
     entropy, n = 0.0, len(axis.tops)
     for first in range(0, n, _RUN):
         tops = axis.tops[first : first + _RUN]
         for k in range(len(after)):
             row = after[k][first : first + _RUN]
-            _score(axis, stage, before, k, first, row)
+            _score(axis, objective, before, k, first, row)
             for i in range(len(tops)):
                 tops[i] = row[i] if k == 0 or row[i] > tops[i] else tops[i]
-        if stage.soft:
+        if objective.soft:
             entropy += _soften(after, first, tops, axis.scratch)
         else:
             _harden(after, first, tops, axis.scratch[0])
         _add_run(axis, after, first)
     for k in range(len(after)):
-        if not stage.soft and axis.totals[k, axis.layout.size] == 0:
-            _fill_empty_cluster(axis, stage, before, after, k)
+        if not objective.soft and axis.totals[k, axis.layout.size] == 0:
+            _fill_empty_cluster(axis, objective, before, after, k)
     return entropy
 
 
 @vectorised
 def _score(
-    axis: Any, stage: Stage, before: np.ndarray, k: int, first: int, out: np.ndarray
+    axis: Any, objective: Objective, before: np.ndarray, k: int, first: int, out: np.ndarray
 ) -> None:
     """Write the scores in cluster `k` of the items from `first` on."""
     fill(out, 0.0)
     add_lines(axis.weights[k], axis.flat_statistics[first:], len(axis.tops), out)
-    if not stage.soft:
+    if not objective.soft:
         # An item moves only for more than a rounding error, so that ties cannot make it cycle.
         noise = 0.0
         for l in range(len(axis.other_exposures)):
-            noise += ITEM_NOISE * axis.other_exposures[l]
+            noise += ITEM_ROUNDING * axis.other_exposures[l]
         member, exposures = before[k][first:], axis.statistics[axis.layout.exposure][first:]
         for i in range(len(out)):
             out[i] += member[i] * exposures[i] * noise
@@ -235,11 +235,11 @@ def _harden(values: np.ndarray, first: int, tops: np.ndarray, unplaced: np.ndarr
 
 @vectorised
 def _fill_empty_cluster(
-    axis: Any, stage: Stage, before: np.ndarray, after: np.ndarray, k: int
+    axis: Any, objective: Objective, before: np.ndarray, after: np.ndarray, k: int
 ) -> None:
     """Give cluster `k` the item that loses least by joining it, and is not alone."""
     own_scores = axis.scratch[0]
-    _score(axis, stage, before, k, np.intp(0), own_scores)  # a bare 0 would be compiled apart
+    _score(axis, objective, before, k, np.intp(0), own_scores)  # a bare 0 would be compiled apart
     least, donor, item = np.inf, 0, 0
     for i in range(len(own_scores)):
         loss = axis.tops[i] - own_scores[i]

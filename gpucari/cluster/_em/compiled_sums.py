@@ -28,7 +28,7 @@ class Lines(NamedTuple):
     values: np.ndarray  # (layers, cells or entries), with one table after another
     indices: np.ndarray  # as in CSR, and empty if the tables are dense
     starts: np.ndarray
-    has_gaps: bool
+    has_missing: bool
     base: int
 
 
@@ -37,7 +37,7 @@ def lines_of(batch: Batch) -> tuple[Lines, ...]:
     with _lock:
         if "lines" not in vars(batch):
             both = map(_dense_lines if batch.is_dense else _sparse_lines, (batch, batch), (0, 1))
-            vars(batch)["lines"] = tuple(Lines(*x, batch.has_gaps, batch.base) for x in both)
+            vars(batch)["lines"] = tuple(Lines(*x, batch.has_missing, batch.base) for x in both)
     return vars(batch)["lines"]
 
 

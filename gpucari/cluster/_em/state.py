@@ -13,24 +13,24 @@ import numpy as np
 # Steps on one axis at a time. More would gain little while the other axis is still wrong, so a turn
 # takes more only as long as each gains more than that axis did in its whole turn.
 STEPS, MOST_STEPS = 5, 50
-# A start is given up if so many more sweeps, each as good as its last, would not reach its target.
+# A start is given up if so many iterations, each as good as its last, would not reach its target.
 _PATIENCE = 20
 # Differences below these shares of a row's or of the table's exposure are rounding errors.
-ITEM_NOISE, TABLE_NOISE = 1e-12, 1e-14
+ITEM_ROUNDING, TABLE_ROUNDING = 1e-12, 1e-14
 
-PROGRESS = np.dtype(
+STATE = np.dtype(
     [
         # These are set before a climb.
         ("baseline", float),  # the likelihood of the table as a single block
         ("least_variance", float),
-        ("noise", float),  # the rounding error of a gain
-        ("small_share", float),  # a gain is next to nothing below this share of the association,
-        ("small_gain", float),  # if it is also below this
+        ("rounding_error", float),  # the rounding error of a gain
+        ("relative_tol", float),  # a gain is next to nothing below this share of the association,
+        ("absolute_tol", float),  # if it is also below this
         ("target", float),  # the criterion that it has to beat to be of any use
-        ("most_turns", np.int64),
+        ("max_turns", np.int64),
         # These change as it goes on.
         ("association", float),  # what the cells' likelihood has gained over the baseline
-        ("priors", float, 2),  # of each axis: what its proportions gain, and its entropy
+        ("label_terms", float, 2),  # of each axis: what its proportions gain, and its entropy
         ("criterion", float),  # the association and both priors
         ("turns", np.int64),
         ("last_gain", float),  # of the last turn
@@ -47,30 +47,30 @@ LOG = np.dtype([("start", np.int64), ("criterion", float)])
 class Starts(NamedTuple):
     """Starts that are to be improved, in the order of their tables."""
 
-    owners: np.ndarray  # each one's table
+    table_indices: np.ndarray  # each one's table
     memberships: list[np.ndarray]  # of the rows and of the columns: (starts, clusters, items)
 
     def at(self, places: np.ndarray | slice) -> "Starts":
         """Return some of these starts: copies, or for a slice views."""
-        return Starts(self.owners[places], [x[places] for x in self.memberships])
+        return Starts(self.table_indices[places], [x[places] for x in self.memberships])
 
     def with_memberships(self, axis: int, own: np.ndarray) -> "Starts":
         """Return these starts with other memberships on one axis."""
         other = self.memberships[1 - axis]
-        return Starts(self.owners, [other, own] if axis else [own, other])
+        return Starts(self.table_indices, [other, own] if axis else [own, other])
 
 
 def joined(parts: Sequence[Starts]) -> Starts:
     """Put together starts of one size, whose tables are in order."""
-    owners = np.concatenate([x.owners for x in parts])
+    table_indices = np.concatenate([x.table_indices for x in parts])
     memberships = [np.concatenate([x.memberships[axis] for x in parts]) for axis in (0, 1)]
-    return Starts(owners, memberships)
+    return Starts(table_indices, memberships)
 
 
 def least_gain(progress: Any) -> Any:
-    """Return the gain of a sweep that counts as next to nothing."""
-    share = progress["small_share"] * np.abs(progress["association"])
-    return np.minimum(share, progress["small_gain"]) + progress["noise"]
+    """Return the gain of an iteration that counts as next to nothing."""
+    share = progress["relative_tol"] * np.abs(progress["association"])
+    return np.minimum(share, progress["absolute_tol"]) + progress["rounding_error"]
 
 
 def takes_another_step(progress: Any, steps: int, gain: Any) -> Any:
@@ -96,4 +96,4 @@ def end_turn(progress: Any, gained: Any) -> None:
     progress["converged"] = sweep <= least_gain(progress)
     progress["given_up"] = progress["criterion"] + _PATIENCE * sweep < progress["target"]
     stops = progress["converged"] | progress["given_up"]
-    progress["running"] = ~stops & (progress["turns"] < progress["most_turns"])
+    progress["running"] = ~stops & (progress["turns"] < progress["max_turns"])

@@ -18,7 +18,7 @@ from gpucari.association._measures import logarithm
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._data.tables import PreparedTable
 from gpucari.cluster._em.memberships import best_clusters
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import Starts
 
 
@@ -31,9 +31,9 @@ class Layout(NamedTuple):
     size: int
 
 
-def layout_of(family: int, has_gaps: bool, other_clusters: int) -> Layout:
+def layout_of(family: int, has_missing: bool, other_clusters: int) -> Layout:
     """Return the places of an item's statistics, which are also those of totals and weights."""
-    squares = other_clusters * (2 if has_gaps else 1)
+    squares = other_clusters * (2 if has_missing else 1)
     exposure = squares + other_clusters * (_families.powers(family) - 1)
     return Layout(other_clusters, squares, exposure, exposure + 1)
 
@@ -95,23 +95,25 @@ class Statistics(NamedTuple):
         squares = part(at.squares, at.exposure) if at.exposure > at.squares else sums
         return BlockSums(sums, squares, exposures)
 
-    def pooled_variance(self, stage: Stage, totals: np.ndarray) -> np.ndarray:
+    def pooled_variance(self, objective: Objective, totals: np.ndarray) -> np.ndarray:
         """Return each start's variance within blocks, or 1 if the family has no variances."""
-        if not _families.is_gaussian(stage.family):
+        if not _families.is_gaussian(objective.family):
             return np.ones(len(totals))
-        return self.blocks(totals).pooled_variance(stage.family)
+        return self.blocks(totals).pooled_variance(objective.family)
 
-    def parameters(self, stage: Stage, blocks: BlockSums, pooled: np.ndarray) -> Any:
+    def parameters(self, objective: Objective, blocks: BlockSums, pooled: np.ndarray) -> Any:
         """Return the means and the variances of some blocks."""
         of_starts = (_along_starts(x, blocks.sums.ndim) for x in (pooled, self.least_variances))
-        return _families.parameters(stage.family, *blocks, *of_starts)
+        return _families.parameters(objective.family, *blocks, *of_starts)
 
-    def fit_blocks(self, stage: Stage, memberships: Array) -> Estimate:
+    def m_step(self, objective: Objective, memberships: Array) -> Estimate:
         """Estimate the parameters from the memberships of these items."""
         totals, at = sum_by_cluster(memberships, self.values), self.layout
         blocks, sizes = self.blocks(totals), totals[..., at.size]
-        means, variances = self.parameters(stage, blocks, self.pooled_variance(stage, totals))
-        for_sums, for_squares, for_exposures = _families.scores(stage.family, means, variances)
+        means, variances = self.parameters(
+            objective, blocks, self.pooled_variance(objective, totals)
+        )
+        for_sums, for_squares, for_exposures = _families.scores(objective.family, means, variances)
         weights = np.empty_like(totals)
         weights[..., : at.counts] = for_sums
         if at.squares > at.counts:
@@ -119,7 +121,7 @@ class Statistics(NamedTuple):
         if at.exposure > at.squares:
             weights[..., at.squares : at.exposure] = for_squares
         weights[..., at.exposure] = (for_exposures * self.other_exposures[:, None]).sum(axis=2)
-        weights[..., at.size] = log_relative_sizes(stage, sizes)
+        weights[..., at.size] = log_relative_sizes(objective, sizes)
         likelihood = (weights[..., : at.size] * totals[..., : at.size]).sum(axis=(1, 2))
         prior = (weights[..., at.size] * sizes).sum(axis=1)
         return Estimate(means, variances, blocks.exposures, weights, likelihood, prior)
@@ -128,31 +130,31 @@ class Statistics(NamedTuple):
 class Clusters:
     """The clusters on one axis of some starts, when each item is given its likeliest label."""
 
-    def __init__(self, batch: Batch, stage: Stage, starts: Starts, axis: int) -> None:
+    def __init__(self, batch: Batch, objective: Objective, starts: Starts, axis: int) -> None:
         own, other = starts.memberships[axis], starts.memberships[1 - axis]
-        self.stage, self.memberships = stage, best_clusters(own) if stage.soft else own
-        self.statistics = statistics_of(batch, axis, other, starts.owners, stage.family)
+        self.objective, self.memberships = objective, best_clusters(own) if objective.soft else own
+        self.statistics = statistics_of(batch, axis, other, starts.table_indices, objective.family)
         self.totals = sum_by_cluster(self.memberships, self.statistics.values)
-        self._pooled = self.statistics.pooled_variance(stage, self.totals)
+        self._pooled = self.statistics.pooled_variance(objective, self.totals)
 
     def parameters(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the variances of the blocks."""
         return self.statistics.parameters(
-            self.stage, self.statistics.blocks(self.totals), self._pooled
+            self.objective, self.statistics.blocks(self.totals), self._pooled
         )
 
     def likelihoods(self, totals: np.ndarray) -> np.ndarray:
         """Return the likelihood that the cells of some groups of items would have as clusters."""
         blocks = self.statistics.blocks(totals)
-        fitted = self.statistics.parameters(self.stage, blocks, self._pooled)
-        weights = _families.scores(self.stage.family, *fitted)
+        fitted = self.statistics.parameters(self.objective, blocks, self._pooled)
+        weights = _families.scores(self.objective.family, *fitted)
         for_sums, for_squares, for_exposures = map(np.multiply, weights, blocks)
         return (for_sums + for_squares + for_exposures).sum(axis=-1)
 
     def label_likelihoods(self, totals: np.ndarray) -> np.ndarray:
         """Return that of their labels, less a term that only the number of items changes."""
         sizes = totals[..., self.statistics.layout.size]
-        return sizes * logarithm(sizes) if self.stage.proportions else np.zeros_like(sizes)
+        return sizes * logarithm(sizes) if self.objective.proportions else np.zeros_like(sizes)
 
 
 def _along_starts(values: np.ndarray, ndim: int) -> np.ndarray:
@@ -161,23 +163,27 @@ def _along_starts(values: np.ndarray, ndim: int) -> np.ndarray:
 
 
 def statistics_of(
-    batch: Batch, axis: int, other: Array, owners: np.ndarray, family: int
+    batch: Batch, axis: int, other: Array, table_indices: np.ndarray, family: int
 ) -> Statistics:
     """Return the statistics of one axis's items, given the memberships on the `other` axis."""
-    xp, exposures = batch.xp, batch.exposures[axis][owners, None]
-    layout = layout_of(family, batch.has_gaps, other.shape[1])
-    parts = [batch.sums(axis, other, owners, x) for x in range(layout.exposure // layout.counts)]
+    xp, exposures = batch.xp, batch.exposures[axis][table_indices, None]
+    layout = layout_of(family, batch.has_missing, other.shape[1])
+    parts = [
+        batch.sums(axis, other, table_indices, x) for x in range(layout.exposure // layout.counts)
+    ]
     parts.append(xp.asarray(np.concatenate([exposures, np.ones_like(exposures)], axis=1)))
-    other_exposures = xp.matmul(other, xp.asarray(batch.exposures[1 - axis][owners, :, None]))
+    other_exposures = xp.matmul(
+        other, xp.asarray(batch.exposures[1 - axis][table_indices, :, None])
+    )
     return Statistics(
         np.concatenate(parts, axis=1),
         layout,
         batch.base * to_host(other_exposures)[..., 0],
-        batch.least_variances[owners],
+        batch.least_variances[table_indices],
     )
 
 
-class Member(NamedTuple):
+class TableInBatch(NamedTuple):
     """One table of a batch."""
 
     batch: Batch
@@ -188,20 +194,22 @@ class Member(NamedTuple):
         """The table itself."""
         return self.batch.tables[self.number]
 
-    def fit_blocks(self, stage: Stage, memberships: list[np.ndarray]) -> Estimate:
+    def m_step(self, objective: Objective, memberships: list[np.ndarray]) -> Estimate:
         """Return the parameters and the likelihood for one pair of memberships."""
         rows, columns = memberships
-        fitted = self._row_statistics(stage, columns).fit_blocks(stage, rows[None])
+        fitted = self._row_statistics(objective, columns).m_step(objective, rows[None])
         return Estimate(*(x[0] for x in fitted))
 
-    def block_sums(self, stage: Stage, memberships: list[np.ndarray]) -> BlockSums:
+    def block_sums(self, objective: Objective, memberships: list[np.ndarray]) -> BlockSums:
         """Return the blocks' sums for one pair of memberships, with a first axis of length 1."""
         rows, columns = memberships
-        statistics = self._row_statistics(stage, columns)
+        statistics = self._row_statistics(objective, columns)
         return statistics.blocks(sum_by_cluster(rows[None], statistics.values))
 
-    def _row_statistics(self, stage: Stage, columns: np.ndarray) -> Statistics:
-        return statistics_of(self.batch, 0, columns[None], np.array([self.number]), stage.family)
+    def _row_statistics(self, objective: Objective, columns: np.ndarray) -> Statistics:
+        return statistics_of(
+            self.batch, 0, columns[None], np.array([self.number]), objective.family
+        )
 
 
 def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:
@@ -209,8 +217,8 @@ def sum_by_cluster(memberships: Array, values: Array) -> np.ndarray:
     return to_host(namespace(memberships).matmul(memberships, values.transpose(0, 2, 1)))
 
 
-def log_relative_sizes(stage: Stage, sizes: np.ndarray) -> np.ndarray:
+def log_relative_sizes(objective: Objective, sizes: np.ndarray) -> np.ndarray:
     """Return what each cluster's proportion adds to an item's score, over equal proportions."""
-    if not stage.proportions:
+    if not objective.proportions:
         return np.zeros_like(sizes)
     return logarithm(sizes / sizes.mean(axis=-1, keepdims=True))

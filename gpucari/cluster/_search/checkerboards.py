@@ -46,7 +46,7 @@ def checkerboards(table: PreparedTable, rows: Moves, columns: Moves, place: int)
         members = np.flatnonzero(of_rows[k])
         band = _Band(table, members, of_columns)
         left, right = band.signs(means[k])
-        gains[k] = band.gains(left, right, rows.clusters.stage.family, variances[k])
+        gains[k] = band.gains(left, right, rows.clusters.objective.family, variances[k])
         row_sides[:, members], column_sides[k] = left.T, right.any(axis=1)
     # Noise alone gains about so much for each item that is cut.
     gains /= np.maximum(of_rows.sum(axis=1)[:, None] + of_columns.sum(axis=1), 1)

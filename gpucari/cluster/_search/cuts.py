@@ -66,7 +66,7 @@ def _positions(clusters: Clusters) -> np.ndarray:
 
 def _residuals(clusters: Clusters, items: BlockSums) -> np.ndarray:
     """Return how far the items' statistics lie from their cluster's, in units of their noise."""
-    family = clusters.stage.family
+    family = clusters.objective.family
     means, variances = (_of_own_cluster(x, clusters.memberships) for x in clusters.parameters())
     excess = items.sums - items.exposures * means
     noise = np.sqrt(items.exposures * _families.cell_variance(family, means, variances)) + _SMALL

@@ -9,7 +9,7 @@ from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.memberships import one_hot
-from gpucari.cluster._em.objectives import Stage
+from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._em.statistics import Clusters
 from gpucari.cluster._search.cuts import Cuts, best_cuts
@@ -30,9 +30,9 @@ class Exchanges(NamedTuple):
 class Moves:
     """The moves on one axis of some starts. They are judged on the items' likeliest labels."""
 
-    def __init__(self, batch: Batch, stage: Stage, starts: Starts, axis: int) -> None:
+    def __init__(self, batch: Batch, objective: Objective, starts: Starts, axis: int) -> None:
         self.starts, self.axis = starts, axis
-        self.clusters = Clusters(batch, stage, starts, axis)
+        self.clusters = Clusters(batch, objective, starts, axis)
 
     @functools.cached_property
     def cuts(self) -> Cuts:

@@ -11,10 +11,10 @@ from gpucari._backends.recipes import random_uint64
 from gpucari._support.arrays import label_dtype
 from gpucari.cluster._data.batch import runs_of
 from gpucari.cluster._em.memberships import hardened, in_order, one_hot, renumbered
-from gpucari.cluster._em.objectives import Stage
-from gpucari.cluster._em.runner import Climber, Optimum, Outcomes
+from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.runner import EMRunner, Optimum, Outcomes
 from gpucari.cluster._em.state import Starts
-from gpucari.cluster._em.statistics import Member
+from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._search import initialisations as _starts
 from gpucari.cluster._search.refinement import polished, refine
 
@@ -24,7 +24,7 @@ _WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near it
 class Settings(NamedTuple):
     """An estimator's checked settings."""
 
-    stage: Stage
+    objective: Objective
     clusters: tuple[int, int]
     starts: int
     max_iter: int
@@ -39,9 +39,9 @@ class StartResults:
 
     best: Optimum
 
-    def __init__(self, member: Member, settings: Settings) -> None:
+    def __init__(self, member: TableInBatch, settings: Settings) -> None:
         sizes = zip(member.batch.shape, settings.clusters, strict=True)
-        self.member = member
+        self.in_batch = member
         self.labels = [np.empty((settings.starts, n), label_dtype(k)) for n, k in sizes]
         self.criteria = np.full(settings.starts, -np.inf)
         self.cut_short = np.zeros(settings.starts, bool)  # by max_iter
@@ -53,7 +53,7 @@ class StartResults:
         """Note that the starts with these numbers ended at these places of the outcomes."""
         for kept, new in zip(self.labels, labels, strict=True):
             kept[numbers] = new[places]
-        progress = outcomes.progress[places]
+        progress = outcomes.states[places]
         self.criteria[numbers] = progress["criterion"]
         self.cut_short[numbers] = ~(progress["converged"] | progress["given_up"])
         self.best_number = int(self.criteria.argmax())  # of equal ones, the first
@@ -84,7 +84,7 @@ class StartResults:
     def _of_all_items(self, number: int, axis: int) -> np.ndarray:
         """Return one start's labels, where the items that took no part join its largest cluster."""
         fitted = self.labels[axis][number]
-        kept = self.member.table.kept[axis]
+        kept = self.in_batch.table.kept[axis]
         if kept.all():
             return fitted
         if number == self.best_number:  # so that these labels are what `predict` gives
@@ -97,100 +97,109 @@ class StartResults:
 
 
 def search(
-    climber: Climber, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
-    """Fit the climber's tables. The random numbers of each follow from its key."""
-    results = run_starts(climber, keys, settings, advance)
+    """Fit the runner's tables. The random numbers of each follow from its key."""
+    results = run_starts(runner, keys, settings, advance)
     if not settings.given:
-        optima = polished(climber, settings.stage, [x.best for x in results])
+        optima = polished(runner, settings.objective, [x.best for x in results])
         if settings.searches:
             for own in results:
                 del own.best  # which the moves would otherwise keep in memory to their end
-            refine(climber, settings.stage, optima)
+            refine(runner, settings.objective, optima)
         for own, optimum in zip(results, optima, strict=True):
             own.replace_best(optimum)
     return results
 
 
 def run_starts(
-    climber: Climber, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
     """Fit the starts: first those from k-means, whose best is then the target of the others."""
-    tables, lock = climber.host.tables, threading.Lock()
-    results = [StartResults(Member(climber.host, i), settings) for i in range(len(tables))]
+    tables, lock = runner.host.tables, threading.Lock()
+    results = [StartResults(TableInBatch(runner.host, i), settings) for i in range(len(tables))]
 
     def work(all_numbers: np.ndarray, points: Any, targets: np.ndarray, group: slice) -> None:
-        owners, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
+        table_indices, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
         numbers = all_numbers[places]
-        own_keys = random_uint64(np.array(keys, np.uint64)[owners], numbers.astype(np.uint64))
-        starts = _first_memberships(climber, settings, owners, own_keys, points)
+        own_keys = random_uint64(
+            np.array(keys, np.uint64)[table_indices], numbers.astype(np.uint64)
+        )
+        starts = _first_memberships(runner, settings, table_indices, own_keys, points)
         # The first warm-up evens out the clusters' sizes, which may help or harm a start from
         # k-means. Half of those skip it.
         skips = (numbers % 4 == 0) & (points is not None)
-        outcomes = _through_the_stages(climber, settings, starts, skips, targets[owners])
+        outcomes = _through_the_stages(runner, settings, starts, skips, targets[table_indices])
         labels = [x.argmax(axis=1) for x in starts.memberships]
         if not settings.given:
             labels = list(map(renumbered, labels, settings.clusters))
         with lock:
-            for owner, own in runs_of(owners):
-                results[owner].add(numbers[own], outcomes, labels, own)
-        advance(len(owners))
+            for table_index, own in runs_of(table_indices):
+                results[table_index].add(numbers[own], outcomes, labels, own)
+        advance(len(table_indices))
 
     def run(numbers: np.ndarray, points: Any) -> None:
         targets = np.array([x.criteria.max() for x in results])
         task = functools.partial(work, numbers, points, targets)
-        climber.in_groups(task, len(numbers) * len(tables), max(settings.clusters))
+        runner.in_groups(task, len(numbers) * len(tables), max(settings.clusters))
 
     numbers, dimensions = (
         np.arange(settings.starts),
         min(settings.clusters) - settings.removes_margins,
     )
     if settings.searches and dimensions:
-        run(numbers[::2], _starts.coordinates(climber.host, dimensions))
+        run(numbers[::2], _starts.coordinates(runner.host, dimensions))
         numbers = numbers[1::2]
     run(numbers, None)
     return results
 
 
 def _first_memberships(
-    climber: Climber, settings: Settings, owners: np.ndarray, keys: np.ndarray, points: Any
+    runner: EMRunner, settings: Settings, table_indices: np.ndarray, keys: np.ndarray, points: Any
 ) -> Starts:
     """Return the user's start, or starts from k-means if there are `points`, or random ones."""
-    batch, memberships = climber.host, []
+    batch, memberships = runner.host, []
     for axis, (n, clusters) in enumerate(
         zip(batch.tables[0].cells.shape, settings.clusters, strict=True)
     ):
         stream = np.full(len(keys), axis if points is None else 2 + axis, np.uint64)
         if settings.given:
-            labels = np.array([settings.given[axis][batch.tables[i].kept[axis]] for i in owners])
+            labels = np.array(
+                [settings.given[axis][batch.tables[i].kept[axis]] for i in table_indices]
+            )
         elif points is None:
             labels = _starts.random_labels(random_uint64(keys, stream), n, clusters)
         else:
-            weighted_points = points[axis][owners], _starts.shares(batch, axis)[owners]
-            k_means = climber.implementation.k_means
+            weighted_points = (
+                points[axis][table_indices],
+                _starts.shares(batch, axis)[table_indices],
+            )
+            k_means = runner.loop.k_means
             labels = _starts.k_means_labels(
                 random_uint64(keys, stream), *weighted_points, clusters, k_means
             )
         own = one_hot(labels, clusters)
         memberships.append(own if own.any(axis=2).all() else hardened(own))
-    return Starts(owners, memberships)
+    return Starts(table_indices, memberships)
 
 
 def _through_the_stages(
-    climber: Climber,
+    runner: EMRunner,
     settings: Settings,
     starts: Starts,
     skips_first: np.ndarray,
     targets: np.ndarray,
 ) -> Outcomes:
-    """Take starts through the warm-ups and their own stage. The user's start goes all the way."""
-    for number, stage in enumerate([] if settings.given else settings.stage.warm_ups()):
-        progress = climber.begin(stage, starts, settings.tol * _WARM_UP_TOLERANCE)
-        if stage.soft:  # its bound is at least the criterion of hard labels
+    """Take starts through the warm-ups and their own objective."""
+    for number, objective in enumerate([] if settings.given else settings.objective.warm_ups()):
+        progress = runner.initial_state(objective, starts, settings.tol * _WARM_UP_TOLERANCE)
+        if objective.soft:  # its bound is at least the criterion of hard labels
             progress["target"] = targets
         if not number:
             progress["running"] = ~skips_first
-        climber.climb(stage, starts, progress)
-    progress = climber.begin(settings.stage, starts, None if settings.given else settings.tol)
+        runner.run(objective, starts, progress)
+    progress = runner.initial_state(
+        settings.objective, starts, None if settings.given else settings.tol
+    )
     progress["target"] = targets
-    return climber.climb(settings.stage, starts, progress)
+    return runner.run(settings.objective, starts, progress)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari.cluster._em.memberships import one_hot
-from gpucari.cluster._em.runner import Climber, Optimum, starts_at
+from gpucari.cluster._em.runner import EMRunner, Optimum, starts_at
 from gpucari.cluster._em.state import Starts, least_gain
 from gpucari.cluster._search.checkerboards import checkerboards
 from gpucari.cluster._search.moves import Moves
@@ -20,7 +20,7 @@ _SURVEY_STARTS = 4
 _PATIENCE = 6  # sizes in a row whose neighbours bring no better ICL
 _LEAST_GAIN = 0.01  # in ICL
 # Too many clusters converge slowly, so a fit first stops at this multiple of tol. It goes on if it
-# is close to the best ICL, or so many more sweeps could bring it there.
+# is close to the best ICL, or so many more iterations could bring it there.
 _ROUGH_TOLERANCE, _CLOSE, _ROUGH_SWEEPS = 100, 5, 2
 
 
@@ -36,14 +36,14 @@ class SizeSearch:
 
     def __init__(
         self,
-        climber: Climber,
+        runner: EMRunner,
         settings: Settings,
         key: int,
         ranges: tuple[range, range],
         icl: Callable[[Optimum], float],
         advance: Callable[[int], Any],
     ) -> None:
-        self.climber, self.settings, self.key, self.ranges = climber, settings, key, ranges
+        self.runner, self.settings, self.key, self.ranges = runner, settings, key, ranges
         self.icl, self.advance = icl, advance
         self.visits: dict[Size, Visit] = {}
         self._starts: dict[Size, StartResults] = {}
@@ -75,7 +75,7 @@ class SizeSearch:
             starts = min(self.settings.starts, _SURVEY_STARTS, count**2)
             settings = self.settings._replace(clusters=(rows, columns), starts=starts)
             settings = settings._replace(tol=settings.tol * _ROUGH_TOLERANCE)
-            best = run_starts(self.climber, [self.key], settings, self.advance)[0].best
+            best = run_starts(self.runner, [self.key], settings, self.advance)[0].best
             self._climb(starts_at([best], [0]))
             top = self._top()
             if count >= max(own[-1] for own in self.ranges) or (count >= 4 and top <= before):
@@ -93,8 +93,8 @@ class SizeSearch:
             idle = 0 if gained > _LEAST_GAIN else idle + 1
 
     def _neighbours(self, optimum: Optimum) -> Iterator[Starts]:
-        batch, start = self.climber.host, starts_at([optimum], [0])
-        both = [Moves(batch, self.settings.stage, start, axis) for axis in (0, 1)]
+        batch, start = self.runner.host, starts_at([optimum], [0])
+        both = [Moves(batch, self.settings.objective, start, axis) for axis in (0, 1)]
         can_grow = [k + 1 in own for k, own in zip(optimum.clusters, self.ranges, strict=True)]
         for axis, moves in enumerate(both):
             if can_grow[axis]:
@@ -107,14 +107,16 @@ class SizeSearch:
     def _fit(self, size: Size) -> Optimum:
         """Fit one size as the estimator itself would."""
         settings = self.settings._replace(clusters=size)
-        (self._starts[size],) = search(self.climber, [self.key], settings, self.advance)
+        (self._starts[size],) = search(self.runner, [self.key], settings, self.advance)
         return self._starts[size].best
 
     def _climb(self, starts: Starts) -> None:
-        if count := len(starts.owners):
-            stage = self.settings.stage
-            progress = self.climber.begin(stage, starts, self.settings.tol * _ROUGH_TOLERANCE)
-            outcomes = self.climber.climb(stage, starts, progress)
+        if count := len(starts.table_indices):
+            objective = self.settings.objective
+            progress = self.runner.initial_state(
+                objective, starts, self.settings.tol * _ROUGH_TOLERANCE
+            )
+            outcomes = self.runner.run(objective, starts, progress)
             self.advance(count)
             for place, doubt in enumerate(_CLOSE + _ROUGH_SWEEPS * least_gain(progress)):
                 self._note(outcomes.optimum(place), doubt)
@@ -132,7 +134,7 @@ class SizeSearch:
             return
         visit = Visit(self.icl(optimum), optimum)
         if doubt and self._is_new(visit) and visit.icl + doubt > self._top():
-            self._note(polished(self.climber, self.settings.stage, [optimum])[0])
+            self._note(polished(self.runner, self.settings.objective, [optimum])[0])
         else:
             self._record(visit)
 
