@@ -69,7 +69,7 @@ class BlockModel(CoClusterer):
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
         (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
-        penalty = (k - 1) * down + (l - 1) * along + free * np.log(member.table.observed)
+        penalty = (k - 1) * down + (l - 1) * along + free * np.log(member.table.n_observed)
         return float(cells + labels - penalty / 2)
 
     def _proportions(self, memberships: np.ndarray) -> np.ndarray:

@@ -188,7 +188,7 @@ class PoissonLBM(BlockModel):
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
         cells, columns = given.cells, self.column_memberships_
-        exposures, means, own = given.counted(columns), self.gamma_, 0
+        exposures, means, own = given.observed_by_cluster(columns), self.gamma_, 0
         if self.degree_corrected:
             if not hasattr(self, "_column_shares"):
                 raise ValueError("this model was saved before it had a score; fit it again")
@@ -272,7 +272,7 @@ class BernoulliLBM(BlockModel):
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
         columns = self.column_memberships_
         for_sum, _, for_cells = _families.scores(_families.BERNOULLI, self.means_, 1.0)
-        return given.cells @ columns @ for_sum.T + given.counted(columns) @ for_cells.T
+        return given.cells @ columns @ for_sum.T + given.observed_by_cluster(columns) @ for_cells.T
 
 
 @shares_parameters
@@ -358,7 +358,7 @@ class GaussianLBM(BlockModel):
         for_sum, for_squares, for_cells = _families.scores(
             _families.GAUSSIAN, self.means_ - origin, self.variances_
         )
-        constant = given.counted(columns) @ (for_cells - np.log(2 * np.pi) / 2).T
+        constant = given.observed_by_cluster(columns) @ (for_cells - np.log(2 * np.pi) / 2).T
         return sums @ for_sum.T + squares @ for_squares.T + constant
 
     def __sklearn_tags__(self) -> Any:

@@ -11,21 +11,32 @@ from gpucari import _families
 from gpucari._inputs.counts import refuse_entries, stored, with_values
 from gpucari.cluster._data.missing import Kept, Observed
 
+# A table's range must lie between these, so that float64 can hold its variances.
+_LEAST_RANGE = 1e-140
+_GREATEST_RANGE = 1e150
+# So many values are looked at first, which shows that most tables of real numbers are not rounded.
 _FEW_VALUES = 32
-_MISFIT = 1e-3  # of a step; single precision leaves less in decimals such as 0.1
+# Values may miss a multiple of their step by this share of it, as 0.1 does in single precision.
+_MISFIT = 1e-3
+# Two values this close, as a share of the largest, are one level: 0.1 + 0.2 is 0.3.
+_SAME_LEVEL = 1e-14
+# A step below this share of the usual difference between levels is too fine to matter.
+_FINEST_STEP = 1e-6
 
 
 @dataclasses.dataclass
 class PreparedTable:
     """The cells that take part in a fit.
 
-    A cell's exposure is `base` times its row's and its column's, plus its entry in `counts`.
+    A cell's *exposure* is what its block's mean is multiplied by to give the cell's expectation: 1
+    in most models, and with degree correction the count that the margins predict.
+    It is `base` times its row's and its column's, plus its entry in `counts`.
     """
 
     cells: Any  # CSR of float64, or an array of any type until a batch makes it float64
     counts: Any  # in the same form, or None if no cell is missing
     base: int
-    observed: int  # the number of cells that are not missing
+    n_observed: int  # the number of cells that are not missing
     exposures: tuple[np.ndarray, np.ndarray]
     kept: Kept  # which of the user's rows and columns these are
     mean: float  # for each unit of exposure
@@ -73,7 +84,8 @@ def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
     values = stored(cells)
     if threshold is not None:
         return with_values(cells, np.where(np.isnan(values), np.nan, values > threshold))
-    if (faulty := (values > 0) & (values != 1)).any():
+    faulty = (values > 0) & (values != 1)
+    if faulty.any():
         is_real = (values % 1 > 0).any()
         other = "GaussianLBM fits real numbers" if is_real else "PoissonLBM fits counts"
         refuse_entries(cells, name, faulty, f"BernoulliLBM takes 0 and 1, or binarize=; {other}")
@@ -81,14 +93,16 @@ def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
 
 
 def _plain_table(
-    given: Observed, kept: Kept, mean: float, each: float = 1.0, **details: Any
+    given: Observed, kept: Kept, mean: float, exposure: float = 1.0, **details: Any
 ) -> PreparedTable:
-    """Return a table in which `each` observed cell has the same exposure."""
-    rows, columns = given.cells.shape
-    counts = given.counts if given.counts is None or each == 1 else given.counts * each
-    exposures = np.full(rows, each), np.ones(columns)
+    """Return a table in which every observed cell has the same `exposure`."""
+    n_rows, n_columns = given.cells.shape
+    counts = given.counts
+    if counts is not None and exposure != 1:
+        counts = counts * exposure
+    exposures = np.full(n_rows, exposure), np.ones(n_columns)
     return PreparedTable(
-        given.cells, counts, given.base, given.number(), exposures, kept, mean, **details
+        given.cells, counts, given.base, given.n_observed(), exposures, kept, mean, **details
     )
 
 
@@ -102,71 +116,91 @@ def _total(given: Observed, name: str) -> float:
 
 def count_table(given: Observed, kept: Kept, name: str) -> PreparedTable:
     """Prepare counts. Their exposure is the mean count, so that the table's mean is 1."""
-    mean = (total := _total(given, name)) / given.number()
-    return _plain_table(given, kept, 1.0, mean, constant=total * math.log(mean), unit=mean)
+    total = _total(given, name)
+    mean = total / given.n_observed()
+    return _plain_table(given, kept, 1.0, exposure=mean, constant=total * math.log(mean), unit=mean)
 
 
 def corrected_table(given: Observed, kept: Kept, name: str) -> PreparedTable:
-    """Prepare counts without gaps, whose exposure is what their row's and column's sums predict."""
-    cells, total = given.cells, _total(given, name)
-    exposures = cells.sum(axis=1, dtype=float), cells.sum(axis=0, dtype=float) / total
-    size, constant = math.prod(cells.shape), -total * math.log(total)
-    return PreparedTable(cells, None, 1, size, exposures, kept, 1.0, constant, unit=1 / total)
+    """Prepare complete counts, whose exposure is what their row's and column's sums predict."""
+    cells = given.cells
+    total = _total(given, name)
+    row_sums = cells.sum(axis=1, dtype=float)
+    column_shares = cells.sum(axis=0, dtype=float) / total
+    return PreparedTable(
+        cells,
+        counts=None,
+        base=1,
+        n_observed=math.prod(cells.shape),
+        exposures=(row_sums, column_shares),
+        kept=kept,
+        mean=1.0,
+        constant=-total * math.log(total),
+        unit=1 / total,
+    )
 
 
 def binary_table(given: Observed, kept: Kept) -> PreparedTable:
     """Prepare a table of 0 and 1."""
-    return _plain_table(given, kept, float(stored(given.cells).sum()) / given.number())
+    return _plain_table(given, kept, float(stored(given.cells).sum()) / given.n_observed())
 
 
 def real_table(given: Observed, kept: Kept, name: str, family: int) -> PreparedTable:
     """Prepare real numbers, with mean 0 and variance 1, so that no variance cancels."""
     values = stored(given.cells)
-    known = Ellipsis if given.counts is None else stored(given.counts) > 0
-    own = values[known].ravel()
-    low, high = float(own.min()), float(own.max())
-    if not 1e-140 < high - low < 1e150 and own.size > 1:
+    is_observed = Ellipsis if given.counts is None else stored(given.counts) > 0
+    observed = values[is_observed].ravel()
+    low, high = float(observed.min()), float(observed.max())
+    if observed.size > 1 and not _LEAST_RANGE < high - low < _GREATEST_RANGE:
         raise ValueError(
             f"{name} must vary, by between 1e-140 and 1e150 so that its variances can be held; "
             f"it runs from {low} to {high}"
         )
-    centred = np.subtract(own, low, dtype=float) / (high - low or 1)
-    centred -= (middle := centred.mean())
-    deviation = math.sqrt(np.vdot(centred, centred) / own.size) or 1
-    centred /= deviation
-    if own.size < values.size:
-        centred, without_gaps = np.zeros(values.shape), centred
-        centred[known] = without_gaps
-    unit = deviation * (high - low or 1)
+
+    # The values are first brought between 0 and 1, so that no sum of their squares can overflow.
+    extent = high - low or 1
+    standardised = np.subtract(observed, low, dtype=float) / extent
+    mean = standardised.mean()
+    standardised -= mean
+    deviation = math.sqrt(np.vdot(standardised, standardised) / observed.size) or 1
+    standardised /= deviation
+    if observed.size < values.size:
+        with_zeros = np.zeros(values.shape)
+        with_zeros[is_observed] = standardised
+        standardised = with_zeros
+
+    unit = deviation * extent
+    # No block can be known more closely than it was rounded. Without this floor, a block of tied
+    # ratings has an almost unbounded likelihood. It is the variance of a uniform rounding error.
+    rounding_variance = (_rounding_step(observed) / unit) ** 2 / 12
     return _plain_table(
-        given.with_values(centred.reshape(values.shape)),
+        given.with_values(standardised.reshape(values.shape)),
         kept,
         0.0,
-        constant=-own.size * (math.log(unit) + math.log(2 * math.pi) / 2),
-        origin=low + middle * (high - low),
+        constant=-observed.size * (math.log(unit) + math.log(2 * math.pi) / 2),
+        origin=low + mean * (high - low),
         unit=unit,
         powers=_families.powers(family),
-        # No block can be known more closely than it was rounded. Without this floor, a block of
-        # tied ratings has an almost unbounded likelihood.
-        least_variance=max((_rounding_step(own) / unit) ** 2 / 12, _families.LEAST_VARIANCE),
+        least_variance=max(rounding_variance, _families.LEAST_VARIANCE),
     )
 
 
 def _rounding_step(values: np.ndarray) -> float:
-    """Return the largest step of which all differences are multiples, or 0 if it is negligible."""
-    # A few values are enough to show that most tables of real numbers have none.
-    if (
-        len(values) > _FEW_VALUES
-        and len(few := np.unique(values[:_FEW_VALUES])) > 3
-        and not _rounding_step(few)
-    ):
-        return 0.0
+    """Return the largest step of which all differences are multiples, or 0 if it is negligible.
+
+    This is Euclid's algorithm on all the differences at once: a step that does not divide some of
+    them is replaced by the smallest remainder.
+    """
+    if len(values) > _FEW_VALUES:
+        sample = np.unique(values[:_FEW_VALUES])
+        if len(sample) > 3 and not _rounding_step(sample):
+            return 0.0
     levels = np.unique(values).astype(float)
-    gaps = np.diff(levels)
-    gaps = gaps[gaps > 1e-14 * np.abs(levels).max()]  # 0.1 + 0.2 is the same level as 0.3
-    step = gaps.min(initial=np.inf)
-    while len(gaps) and step > 1e-6 * np.median(gaps):  # Euclid's algorithm, on all gaps at once
-        misfits = np.abs(gaps / step - np.rint(gaps / step))
+    differences = np.diff(levels)
+    differences = differences[differences > _SAME_LEVEL * np.abs(levels).max()]
+    step = differences.min(initial=np.inf)
+    while len(differences) and step > _FINEST_STEP * np.median(differences):
+        misfits = np.abs(differences / step - np.rint(differences / step))
         if misfits.max() < _MISFIT:
             return float(step)
         step *= misfits[misfits >= _MISFIT].min()

@@ -38,7 +38,7 @@ def coordinates(batch: Batch, dimensions: int) -> list[np.ndarray]:
     exposure = np.array([x.exposure for x in batch.tables])[:, None, None]
 
     def multiplied(axis: int, vectors: np.ndarray) -> np.ndarray:
-        return batch.excess(axis, vectors / roots[1 - axis]) / exposure / roots[axis]
+        return batch.centred_sums(axis, vectors / roots[1 - axis]) / exposure / roots[axis]
 
     # The block Lanczos method needs only products with the table, so a sparse one stays sparse.
     # A trace of noise keeps it going on a table whose rank is low.

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucari._backends.recipes import random_uint64
 from gpucari._support.arrays import label_dtype
-from gpucari.cluster._data.batch import runs_of
+from gpucari.cluster._data.batch import starts_by_table
 from gpucari.cluster._em.memberships import hardened, in_order, one_hot, renumbered
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.runner import EMRunner, Optimum, Outcomes
@@ -134,7 +134,7 @@ def run_starts(
         if not settings.given:
             labels = list(map(renumbered, labels, settings.clusters))
         with lock:
-            for table_index, own in runs_of(table_indices):
+            for table_index, own in starts_by_table(table_indices):
                 results[table_index].add(numbers[own], outcomes, labels, own)
         advance(len(table_indices))
 
