@@ -37,10 +37,13 @@ from gpucari.cluster._data.missing import (
 from gpucari.cluster._data.tables import PreparedTable, corrected_table, refuse_negative
 from gpucari.cluster._em.loops import running_on
 from gpucari.cluster._em.objectives import Objective
-from gpucari.cluster._em.runner import EMRunner, Optimum
+from gpucari.cluster._em.optima import Optimum
+from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
-from gpucari.cluster._search.multistart import Settings, StartResults, search
+from gpucari.cluster._search.multistart import search
+from gpucari.cluster._search.results import StartResults
+from gpucari.cluster._search.settings import Settings
 from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
@@ -256,7 +259,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         for member, table in enumerate(kinds):
             self._check_keys_of_init(table, title.format(member))
         self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, settings)), settings)
-        held = count * max(*map(stored_size, kinds), settings.starts * sum(np.shape(kinds[0])))
+        held = count * max(*map(stored_size, kinds), settings.n_starts * sum(np.shape(kinds[0])))
         fit_warnings = FitWarnings(settings.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
@@ -275,11 +278,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                     fit_warnings.note(results, self._floor_warning(results))
 
         with (
-            running_on(name, tables, settings.starts) as implementation,
-            progress_bar(self.progress, count * settings.starts, "start") as advance,
+            running_on(name, tables, settings.n_starts) as implementation,
+            progress_bar(self.progress, count * settings.n_starts, "start") as advance,
         ):
             threads = implementation.threads()
-            chunks = even_slices(count, threads * -(-held // (threads * implementation.cells)))
+            chunks = even_slices(count, threads * -(-held // (threads * implementation.max_cells)))
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
         fit_warnings.warn()
 
@@ -362,25 +365,25 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     def _check_shape(self, table: PreparedTable, settings: Settings) -> None:
         for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
             size, used = len(table.kept[axis]), table.cells.shape[axis]
-            if settings.clusters[axis] > used:
+            if settings.n_clusters[axis] > used:
                 which = (
                     "that are not all zero" if self._removes_margins() else "with an observed cell"
                 )
                 raise ValueError(
-                    f"n_{kind}_clusters is {settings.clusters[axis]}, but the table has only "
+                    f"n_{kind}_clusters is {settings.n_clusters[axis]}, but the table has only "
                     f"{used} {kind}(s) {which} ({name} = {size})"
                 )
-            if settings.given and (labelled := len(settings.given[axis])) != size:
+            if settings.initial_labels and (labelled := len(settings.initial_labels[axis])) != size:
                 raise ValueError(f"init labels {labelled} {kind}s, and X has {size}")
 
     def _bytes_needed(self, X: Any, settings: Settings) -> int:
         """Estimate the memory for the copies of a table, the starts at work and the kept labels."""
         if len(shape := tuple(getattr(X, "shape", ()))) != 2:
             return 0
-        clusters, entries = min(max(settings.clusters), max(shape)), X.nnz if is_sparse(X) else 0
+        clusters, entries = min(max(settings.n_clusters), max(shape)), X.nnz if is_sparse(X) else 0
         items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
-        working = 96 * clusters * (items + clusters) * min(settings.starts, thread_count())
-        labels = sum(shape) * (48 + settings.starts + 16 * min(clusters, items))
+        working = 96 * clusters * (items + clusters) * min(settings.n_starts, thread_count())
+        labels = sum(shape) * (48 + settings.n_starts + 16 * min(clusters, items))
         return working + labels + self._bytes_of_copies(X)
 
     def _bytes_of_copies(self, X: Any) -> int:

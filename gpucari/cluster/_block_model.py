@@ -18,7 +18,7 @@ from gpucari.cluster._data.missing import Observed, checked_cells, observed
 from gpucari.cluster._data.tables import PreparedTable
 from gpucari.cluster._em.memberships import one_hot
 from gpucari.cluster._em.objectives import Objective
-from gpucari.cluster._em.runner import Optimum
+from gpucari.cluster._em.optima import Optimum
 from gpucari.cluster._em.statistics import Estimate, TableInBatch
 from gpucari.typing import TableLike
 
@@ -67,7 +67,7 @@ class BlockModel(CoClusterer):
         hard = [one_hot(x.argmax(axis=0), len(x)) for x in optimum.memberships]
         cells = member.m_step(self._objective(), hard).likelihood + member.table.constant
         labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
-        (k, l), (down, along) = optimum.clusters, np.log(member.batch.shape)
+        (k, l), (down, along) = optimum.n_clusters, np.log(member.batch.shape)
         free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
         penalty = (k - 1) * down + (l - 1) * along + free * np.log(member.table.n_observed)
         return float(cells + labels - penalty / 2)

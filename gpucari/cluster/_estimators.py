@@ -19,7 +19,7 @@ from gpucari.cluster._data.missing import WHO_FITS_MISSING, Kept, Observed, refu
 from gpucari.cluster._data.tables import PreparedTable
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.statistics import Estimate
-from gpucari.cluster._search.multistart import StartResults
+from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._variance_floors import floor_warning
 from gpucari.typing import CoPartitionLike, Seed
 

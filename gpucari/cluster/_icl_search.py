@@ -18,7 +18,7 @@ from gpucari.cluster._em.loops import running_on
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
-from gpucari.cluster._search.multistart import StartResults
+from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.sizes import SizeSearch
 from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import Seed, TableLike
@@ -95,8 +95,8 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def _fit(self, X: Any, backend: str | None) -> Self:
         model, ranges = self._model(), self._ranges()
         X = model._validated(X, reset=True)
-        settings = model._settings()._replace(clusters=self._surely_fitted(ranges))
-        model._require_room(X, settings._replace(clusters=(_TYPICAL_CLUSTERS,) * 2))
+        settings = model._settings()._replace(n_clusters=self._surely_fitted(ranges))
+        model._require_room(X, settings._replace(n_clusters=(_TYPICAL_CLUSTERS,) * 2))
         model._require_room(X, settings)
         fit_warnings, seeded = FitWarnings(settings.max_iter), model
         table = model._checked_table(X, "X", settings, fit_warnings)
@@ -115,12 +115,12 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
                 runner, settings, key, (rows, columns), lambda x: model._icl(x, member), advance
             )
             results = self._run(sizes)
-            model.n_row_clusters, model.n_column_clusters = results.best.clusters
+            model.n_row_clusters, model.n_column_clusters = results.best.n_clusters
             model._adopt(results)
             fit_warnings.note(results, model._floor_warning(results))
         self._describe(model, sizes)
         fit_warnings.warn()
-        self._warn_at_edge(results.best.clusters, ranges, table.cells.shape)
+        self._warn_at_edge(results.best.n_clusters, ranges, table.cells.shape)
         return self
 
     def _model(self) -> BlockModel:
@@ -205,4 +205,4 @@ class ICLGrid(ICLSearch):
         return ranges[0][-1], ranges[1][-1]
 
     def _run(self, sizes: SizeSearch) -> StartResults:
-        return sizes.sweep()
+        return sizes.grid()

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from gpucari._support.warning import warn
-from gpucari.cluster._search.multistart import StartResults
+from gpucari.cluster._search.results import StartResults
 
 
 class FitWarnings:
@@ -23,8 +23,8 @@ class FitWarnings:
         self._cut_short.append(results.cut_short)
         self._converged.append(results.best.converged)
         left = tuple(int(np.count_nonzero(np.bincount(x))) for x in results.best_labels())
-        if left != results.best.clusters:
-            self._shrunk.append((left, results.best.clusters))
+        if left != results.best.n_clusters:
+            self._shrunk.append((left, results.best.n_clusters))
 
     def warn(self) -> None:
         """Give the warnings."""

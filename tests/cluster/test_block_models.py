@@ -21,7 +21,7 @@ from gpucari.cluster import (
     GaussianLBM,
     PoissonLBM,
 )
-from gpucari.cluster._search import compiled_k_means, initialisations
+from gpucari.cluster._search.k_means import k_means_labels
 from tests.support import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -213,10 +213,7 @@ def test_both_k_means_find_planted_clusters_of_unequal_sizes(rng, clusters, dime
     centres = 50 * np.eye(dimensions, clusters, 1)
     points = centres[:, truth] + rng.standard_normal((6, dimensions, len(truth)))
     given = np.arange(6, dtype=np.uint64), points, rng.uniform(1, 2, (6, len(truth))), clusters
-    ours, compiled = (
-        initialisations.k_means_labels(*given, x.k_means)
-        for x in (initialisations, compiled_k_means)
-    )
+    ours, compiled = (k_means_labels(*given, compiled) for compiled in (False, True))
     assert gpucari.ari(truth, ours).tolist() == [1] * 6
     assert np.array_equal(ours, compiled)
 

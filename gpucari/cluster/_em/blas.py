@@ -12,21 +12,23 @@ class _SingleThreadedBlas:
     """Counts the fits that overlap, so that only the last one to end lifts the limit."""
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
-        self._pools = functools.cache(ThreadpoolController)
+        self._lock = threading.Lock()
+        self._n_fits = 0
+        self._limit = contextlib.ExitStack()
+        self._controller = functools.cache(ThreadpoolController)
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if not self._users:
-                self._limit.enter_context(self._pools().limit(limits=1, user_api="blas"))
-            self._users += 1
+            if not self._n_fits:
+                self._limit.enter_context(self._controller().limit(limits=1, user_api="blas"))
+            self._n_fits += 1
         try:
             yield
         finally:
             with self._lock:
-                self._users -= 1
-                if not self._users:
+                self._n_fits -= 1
+                if not self._n_fits:
                     self._limit.close()
 
 

@@ -1,4 +1,4 @@
-"""The fitting loop compiled by Numba. It takes the same steps as the loop on arrays."""
+"""EM compiled by Numba, one start at a time. It takes the same steps as the loop on arrays."""
 
 from typing import Any
 
@@ -9,129 +9,148 @@ from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.compiled_step import (
     add_up,
+    e_step,
     extrapolate,
     jitable,
-    new_axis,
-    reassign,
+    m_step,
+    new_workspace,
     take_statistics,
-    update_weights,
 )
 from gpucari.cluster._em.compiled_sums import copy, lines_of, vectorised
 from gpucari.cluster._em.objectives import Objective
-from gpucari.cluster._em.state import (
-    LOG,
-    MOST_STEPS,
-    Starts,
+from gpucari.cluster._em.state import LOG, Starts
+from gpucari.cluster._em.stopping import (
+    MAX_STEPS,
     end_turn,
-    least_gain,
     momentum,
+    negligible_gain,
     takes_another_step,
 )
 
-for _function in (end_turn, least_gain, momentum, takes_another_step):
+for _function in (end_turn, negligible_gain, momentum, takes_another_step):
     jitable(_function)
 
-_WORK = 2**30  # the kernel cannot be interrupted, so it returns after about so many multiplications
-_LOG_ENTRIES = 2**14
+# The kernel cannot be interrupted, so it returns after about so many multiplications.
+_PRODUCTS_PER_CALL = 2**30
+_LOG_ENTRIES_PER_CALL = 2**14
 
 
-def run_em(batch: Batch, objective: Objective, starts: Starts, progress: np.ndarray) -> np.ndarray:
+def run_em(batch: Batch, objective: Objective, starts: Starts, states: np.ndarray) -> np.ndarray:
     """Improve the running starts in place until each has stopped, and return their log."""
-    lines, (k, l) = lines_of(batch), (x.shape[1] for x in starts.memberships)
-    products = max(k, l) * lines[0].values.size // len(batch.tables)
-    turns = _WORK // (products + MOST_STEPS * k * l * max(batch.shape)) + 1
-    given = (
-        lines,
-        tuple(batch.exposures),
-        objective,
-        starts.table_indices,
-        tuple(starts.memberships),
-    )
-    log, entries = np.empty(_LOG_ENTRIES, LOG), [np.empty(0, LOG)]
-    while progress["running"].any():
+    lines = lines_of(batch)
+    k, l = (memberships.shape[1] for memberships in starts.memberships)
+    products_for_statistics = max(k, l) * lines[0].values.size // len(batch.tables)
+    products_for_steps = MAX_STEPS * k * l * max(batch.shape)
+    turns_per_call = _PRODUCTS_PER_CALL // (products_for_statistics + products_for_steps) + 1
+    exposures = tuple(batch.exposures)
+    memberships = tuple(starts.memberships)
+    log = np.empty(_LOG_ENTRIES_PER_CALL, LOG)
+    logs = [np.empty(0, LOG)]
+    while states["running"].any():
         stop_if_interrupted()
-        entries.append(log[: _climb(*given, progress, turns, log)].copy())
-    return np.concatenate(entries)
+        n_logged = _take_turns(
+            lines,
+            exposures,
+            objective,
+            starts.table_indices,
+            memberships,
+            states,
+            turns_per_call,
+            log,
+        )
+        logs.append(log[:n_logged].copy())
+    return np.concatenate(logs)
 
 
 @allocating_kernel
-def _climb(
+def _take_turns(
     lines: Any,
     exposures: Any,
     objective: Objective,
     table_indices: np.ndarray,
     memberships: Any,
-    progress: np.ndarray,
-    turns: int,
+    states: np.ndarray,
+    n_turns: int,
     log: np.ndarray,
 ) -> int:
-    """Take at most so many `turns`, start after start. Return how many entries they logged."""
+    """Take at most so many turns, start after start. Return how many entries they logged."""
     rows, columns = memberships[0][0], memberships[1][0]
-    family, has_missing = objective.family, lines[0].has_missing
-    axes = (
-        new_axis(family, has_missing, rows, columns),
-        new_axis(family, has_missing, columns, rows),
+    has_missing = lines[0].has_missing
+    workspaces = (
+        new_workspace(objective.family, has_missing, rows, columns),
+        new_workspace(objective.family, has_missing, columns, rows),
     )
-    logged = 0
-    for start in range(len(progress)):
-        while turns and logged + MOST_STEPS < len(log) and progress[start]["running"]:
-            which = progress[start]["turns"] % 2
-            own, other = memberships[which][start], memberships[1 - which][start]
-            take_statistics(axes[which], lines, exposures, table_indices[start], other, which)
-            logged += _take_turn(axes[which], objective, own, progress, start, log[logged:])
-            turns -= 1
-    return logged
+    n_logged = 0
+    for start in range(len(states)):
+        while n_turns and n_logged + MAX_STEPS < len(log) and states[start]["running"]:
+            axis = states[start]["turns"] % 2
+            work = workspaces[axis]
+            other_memberships = memberships[1 - axis][start]
+            take_statistics(work, lines, exposures, table_indices[start], other_memberships, axis)
+            n_logged += _take_turn(
+                work, objective, memberships[axis][start], states, start, log[n_logged:]
+            )
+            n_turns -= 1
+    return n_logged
 
 
 @vectorised
 def _take_turn(
-    axis: Any,
+    work: Any,
     objective: Objective,
-    own: np.ndarray,
-    starts: np.ndarray,
+    memberships: np.ndarray,
+    states: np.ndarray,
     start: int,
     log: np.ndarray,
 ) -> int:
     """Take steps on one axis, and return how many entries they logged."""
-    progress, logged = starts[start], 0
-    which, priors = progress["turns"] % 2, progress["label_terms"]
-    add_up(axis, own)
-    progress["association"] = (
-        update_weights(axis, objective, progress["least_variance"])[0] - progress["baseline"]
-    )
-    if not progress["turns"]:
-        _note(progress, start, log[logged])
-        logged += 1
-    # A step that is taken only exchanges these two, so the result may end in the spare one.
-    current, proposal, in_spare = own, axis.proposal, False
-    gained, steps = 0.0, 0
+    state = states[start]
+    axis = state["turns"] % 2
+    label_terms = state["label_terms"]
+    add_up(work, memberships)
+    likelihood, _ = m_step(work, objective, state["least_variance"])
+    state["association"] = likelihood - state["baseline"]
+    n_logged = 0
+    if not state["turns"]:
+        _log_criterion(state, start, log[n_logged])
+        n_logged += 1
+
+    # A step that is taken only exchanges these two, so the result may end in the spare array.
+    current, proposal = memberships, work.spare_memberships
+    is_in_spare = False
+    turn_gain = 0.0
+    n_steps = 0
     while True:
-        entropy = reassign(axis, objective, current, proposal)
-        (likelihood, prior), steps = (
-            update_weights(axis, objective, progress["least_variance"]),
-            steps + 1,
-        )
-        association, prior = likelihood - progress["baseline"], prior + entropy
-        gain = association - progress["association"] + (prior - priors[which])
-        if gain > 0:  # filling an empty cluster can lower the criterion
-            current, proposal, in_spare = proposal, current, not in_spare
-            progress["association"], priors[which] = association, prior
-            _note(progress, start, log[logged])
-            gained, logged = gained + gain, logged + 1
-        if not takes_another_step(progress, steps, gain):
+        entropy = e_step(work, objective, current, proposal)
+        likelihood, proportions_gain = m_step(work, objective, state["least_variance"])
+        n_steps += 1
+        association = likelihood - state["baseline"]
+        label_term = proportions_gain + entropy
+        gain = association - state["association"] + (label_term - label_terms[axis])
+        if gain > 0:  # momentum, or filling an empty cluster, can lower the criterion
+            current, proposal = proposal, current
+            is_in_spare = not is_in_spare
+            state["association"] = association
+            label_terms[axis] = label_term
+            turn_gain += gain
+            _log_criterion(state, start, log[n_logged])
+            n_logged += 1
+        if not takes_another_step(state, n_steps, gain):
             break
         if objective.soft:
-            extrapolate(axis, momentum(steps))
-    if in_spare:
-        for k in range(len(own)):
-            copy(current[k], own[k])
-    end_turn(progress, gained)
-    return logged
+            extrapolate(work, momentum(n_steps))
+
+    if is_in_spare:
+        for k in range(len(memberships)):
+            copy(current[k], memberships[k])
+    end_turn(state, turn_gain)
+    return n_logged
 
 
 @vectorised
-def _note(progress: Any, start: int, entry: Any) -> None:
+def _log_criterion(state: Any, start: int, entry: Any) -> None:
     """Add up a start's criterion, and log it."""
-    priors = progress["label_terms"]
-    progress["criterion"] = progress["association"] + priors[0] + priors[1]
-    entry["start"], entry["criterion"] = start, progress["criterion"]
+    label_terms = state["label_terms"]
+    state["criterion"] = state["association"] + label_terms[0] + label_terms[1]
+    entry["start"] = start
+    entry["criterion"] = state["criterion"]

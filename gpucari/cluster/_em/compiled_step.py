@@ -1,4 +1,4 @@
-"""One step of the fitting loop, compiled by Numba: reassign the items, and estimate again."""
+"""The E-step and the M-step, compiled by Numba. `statistics.py` explains the arrays."""
 
 from typing import Any, NamedTuple
 
@@ -24,10 +24,15 @@ jitable = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
 for _function in (is_gaussian, layout_of, least_share, parameters, pooled_variance, powers, scores):
     jitable(_function)
 
-_RUN = 1024  # items that go through a whole step together, while they are in the nearest cache
+# So many items go through a whole E-step together, while they are in the nearest cache.
+_CHUNK = 1024
+# Odds below exp(-34), or 2e-15, count as 0, so that the sums can skip them.
+_LEAST_LOG_ODDS = -34
+# A product of normalisers is turned into a logarithm before it could overflow.
+_LARGEST_PRODUCT = 1e200
 
 
-class Axis(NamedTuple):
+class Workspace(NamedTuple):
     """The arrays in which the turns of one axis work."""
 
     layout: Layout
@@ -36,216 +41,257 @@ class Axis(NamedTuple):
     other_exposures: np.ndarray
     totals: np.ndarray  # (clusters, statistics)
     weights: np.ndarray  # (clusters, statistics)
-    earlier_weights: np.ndarray  # those of the estimate before
-    proposal: np.ndarray  # spare memberships
-    tops: np.ndarray  # each item's highest score
+    previous_weights: np.ndarray  # those of the M-step before
+    spare_memberships: np.ndarray
+    top_scores: np.ndarray  # each item's highest
     scratch: np.ndarray  # (2, items)
 
 
 @helper
-def new_axis(family: int, has_missing: bool, own: np.ndarray, other: np.ndarray) -> Axis:
+def new_workspace(
+    family: int, has_missing: bool, memberships: np.ndarray, other_memberships: np.ndarray
+) -> Workspace:
     """Allocate the arrays for memberships of these shapes."""
-    (clusters, n), at = own.shape, layout_of(family, has_missing, len(other))
-    statistics = np.empty((at.size + 1, n))
-    fill(statistics[at.size], 1.0)
-    return Axis(
-        at,
+    n_clusters, n_items = memberships.shape
+    layout = layout_of(family, has_missing, len(other_memberships))
+    n_statistics = layout.size + 1
+    statistics = np.empty((n_statistics, n_items))
+    fill(statistics[layout.size], 1.0)
+    return Workspace(
+        layout,
         statistics,
         statistics.reshape(statistics.size),
-        np.empty(len(other)),
-        np.empty((clusters, at.size + 1)),
-        np.empty((clusters, at.size + 1)),
-        np.zeros((clusters, at.size + 1)),
-        np.empty((clusters, n)),
-        np.empty(n),
-        np.empty((2, n)),
+        np.empty(len(other_memberships)),
+        np.empty((n_clusters, n_statistics)),
+        np.empty((n_clusters, n_statistics)),
+        np.zeros((n_clusters, n_statistics)),
+        np.empty((n_clusters, n_items)),
+        np.empty(n_items),
+        np.empty((2, n_items)),
     )
 
 
 @vectorised
 def take_statistics(
-    axis: Any, lines: Any, exposures: Any, table: int, other: np.ndarray, which: int
+    work: Any,
+    lines: Any,
+    exposures: Any,
+    table_index: int,
+    other_memberships: np.ndarray,
+    axis: int,
 ) -> None:
-    """Sum up the items of the rows (`which` 0) or columns, given the `other` memberships."""
-    for l in range(len(other)):
-        axis.other_exposures[l] = lines[which].base * dot(other[l], exposures[1 - which][table])
-    sum_over(lines[which], table, other, axis.statistics[: axis.layout.exposure])
-    copy(exposures[which][table], axis.statistics[axis.layout.exposure])
+    """Write the statistics of the rows (`axis` 0) or columns, given the other memberships."""
+    of_other_items = exposures[1 - axis][table_index]
+    for l in range(len(other_memberships)):
+        work.other_exposures[l] = lines[axis].base * dot(other_memberships[l], of_other_items)
+    sum_over(lines[axis], table_index, other_memberships, work.statistics[: work.layout.exposure])
+    copy(exposures[axis][table_index], work.statistics[work.layout.exposure])
 
 
 @vectorised
-def add_up(axis: Any, memberships: np.ndarray) -> None:
+def add_up(work: Any, memberships: np.ndarray) -> None:
     """Add up the statistics of all the items by cluster."""
-    for first in range(0, memberships.shape[1], _RUN):
-        _add_run(axis, memberships, first)
+    for first in range(0, memberships.shape[1], _CHUNK):
+        _add_chunk(work, memberships, first)
 
 
 @vectorised
-def _add_run(axis: Any, memberships: np.ndarray, first: int) -> None:
-    """Add the statistics of a run of items to their clusters' totals. The first resets them."""
+def _add_chunk(work: Any, memberships: np.ndarray, first: int) -> None:
+    """Add the statistics of a chunk of items to their clusters' totals. The first resets them."""
     for k in range(len(memberships)):
-        own, total = memberships[k][first : first + _RUN], axis.totals[k]
-        for s in range(len(total)):
-            part = dot(own, axis.statistics[s][first:])
-            total[s] = total[s] + part if first else part
+        chunk = memberships[k][first : first + _CHUNK]
+        totals = work.totals[k]
+        for s in range(len(totals)):
+            part = dot(chunk, work.statistics[s][first:])
+            totals[s] = totals[s] + part if first else part
 
 
 @vectorised
-def update_weights(axis: Any, objective: Objective, least_variance: float) -> tuple[float, float]:
-    """Write the scores' weights. Return the cells' log-likelihood, and the proportions' gain."""
-    at, clusters, n = axis.layout, len(axis.totals), len(axis.tops)
-    pooled = _pooled_variance(axis, objective.family) if is_gaussian(objective.family) else 1.0
-    has_squares, likelihood, prior = at.exposure > at.squares, 0.0, 0.0
-    for k in range(clusters):
-        total, weight = axis.totals[k], axis.weights[k]
-        fill(weight, 0.0)
+def m_step(work: Any, objective: Objective, least_variance: float) -> tuple[float, float]:
+    """Turn the totals into weights. Return the cells' log-likelihood, and the proportions' gain."""
+    at = work.layout
+    family = objective.family
+    n_clusters = len(work.totals)
+    n_items = len(work.top_scores)
+    has_squares = at.exposure > at.squares
+    pooled = _pooled_variance(work, family) if is_gaussian(family) else 1.0
+    likelihood = proportions_gain = 0.0
+    for k in range(n_clusters):
+        totals = work.totals[k]
+        weights = work.weights[k]
+        fill(weights, 0.0)
         for l in range(at.counts):
-            squares, exposure = total[at.squares + l] if has_squares else 0.0, _exposure(axis, k, l)
+            squares = totals[at.squares + l] if has_squares else 0.0
+            exposure = _block_exposure(work, k, l)
             mean, variance = parameters(
-                objective.family, total[l], squares, exposure, pooled, least_variance
+                family, totals[l], squares, exposure, pooled, least_variance
             )
-            weight[l], for_squares, for_exposure = scores(objective.family, mean, variance)
+            weights[l], for_squares, for_exposure = scores(family, mean, variance)
             if at.squares > at.counts:
-                weight[at.counts + l] = for_exposure
+                weights[at.counts + l] = for_exposure
             if has_squares:
-                weight[at.squares + l] = for_squares
-            weight[at.exposure] += for_exposure * axis.other_exposures[l]
-        likelihood += dot(weight, total)
+                weights[at.squares + l] = for_squares
+            weights[at.exposure] += for_exposure * work.other_exposures[l]
+        likelihood += dot(weights, totals)
         if objective.proportions:
-            weight[at.size] = np.log(max(total[at.size] * clusters / n, TINY))
-            prior += weight[at.size] * total[at.size]
-    return likelihood, prior
+            weights[at.size] = np.log(max(totals[at.size] * n_clusters / n_items, TINY))
+            proportions_gain += weights[at.size] * totals[at.size]
+    return likelihood, proportions_gain
 
 
 @helper
-def _exposure(axis: Any, k: int, l: int) -> float:
-    at, total = axis.layout, axis.totals[k]
-    listed = total[at.counts + l] if at.squares > at.counts else 0.0
-    return total[at.exposure] * axis.other_exposures[l] + listed
+def _block_exposure(work: Any, k: int, l: int) -> float:
+    at = work.layout
+    totals = work.totals[k]
+    listed = totals[at.counts + l] if at.squares > at.counts else 0.0
+    return totals[at.exposure] * work.other_exposures[l] + listed
 
 
 @vectorised
-def _pooled_variance(axis: Any, family: int) -> float:
+def _pooled_variance(work: Any, family: int) -> float:
     """Return a Gaussian table's variance within the blocks."""
-    between = cells = blocks = 0.0
-    for k in range(len(axis.totals)):
-        for l in range(axis.layout.counts):
-            exposure = _exposure(axis, k, l)
-            between += axis.totals[k, l] ** 2 / max(exposure, TINY)
-            cells += exposure
-            blocks += min(exposure, 1.0)
-    return pooled_variance(family, between, cells, blocks)
+    between = n_cells = n_blocks = 0.0
+    for k in range(len(work.totals)):
+        for l in range(work.layout.counts):
+            exposure = _block_exposure(work, k, l)
+            between += work.totals[k, l] ** 2 / max(exposure, TINY)
+            n_cells += exposure
+            n_blocks += min(exposure, 1.0)
+    return pooled_variance(family, between, n_cells, n_blocks)
 
 
 @vectorised
-def extrapolate(axis: Any, share: float) -> None:
+def extrapolate(work: Any, share: float) -> None:
     """Add to the weights a share of their change since the last call."""
-    for k in range(len(axis.weights)):
-        weight, earlier = axis.weights[k], axis.earlier_weights[k]
-        for s in range(len(weight)):
-            weight[s], earlier[s] = weight[s] + share * (weight[s] - earlier[s]), weight[s]
+    for k in range(len(work.weights)):
+        weights = work.weights[k]
+        previous = work.previous_weights[k]
+        for s in range(len(weights)):
+            change = weights[s] - previous[s]
+            previous[s] = weights[s]
+            weights[s] += share * change
 
 
 @vectorised
-def reassign(axis: Any, objective: Objective, before: np.ndarray, after: np.ndarray) -> float:
+def e_step(work: Any, objective: Objective, previous: np.ndarray, out: np.ndarray) -> float:
     """Write the memberships that the weights give, add them up, and return their entropy."""
-    entropy, n = 0.0, len(axis.tops)
-    for first in range(0, n, _RUN):
-        tops = axis.tops[first : first + _RUN]
-        for k in range(len(after)):
-            row = after[k][first : first + _RUN]
-            _score(axis, objective, before, k, first, row)
-            for i in range(len(tops)):
-                tops[i] = row[i] if k == 0 or row[i] > tops[i] else tops[i]
+    entropy = 0.0
+    for first in range(0, len(work.top_scores), _CHUNK):
+        top_scores = work.top_scores[first : first + _CHUNK]
+        for k in range(len(out)):
+            chunk = out[k][first : first + _CHUNK]
+            _score(work, objective, previous, k, first, chunk)
+            for i in range(len(top_scores)):
+                top_scores[i] = chunk[i] if k == 0 or chunk[i] > top_scores[i] else top_scores[i]
         if objective.soft:
-            entropy += _soften(after, first, tops, axis.scratch)
+            entropy += _softmax(out, first, top_scores, work.scratch)
         else:
-            _harden(after, first, tops, axis.scratch[0])
-        _add_run(axis, after, first)
-    for k in range(len(after)):
-        if not objective.soft and axis.totals[k, axis.layout.size] == 0:
-            _fill_empty_cluster(axis, objective, before, after, k)
+            _harden(out, first, top_scores, work.scratch[0])
+        _add_chunk(work, out, first)
+    for k in range(len(out)):
+        if not objective.soft and work.totals[k, work.layout.size] == 0:
+            _fill_empty_cluster(work, objective, previous, out, k)
     return entropy
 
 
 @vectorised
 def _score(
-    axis: Any, objective: Objective, before: np.ndarray, k: int, first: int, out: np.ndarray
+    work: Any, objective: Objective, previous: np.ndarray, k: int, first: int, out: np.ndarray
 ) -> None:
     """Write the scores in cluster `k` of the items from `first` on."""
     fill(out, 0.0)
-    add_lines(axis.weights[k], axis.flat_statistics[first:], len(axis.tops), out)
+    add_lines(work.weights[k], work.flat_statistics[first:], len(work.top_scores), out)
     if not objective.soft:
         # An item moves only for more than a rounding error, so that ties cannot make it cycle.
-        noise = 0.0
-        for l in range(len(axis.other_exposures)):
-            noise += ITEM_ROUNDING * axis.other_exposures[l]
-        member, exposures = before[k][first:], axis.statistics[axis.layout.exposure][first:]
+        rounding = 0.0
+        for l in range(len(work.other_exposures)):
+            rounding += ITEM_ROUNDING * work.other_exposures[l]
+        is_member = previous[k][first:]
+        exposures = work.statistics[work.layout.exposure][first:]
         for i in range(len(out)):
-            out[i] += member[i] * exposures[i] * noise
+            out[i] += is_member[i] * exposures[i] * rounding
 
 
 @helper
 def _exp(x: float) -> float:
-    """Return exp(x) for x <= 0, to within 1e-15. A call to the C library cannot be vectorised."""
+    """Return exp(x) for x <= 0, to within 1e-15. A call to the C library cannot be vectorised.
+
+    Taylor's series gives y = exp(x / 256) - 1, and then 1 + y is squared eight times.
+    """
     y = x / 256
     y *= 1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))))
     for _ in range(8):
-        y *= 2 + y  # squares 1 + y
-    return 1 + y if x > -34 else 0.0
+        y *= 2 + y
+    return 1 + y if x > _LEAST_LOG_ODDS else 0.0
 
 
 @vectorised
-def _soften(values: np.ndarray, first: int, tops: np.ndarray, scratch: np.ndarray) -> float:
-    """Turn a run of scores into probabilities, and return their entropy."""
-    totals, weighted = scratch[0][: len(tops)], scratch[1][: len(tops)]
-    fill(totals, 0.0)
-    fill(weighted, 0.0)
+def _softmax(values: np.ndarray, first: int, top_scores: np.ndarray, scratch: np.ndarray) -> float:
+    """Turn a chunk of scores into probabilities, and return their entropy.
+
+    An item's entropy is the logarithm of its normaliser, less the mean of its log-odds.
+    """
+    n_items = len(top_scores)
+    normalisers = scratch[0][:n_items]
+    weighted_log_odds = scratch[1][:n_items]
+    fill(normalisers, 0.0)
+    fill(weighted_log_odds, 0.0)
     for k in range(len(values)):
-        row = values[k][first:]
-        for i in range(len(tops)):
-            score = row[i] - tops[i]
-            row[i] = odds = _exp(score)
-            totals[i] += odds
-            weighted[i] += odds * score
-    entropy, product = 0.0, 1.0
-    for i in range(len(tops)):  # one logarithm serves many items
-        product *= totals[i]
-        if product > 1e200:
-            entropy, product = entropy + np.log(product), 1.0
-    for i in range(len(tops)):
-        totals[i] = 1 / totals[i]
+        chunk = values[k][first:]
+        for i in range(n_items):
+            log_odds = chunk[i] - top_scores[i]
+            odds = _exp(log_odds)
+            chunk[i] = odds
+            normalisers[i] += odds
+            weighted_log_odds[i] += odds * log_odds
+
+    log_normalisers = 0.0
+    product = 1.0
+    for i in range(n_items):  # one logarithm serves many items
+        product *= normalisers[i]
+        if product > _LARGEST_PRODUCT:
+            log_normalisers += np.log(product)
+            product = 1.0
+
+    reciprocals = normalisers
+    for i in range(n_items):
+        reciprocals[i] = 1 / normalisers[i]
     for k in range(len(values)):
-        row = values[k][first:]
-        for i in range(len(tops)):
-            row[i] *= totals[i]
-    return entropy + np.log(product) - dot(weighted, totals)
+        chunk = values[k][first:]
+        for i in range(n_items):
+            chunk[i] *= reciprocals[i]
+    return log_normalisers + np.log(product) - dot(weighted_log_odds, reciprocals)
 
 
 @vectorised
-def _harden(values: np.ndarray, first: int, tops: np.ndarray, unplaced: np.ndarray) -> None:
-    """Turn a run of scores into memberships: each item joins the first cluster with its top."""
-    fill(unplaced[: len(tops)], 1.0)
+def _harden(values: np.ndarray, first: int, top_scores: np.ndarray, unplaced: np.ndarray) -> None:
+    """Turn a chunk of scores into memberships: each item joins the first cluster with its top."""
+    fill(unplaced[: len(top_scores)], 1.0)
     for k in range(len(values)):
-        row = values[k][first:]
-        for i in range(len(tops)):
-            row[i] = member = unplaced[i] if row[i] == tops[i] else 0.0
-            unplaced[i] -= member
+        chunk = values[k][first:]
+        for i in range(len(top_scores)):
+            joins = unplaced[i] if chunk[i] == top_scores[i] else 0.0
+            chunk[i] = joins
+            unplaced[i] -= joins
 
 
 @vectorised
 def _fill_empty_cluster(
-    axis: Any, objective: Objective, before: np.ndarray, after: np.ndarray, k: int
+    work: Any, objective: Objective, previous: np.ndarray, memberships: np.ndarray, k: int
 ) -> None:
     """Give cluster `k` the item that loses least by joining it, and is not alone."""
-    own_scores = axis.scratch[0]
-    _score(axis, objective, before, k, np.intp(0), own_scores)  # a bare 0 would be compiled apart
-    least, donor, item = np.inf, 0, 0
-    for i in range(len(own_scores)):
-        loss = axis.tops[i] - own_scores[i]
-        if loss < least:
-            for h in range(len(after)):
-                if after[h, i] and axis.totals[h, axis.layout.size] > 1:
-                    least, donor, item = loss, h, i
-    after[donor, item], after[k, item] = 0.0, 1.0
-    add_up(axis, after)
+    scores_there = work.scratch[0]
+    # A bare 0 would be a type of its own, for which Numba would compile _score again.
+    _score(work, objective, previous, k, np.intp(0), scores_there)
+    least_loss = np.inf
+    donor = item = 0
+    for i in range(len(scores_there)):
+        loss = work.top_scores[i] - scores_there[i]
+        if loss < least_loss:
+            for h in range(len(memberships)):
+                if memberships[h, i] and work.totals[h, work.layout.size] > 1:
+                    least_loss = loss
+                    donor, item = h, i
+    memberships[donor, item] = 0.0
+    memberships[k, item] = 1.0
+    add_up(work, memberships)

@@ -26,8 +26,8 @@ class Lines(NamedTuple):
     """Some tables as one axis sees them: with a line for each item of the other axis."""
 
     values: np.ndarray  # (layers, cells or entries), with one table after another
-    indices: np.ndarray  # as in CSR, and empty if the tables are dense
-    starts: np.ndarray
+    indices: np.ndarray  # these two are as in CSR, and empty if the tables are dense
+    indptr: np.ndarray
     has_missing: bool
     base: int
 
@@ -36,42 +36,49 @@ def lines_of(batch: Batch) -> tuple[Lines, ...]:
     """Return a batch as the rows and then the columns see it, and keep that for other threads."""
     with _lock:
         if "lines" not in vars(batch):
-            both = map(_dense_lines if batch.is_dense else _sparse_lines, (batch, batch), (0, 1))
-            vars(batch)["lines"] = tuple(Lines(*x, batch.has_missing, batch.base) for x in both)
+            arrays_of = _dense_arrays if batch.is_dense else _sparse_arrays
+            vars(batch)["lines"] = tuple(
+                Lines(*arrays_of(batch, axis), batch.has_missing, batch.base) for axis in (0, 1)
+            )
     return vars(batch)["lines"]
 
 
-def _dense_lines(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    layers = np.require(batch.layers if axis else batch.layers.mT, None, ["C", "A", "W"])
+def _dense_arrays(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    layers = batch.layers if axis else batch.layers.mT
+    # Numba would compile again for an array that is not contiguous, aligned and writable.
+    layers = np.require(layers, requirements=["C", "A", "W"])
     return layers.reshape(len(layers), -1), _UNUSED, _UNUSED
 
 
-def _sparse_lines(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sparse_arrays(batch: Batch, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     values = []
-    for tables in batch.layers:  # which all have the same entries
-        own = [x if axis else x.T.tocsr() for x in tables]
-        lines = sparse.vstack(own, "csr") if len(own) > 1 else own[0]
+    for layer in batch.layers:  # which all have the same entries
+        tables = [table if axis else table.T.tocsr() for table in layer]
+        lines = sparse.vstack(tables, "csr") if len(tables) > 1 else tables[0]
         values.append(lines.data)
-    # Each type of index would be compiled apart, so the wide one is used only where it is needed.
-    kind = np.int32 if max(lines.nnz, *batch.shape) < 2**31 else np.int64
     stacked = np.array(values) if len(values) > 1 else values[0][None]
-    return stacked, np.asarray(lines.indices, kind), np.asarray(lines.indptr, kind)
+    # Each type of index would be compiled apart, so the wide one is used only where it is needed.
+    index_type = np.int32 if max(lines.nnz, *batch.shape) < 2**31 else np.int64
+    return stacked, np.asarray(lines.indices, index_type), np.asarray(lines.indptr, index_type)
 
 
 @vectorised
 def fill(out: np.ndarray, value: float) -> None:
+    """Set all of a vector to one value. A plain loop compiles far quicker than a slice does."""
     for i in range(len(out)):
         out[i] = value
 
 
 @vectorised
 def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy a vector to the beginning of another."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
 @vectorised
 def dot(x: np.ndarray, y: np.ndarray) -> float:
+    """Return the inner product of `x` and the beginning of `y`."""
     total = 0.0
     for i in range(len(x)):
         total += x[i] * y[i]
@@ -80,49 +87,69 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
 
 @vectorised
 def add_lines(weights: np.ndarray, lines: np.ndarray, pitch: int, out: np.ndarray) -> None:
-    """Add the weighted sum of lines that lie `pitch` apart. Many weights are 0, and skipped."""
-    # Four lines at a time save most of the reads and writes of the sum.
-    a = b = c = waiting = 0
+    """Add the weighted sum of lines that lie `pitch` apart. Many weights are 0, and skipped.
+
+    Four lines at a time save most of the reads and writes of the sum. So up to three, whose indices
+    are a, b and c, wait for a fourth.
+    """
+    a = b = c = n_waiting = 0
     for j in range(len(weights)):
         if weights[j] == 0:
             continue
-        if waiting < 3:
-            a, b, c, waiting = j, a, b, waiting + 1
+        if n_waiting < 3:
+            a, b, c = j, a, b
+            n_waiting += 1
             continue
-        p, q, r, s = weights[a], weights[b], weights[c], weights[j]
-        w, x, y, z = lines[a * pitch :], lines[b * pitch :], lines[c * pitch :], lines[j * pitch :]
+        weight_a, line_a = weights[a], lines[a * pitch :]
+        weight_b, line_b = weights[b], lines[b * pitch :]
+        weight_c, line_c = weights[c], lines[c * pitch :]
+        weight_j, line_j = weights[j], lines[j * pitch :]
         for i in range(len(out)):
-            out[i] += p * w[i] + q * x[i] + r * y[i] + s * z[i]
-        waiting = 0
-    for _ in range(waiting):
-        p, w = weights[a], lines[a * pitch :]
+            out[i] += (
+                weight_a * line_a[i]
+                + weight_b * line_b[i]
+                + weight_c * line_c[i]
+                + weight_j * line_j[i]
+            )
+        n_waiting = 0
+    for _ in range(n_waiting):
+        weight_a, line_a = weights[a], lines[a * pitch :]
         for i in range(len(out)):
-            out[i] += p * w[i]
+            out[i] += weight_a * line_a[i]
         a, b = b, c
 
 
 @vectorised
-def sum_over(lines: Any, table: int, other: np.ndarray, out: np.ndarray) -> None:
-    """Write each item's sums over the clusters of the `other` axis, for each layer in turn."""
-    clusters, n, first_line = len(other), out.shape[1], table * other.shape[1]
+def sum_over(lines: Any, table_index: int, other_memberships: np.ndarray, out: np.ndarray) -> None:
+    """Write each item's sums over the clusters of the other axis, for each layer in turn."""
+    n_other_clusters, n_other_items = other_memberships.shape
+    n_items = out.shape[1]
+    first_line = table_index * n_other_items
     for s in range(len(out)):
         fill(out[s], 0.0)
-    for layer in range(len(out) // clusters):
-        values, sums = lines.values[layer], out[layer * clusters :]
-        if len(lines.starts):
-            _add_entries(values, lines.indices, lines.starts[first_line:], other, sums)
+    for layer in range(len(out) // n_other_clusters):
+        values = lines.values[layer]
+        sums = out[layer * n_other_clusters :]
+        if len(lines.indptr):
+            _add_entries(values, lines.indices, lines.indptr[first_line:], other_memberships, sums)
             continue
-        for l in range(clusters):
-            add_lines(other[l], values[first_line * n :], n, sums[l])
+        for l in range(n_other_clusters):
+            add_lines(other_memberships[l], values[first_line * n_items :], n_items, sums[l])
 
 
 @vectorised
 def _add_entries(
-    values: np.ndarray, indices: np.ndarray, starts: np.ndarray, other: np.ndarray, out: np.ndarray
+    values: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    other_memberships: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    for j in range(other.shape[1]):
-        for l in range(len(other)):
-            weight, sums = other[l, j], out[l]
+    """Do the same for a sparse layer. Unsigned indices spare Numba's test for negative ones."""
+    for j in range(other_memberships.shape[1]):
+        for l in range(len(other_memberships)):
+            weight = other_memberships[l, j]
+            sums = out[l]
             if weight != 0:
-                for entry in range(uint64(starts[j]), uint64(starts[j + 1])):
+                for entry in range(uint64(indptr[j]), uint64(indptr[j + 1])):
                     sums[uint64(indices[entry])] += weight * values[entry]

@@ -1,7 +1,8 @@
 """Finding a checkerboard inside a block, which shows only when both axes are cut at once.
 
 Two small clusters on a diagonal are one. Each of their rows has the same sum over the columns of
-both, so no statistic of the rows tells them apart, and likewise for the columns.
+both, so no statistic of the rows tells them apart, and likewise for the columns. So each block is
+cut by the signs of its own leading singular vectors, as in Dhillon's spectral bisection (2001).
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from gpucari.cluster._em.state import Starts
 from gpucari.cluster._search.cuts import arbitrary_direction
 from gpucari.cluster._search.moves import Moves, ranked, split
 
-_POWER_STEPS = 8
+_POWER_STEPS = 8  # only the signs of the singular vectors are used
 
 
 class Checkerboards(NamedTuple):
@@ -28,80 +29,91 @@ class Checkerboards(NamedTuple):
 
     def splits(self, rank: int) -> tuple[Starts, np.ndarray]:
         """Cut the block of this rank, if there is one. Return the start, and the clusters cut."""
-        places, blocks = ranked(self.gains.reshape(1, -1), slice(rank, rank + 1))
+        indices, blocks = ranked(self.gains.reshape(1, -1), slice(rank, rank + 1))
         k, l = np.divmod(blocks, self.gains.shape[1])
-        starts = split(self.start.at(places), 0, k, self.row_sides[l])
-        return split(starts, 1, l, self.column_sides[k]), np.array([k, l])
+        starts = split(self.start.at(indices), 0, k, self.row_sides[l])
+        starts = split(starts, 1, l, self.column_sides[k])
+        return starts, np.array([k, l])
 
 
-def checkerboards(table: PreparedTable, rows: Moves, columns: Moves, place: int) -> Checkerboards:
-    """Look into the blocks of the start at `place`."""
-    of_rows, of_columns = (x.clusters.memberships[place] for x in (rows, columns))
-    means, variances = (x[place] for x in rows.clusters.parameters())
-    gains = np.full((len(of_rows), len(of_columns)), -np.inf)
-    row_sides = np.zeros((len(of_columns), of_rows.shape[1]), bool)
-    column_sides = np.zeros((len(of_rows), of_columns.shape[1]), bool)
-    for k in np.flatnonzero(of_rows.sum(axis=1) > 1).tolist():
+def checkerboards(table: PreparedTable, rows: Moves, columns: Moves, index: int) -> Checkerboards:
+    """Look into the blocks of the start with this `index`."""
+    row_memberships = rows.clusters.memberships[index]
+    column_memberships = columns.clusters.memberships[index]
+    n_row_clusters, n_rows = row_memberships.shape
+    n_column_clusters, n_columns = column_memberships.shape
+    row_sizes = row_memberships.sum(axis=1)
+    means, variances = (values[index] for values in rows.clusters.parameters())
+    gains = np.full((n_row_clusters, n_column_clusters), -np.inf)
+    row_sides = np.zeros((n_column_clusters, n_rows), bool)
+    column_sides = np.zeros((n_row_clusters, n_columns), bool)
+    for k in np.flatnonzero(row_sizes > 1).tolist():
         stop_if_interrupted()
-        members = np.flatnonzero(of_rows[k])
-        band = _Band(table, members, of_columns)
+        members = np.flatnonzero(row_memberships[k])
+        band = _Band(table, members, column_memberships)
         left, right = band.signs(means[k])
         gains[k] = band.gains(left, right, rows.clusters.objective.family, variances[k])
-        row_sides[:, members], column_sides[k] = left.T, right.any(axis=1)
+        row_sides[:, members] = left.T
+        column_sides[k] = right.any(axis=1)
     # Noise alone gains about so much for each item that is cut.
-    gains /= np.maximum(of_rows.sum(axis=1)[:, None] + of_columns.sum(axis=1), 1)
-    return Checkerboards(rows.starts.at(slice(place, place + 1)), gains, row_sides, column_sides)
+    gains /= np.maximum(row_sizes[:, None] + column_memberships.sum(axis=1), 1)
+    return Checkerboards(rows.starts.at(slice(index, index + 1)), gains, row_sides, column_sides)
 
 
 class _Band:
     """The blocks of one row cluster. Vectors have a column for each of these blocks."""
 
-    def __init__(self, table: PreparedTable, members: np.ndarray, of_columns: np.ndarray) -> None:
-        self.cells, self.inside = table.cells[members], of_columns.T
+    def __init__(
+        self, table: PreparedTable, members: np.ndarray, column_memberships: np.ndarray
+    ) -> None:
+        self.cells = table.cells[members]
         self.counts = None if table.counts is None else table.counts[members]
-        self.base, self.row_exposures = table.base, table.exposures[0][members, None]
-        self.column_exposures = table.exposures[1][:, None] * self.inside
+        self.base = table.base
+        self.in_block = column_memberships.T
+        self.row_exposures = table.exposures[0][members, None]
+        self.column_exposures = table.exposures[1][:, None] * self.in_block
 
     def signs(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where the leading singular vectors of each centred block are positive."""
-        across = self.cells, self.counts
-        down = self.cells.T, None if self.counts is None else self.counts.T
+        transposed_cells = self.cells.T
+        transposed_counts = None if self.counts is None else self.counts.T
 
         def product(cells: Any, counts: Any, vectors: np.ndarray) -> np.ndarray:
+            if counts is None:
+                return cells @ vectors
             # Once the block is centred, this puts its mean in the place of each missing cell.
-            return cells @ vectors if counts is None else cells @ vectors - counts @ vectors * means
+            return cells @ vectors - counts @ vectors * means
 
-        right = arbitrary_direction(len(self.inside))[:, None] * self.column_exposures
+        right = arbitrary_direction(len(self.in_block))[:, None] * self.column_exposures
         for _ in range(_POWER_STEPS):
-            left = product(*across, _centred(right, self.column_exposures))
+            right = _centred(right, self.column_exposures)
+            left = product(self.cells, self.counts, right)
             left = _centred(left, self.row_exposures)
-            right = product(*down, left) * self.inside
+            right = product(transposed_cells, transposed_counts, left) * self.in_block
         return left > 0, _centred(right, self.column_exposures) > 0
 
     def gains(self, left: Any, right: Any, family: int, variances: np.ndarray) -> np.ndarray:
         """Return what each block's likelihood gains if its four quarters have their own means."""
         row_sides = np.array([left, ~left])
-        column_sides = np.array([right, ~right & (self.inside > 0)])
+        column_sides = np.array([right, ~right & (self.in_block > 0)])
 
-        def quarters(layer: Any) -> np.ndarray:
-            return np.stack(
-                [np.einsum("ril,il->rl", row_sides, layer @ x) for x in column_sides], 1
-            )
-
-        sums, exposures = quarters(self.cells), self.row_exposures.T @ row_sides
-        exposures = (
-            self.base * exposures * np.einsum("sjl,jl->sl", column_sides, self.column_exposures)
-        )
-        if self.counts is not None:
-            exposures += quarters(self.counts)
+        def by_quarter(layer: Any) -> np.ndarray:
+            halves = [np.einsum("ril,il->rl", row_sides, layer @ side) for side in column_sides]
+            return np.stack(halves, axis=1)
 
         def likelihood(sums: np.ndarray, exposures: np.ndarray) -> np.ndarray:
             means = sums / np.maximum(exposures, _families.TINY)
             for_sums, _, for_exposures = _families.scores(family, means, variances)
             return for_sums * sums + for_exposures * exposures
 
-        whole = likelihood(sums.sum(axis=(0, 1)), exposures.sum(axis=(0, 1)))
-        gains = likelihood(sums, exposures).sum(axis=(0, 1)) - whole
+        sums = by_quarter(self.cells)
+        of_row_sides = self.row_exposures.T @ row_sides
+        of_column_sides = np.einsum("sjl,jl->sl", column_sides, self.column_exposures)
+        exposures = self.base * of_row_sides * of_column_sides
+        if self.counts is not None:
+            exposures += by_quarter(self.counts)
+        uncut = likelihood(sums.sum(axis=(0, 1)), exposures.sum(axis=(0, 1)))
+        gains = likelihood(sums, exposures).sum(axis=(0, 1)) - uncut
         return np.where((exposures > 0).all(axis=(0, 1)), gains, -np.inf)
 
 

@@ -1,4 +1,8 @@
-"""Splits and merges of clusters, which are ranked from the blocks' sums before any is fitted."""
+"""Splits and merges of clusters, which are ranked from the blocks' sums before any is fitted.
+
+An *exchange* splits one cluster and merges two, so it keeps their number, as in the split-and-merge
+EM of Ueda and others (2000). A *transfer* moves single items, as in Hartigan's k-means (1975).
+"""
 
 import functools
 from typing import NamedTuple
@@ -11,14 +15,17 @@ from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.memberships import one_hot
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import Starts
-from gpucari.cluster._em.statistics import Clusters
+from gpucari.cluster._search.clusters import Clusters
 from gpucari.cluster._search.cuts import Cuts, best_cuts
 
-_STATISTICS = 2**16  # of the trial clusters that are rated at once
-_CUTS, _MERGES = 6, 2  # the best cuts that exchanges are made of, and the merges for each
+# So many statistics of trial clusters are rated at once, which keeps them in the cache.
+_STATISTICS_AT_ONCE = 2**16
+# Exchanges are made of so many of the best cuts, each with so many of the best merges after it.
+_CUTS = 6
+_MERGES_PER_CUT = 2
 
 
-class Exchanges(NamedTuple):
+class _Exchanges(NamedTuple):
     """Moves that cut one cluster and merge two. All have the shape (starts, moves)."""
 
     gains: np.ndarray  # in the criterion before any step, or -inf if the move is hopeless
@@ -27,11 +34,20 @@ class Exchanges(NamedTuple):
     second: np.ndarray  # the part that was cut off counts as one more cluster
 
 
+class _Transfers(NamedTuple):
+    """Each item's best move. All have the shape (starts, items)."""
+
+    gains: np.ndarray  # if it alone moved
+    sources: np.ndarray
+    destinations: np.ndarray
+
+
 class Moves:
     """The moves on one axis of some starts. They are judged on the items' likeliest labels."""
 
     def __init__(self, batch: Batch, objective: Objective, starts: Starts, axis: int) -> None:
-        self.starts, self.axis = starts, axis
+        self.starts = starts
+        self.axis = axis
         self.clusters = Clusters(batch, objective, starts, axis)
 
     @functools.cached_property
@@ -42,8 +58,9 @@ class Moves:
     @functools.cached_property
     def cut_gains(self) -> np.ndarray:
         """What each of them adds to the criterion before any step."""
-        labels = self.clusters.label_likelihoods
-        return self.cuts.gains + labels(self.cuts.parts).sum(axis=2) - labels(self.clusters.totals)
+        labels_after = self.clusters.label_likelihoods(self.cuts.parts).sum(axis=2)
+        labels_before = self.clusters.label_likelihoods(self.clusters.totals)
+        return self.cuts.gains + labels_after - labels_before
 
     @functools.cached_property
     def merge_gains(self) -> np.ndarray:
@@ -52,120 +69,137 @@ class Moves:
 
     def splits(self, ranks: slice) -> Starts:
         """Return the starts with one more cluster, for the cuts of these ranks."""
-        places, cut = ranked(self.cut_gains, ranks)
-        return split(self.starts.at(places), self.axis, cut, self.cuts.beyond[places])
+        indices, cut = ranked(self.cut_gains, ranks)
+        return split(self.starts.at(indices), self.axis, cut, self.cuts.beyond[indices])
 
-    def merges(self, ranks: slice, apart: np.ndarray | None = None) -> Starts:
+    def merges(self, ranks: slice, just_cut: np.ndarray | None = None) -> Starts:
         """Return the starts with one cluster fewer, for the merges of these ranks.
 
-        A start's cluster `apart` has just been cut, and is not put together again.
+        A cluster that was `just_cut` is not merged with the last one, which was cut off from it.
         """
-        gains, count = self.merge_gains, self.clusters.totals.shape[1]
-        first, second = pairs_of(count)
-        if apart is not None:
-            gains = np.where((first == apart[:, None]) & (second == count - 1), -np.inf, gains)
-        places, pairs = ranked(gains, ranks)
-        return _merged(self.starts.at(places), self.axis, first[pairs], second[pairs])
+        gains = self.merge_gains
+        first, second = _pairs_of(self.clusters.n_clusters)
+        if just_cut is not None:
+            undoes_cut = (first == just_cut[:, None]) & (second == self.clusters.n_clusters - 1)
+            gains = np.where(undoes_cut, -np.inf, gains)
+        indices, pairs = ranked(gains, ranks)
+        return _merged(self.starts.at(indices), self.axis, first[pairs], second[pairs])
 
     def exchanges(self, ranks: slice, wanted: np.ndarray) -> Starts:
         """Return those starts that are `wanted`, after the exchanges of these ranks.
 
-        Merging a dead cluster loses nothing, so this also revives dead clusters.
+        Merging an empty cluster loses nothing, so this also revives empty clusters.
         """
         moves = self._exchanges
-        places, _ = chosen = ranked(np.where(wanted[:, None], moves.gains, -np.inf), ranks)
-        grown = split(
-            self.starts.at(places), self.axis, moves.cut[chosen], self.cuts.beyond[places]
-        )
+        chosen = ranked(np.where(wanted[:, None], moves.gains, -np.inf), ranks)
+        indices = chosen[0]
+        beyond = self.cuts.beyond[indices]
+        grown = split(self.starts.at(indices), self.axis, moves.cut[chosen], beyond)
         return _merged(grown, self.axis, moves.first[chosen], moves.second[chosen])
 
     def transfers(self, shares: tuple[float, ...], wanted: np.ndarray) -> Starts:
         """Return the `wanted` hard starts, with some items moved to their second-best cluster.
 
-        A step scores an item by parameters that the item has helped to set, and so misses some that
-        would gain by moving. Those move, and so do these `shares` of the items that lose the least,
-        because several may gain together.
+        An E-step scores an item by parameters that the item has helped to set, and so misses some
+        that would gain by moving. Those move, and so do these `shares` of the items that lose the
+        least, because several may gain together. There is a start for each share.
         """
-        places = np.flatnonzero(wanted)
-        gains, labels, seconds = (x[places, None] for x in self._transfers)
-        counts = (np.array(shares) * gains.shape[2]).astype(np.intp)
-        least = np.minimum(-np.sort(-gains[:, 0], axis=1)[:, counts, None], 0)
-        new = np.where((gains >= least) & (gains > -np.inf), seconds, labels)
-        own = one_hot(new.reshape(-1, gains.shape[2]), self.clusters.totals.shape[1])
-        return self.starts.at(places.repeat(len(shares))).with_memberships(self.axis, own)
+        indices = np.flatnonzero(wanted)
+        gains, sources, destinations = (field[indices, None] for field in self._transfers)
+        n_items = gains.shape[2]
+        n_moved = (np.array(shares) * n_items).astype(np.intp)
+        best_first = -np.sort(-gains[:, 0], axis=1)
+        thresholds = np.minimum(best_first[:, n_moved, None], 0)
+        labels = np.where((gains >= thresholds) & (gains > -np.inf), destinations, sources)
+        memberships = one_hot(labels.reshape(-1, n_items), self.clusters.n_clusters)
+        return self.starts.at(indices.repeat(len(shares))).with_memberships(self.axis, memberships)
 
     @functools.cached_property
-    def _transfers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each item, what its best move alone would gain, its label, and that move's."""
-        clusters, totals = self.clusters, self.clusters.totals
-        each, before = np.arange(len(totals))[:, None], self._worth(totals)
-        labels = clusters.memberships.argmax(axis=1).astype(label_dtype(totals.shape[1]))
-        gains, seconds = np.empty(labels.shape), np.empty_like(labels)
-        for run in slices(labels.shape[1], max(_STATISTICS // totals.size, 1)):
-            items, own = clusters.statistics.values[..., run].mT, labels[:, run]
-            joining = self._worth(totals[:, None] + items[:, :, None]) - before[:, None]
-            np.put_along_axis(joining, own[..., None], -np.inf, axis=2)
-            rest = totals[each, own] - items
+    def _transfers(self) -> _Transfers:
+        clusters = self.clusters
+        totals = clusters.totals
+        starts = np.arange(len(totals))[:, None]
+        before = clusters.criteria(totals)
+        sources = clusters.memberships.argmax(axis=1).astype(label_dtype(clusters.n_clusters))
+        gains = np.empty(sources.shape)
+        destinations = np.empty_like(sources)
+        for chunk in slices(sources.shape[1], max(_STATISTICS_AT_ONCE // totals.size, 1)):
+            items = clusters.statistics.values[..., chunk].mT
+            labels = sources[:, chunk]
+            joining = clusters.criteria(totals[:, None] + items[:, :, None]) - before[:, None]
+            np.put_along_axis(joining, labels[..., None], -np.inf, axis=2)
+            rest = totals[starts, labels] - items
             is_alone = rest[..., clusters.statistics.layout.size] == 0
             rest[is_alone] = 0  # and not rounding errors
-            leaving = np.where(is_alone, -np.inf, self._worth(rest) - before[each, own])
-            gains[:, run], seconds[:, run] = leaving + joining.max(axis=2), joining.argmax(axis=2)
-        return gains, labels, seconds
+            leaving = np.where(is_alone, -np.inf, clusters.criteria(rest) - before[starts, labels])
+            gains[:, chunk] = leaving + joining.max(axis=2)
+            destinations[:, chunk] = joining.argmax(axis=2)
+        return _Transfers(gains, sources, destinations)
 
     @functools.cached_property
-    def _exchanges(self) -> Exchanges:
+    def _exchanges(self) -> _Exchanges:
         totals = self.clusters.totals
-        each, count = np.arange(len(totals))[:, None], totals.shape[1]
+        n_starts, n_clusters, n_statistics = totals.shape
+        starts = np.arange(n_starts)[:, None]
         cut = np.argsort(-self.cut_gains, axis=1, kind="stable")[:, :_CUTS]
-        grown = np.empty((*cut.shape, count + 1, totals.shape[2]))
-        grown[:, :, :-1], parts = totals[:, None], self.cuts.parts[each, cut]
-        grown[each, np.arange(cut.shape[1]), cut], grown[:, :, -1] = parts[:, :, 0], parts[:, :, 1]
-        merges, (first, second) = self._merge_gains(grown), pairs_of(count + 1)
-        merges[(first == cut[..., None]) & (second == count)] = -np.inf
-        pairs = np.argsort(-merges, axis=2, kind="stable")[..., :_MERGES]
-        merges = np.take_along_axis(merges, pairs, axis=2)
-        # Fitting improves on a cut, but rarely by more than its labels cost.
-        has_hope = self.cuts.gains[each, cut, None] + merges > 0
-        gains = np.where(has_hope, self.cut_gains[each, cut, None] + merges, -np.inf)
+
+        # The totals after each of those cuts, with the second part as one more cluster.
+        parts = self.cuts.parts[starts, cut]
+        grown = np.empty((*cut.shape, n_clusters + 1, n_statistics))
+        grown[:, :, :-1] = totals[:, None]
+        grown[starts, np.arange(cut.shape[1]), cut] = parts[:, :, 0]
+        grown[:, :, -1] = parts[:, :, 1]
+
+        first, second = _pairs_of(n_clusters + 1)
+        merge_gains = self._merge_gains(grown)
+        merge_gains[(first == cut[..., None]) & (second == n_clusters)] = -np.inf  # undoes the cut
+        pairs = np.argsort(-merge_gains, axis=2, kind="stable")[..., :_MERGES_PER_CUT]
+        merge_gains = np.take_along_axis(merge_gains, pairs, axis=2)
+
+        # EM improves on a cut, but rarely by more than its labels cost.
+        has_hope = self.cuts.gains[starts, cut, None] + merge_gains > 0
+        gains = np.where(has_hope, self.cut_gains[starts, cut, None] + merge_gains, -np.inf)
         fields = gains, cut.repeat(pairs.shape[2], axis=1), first[pairs], second[pairs]
-        return Exchanges(*(x.reshape(len(totals), -1) for x in fields))
+        return _Exchanges(*(field.reshape(n_starts, -1) for field in fields))
 
     def _merge_gains(self, totals: np.ndarray) -> np.ndarray:
         """Rate every pair of the clusters, which lie along the last axis but one."""
-        alone, (first, second) = self._worth(totals), pairs_of(totals.shape[-2])
+        first, second = _pairs_of(totals.shape[-2])
+        alone = self.clusters.criteria(totals)
         gains = -alone[..., first] - alone[..., second]
-        for run in slices(len(first), max(_STATISTICS // totals[..., 0, :].size, 1)):
-            gains[..., run] += self._worth(totals[..., first[run], :] + totals[..., second[run], :])
+        for chunk in slices(len(first), max(_STATISTICS_AT_ONCE // totals[..., 0, :].size, 1)):
+            together = totals[..., first[chunk], :] + totals[..., second[chunk], :]
+            gains[..., chunk] += self.clusters.criteria(together)
         return gains
-
-    def _worth(self, totals: np.ndarray) -> np.ndarray:
-        return self.clusters.likelihoods(totals) + self.clusters.label_likelihoods(totals)
 
 
 @functools.lru_cache(16)
-def pairs_of(count: int) -> tuple[np.ndarray, ...]:
+def _pairs_of(n_clusters: int) -> tuple[np.ndarray, ...]:
     """Return the first and the second members of all pairs of so many clusters."""
-    return np.triu_indices(count, 1)
+    return np.triu_indices(n_clusters, 1)
 
 
 def ranked(gains: np.ndarray, ranks: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows and columns of the gains with these ranks in each row, except for -inf."""
     order = np.argsort(-gains, axis=1, kind="stable")[:, ranks]
-    places, kept = np.nonzero(np.take_along_axis(gains, order, axis=1) > -np.inf)
-    return places, order[places, kept]
+    rows, kept = np.nonzero(np.take_along_axis(gains, order, axis=1) > -np.inf)
+    return rows, order[rows, kept]
 
 
 def split(starts: Starts, axis: int, cut: np.ndarray, beyond: np.ndarray) -> Starts:
     """Move the items `beyond` from each start's cluster `cut` to a new last one."""
-    own, each = starts.memberships[axis], np.arange(len(cut))
-    grown = np.concatenate([own, (own[each, cut] * beyond)[:, None]], axis=1)
-    grown[each, cut] -= grown[:, -1]
+    memberships = starts.memberships[axis]
+    indices = np.arange(len(cut))
+    cut_off = memberships[indices, cut] * beyond
+    grown = np.concatenate([memberships, cut_off[:, None]], axis=1)
+    grown[indices, cut] -= cut_off
     return starts.with_memberships(axis, grown)
 
 
 def _merged(starts: Starts, axis: int, first: np.ndarray, second: np.ndarray) -> Starts:
     """Add each start's `second` cluster to its `first`. The last one takes the free place."""
-    own, each = starts.memberships[axis].copy(), np.arange(len(first))
-    own[each, first] += own[each, second]
-    own[each, second] = own[:, -1]
-    return starts.with_memberships(axis, np.ascontiguousarray(own[:, :-1]))
+    memberships = starts.memberships[axis].copy()
+    indices = np.arange(len(first))
+    memberships[indices, first] += memberships[indices, second]
+    memberships[indices, second] = memberships[:, -1]
+    return starts.with_memberships(axis, np.ascontiguousarray(memberships[:, :-1]))

@@ -1,205 +1,127 @@
-"""Running all the starts of some tables of one shape, and improving the best of each."""
+"""Running EM from many starts on some tables of one shape, and improving the best of each."""
 
 import functools
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpucari._backends.recipes import random_uint64
-from gpucari._support.arrays import label_dtype
 from gpucari.cluster._data.batch import starts_by_table
-from gpucari.cluster._em.memberships import hardened, in_order, one_hot, renumbered
-from gpucari.cluster._em.objectives import Objective
-from gpucari.cluster._em.runner import EMRunner, Optimum, Outcomes
+from gpucari.cluster._em.memberships import renumbered
+from gpucari.cluster._em.optima import Outcomes
+from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._em.statistics import TableInBatch
-from gpucari.cluster._search import initialisations as _starts
-from gpucari.cluster._search.refinement import polished, refine
+from gpucari.cluster._search.initialisations import initial_starts
+from gpucari.cluster._search.refinement import refine
+from gpucari.cluster._search.results import StartResults
+from gpucari.cluster._search.settings import Settings
+from gpucari.cluster._search.spectral import spectral_points
 
-_WARM_UP_TOLERANCE = 100  # times tol; a warm-up only has to get a start near its optimum
-
-
-class Settings(NamedTuple):
-    """An estimator's checked settings."""
-
-    objective: Objective
-    clusters: tuple[int, int]
-    starts: int
-    max_iter: int
-    tol: float
-    removes_margins: bool
-    searches: bool  # whether it adds k-means, splits and merges to the book's random starts
-    given: list[np.ndarray] | None  # the labels of the only start
-
-
-class StartResults:
-    """Where every start on one table ended, with the details of the best."""
-
-    best: Optimum
-
-    def __init__(self, member: TableInBatch, settings: Settings) -> None:
-        sizes = zip(member.batch.shape, settings.clusters, strict=True)
-        self.in_batch = member
-        self.labels = [np.empty((settings.starts, n), label_dtype(k)) for n, k in sizes]
-        self.criteria = np.full(settings.starts, -np.inf)
-        self.cut_short = np.zeros(settings.starts, bool)  # by max_iter
-        self.best_number = 0
-
-    def add(
-        self, numbers: np.ndarray, outcomes: Outcomes, labels: list[np.ndarray], places: slice
-    ) -> None:
-        """Note that the starts with these numbers ended at these places of the outcomes."""
-        for kept, new in zip(self.labels, labels, strict=True):
-            kept[numbers] = new[places]
-        progress = outcomes.states[places]
-        self.criteria[numbers] = progress["criterion"]
-        self.cut_short[numbers] = ~(progress["converged"] | progress["given_up"])
-        self.best_number = int(self.criteria.argmax())  # of equal ones, the first
-        for place in np.flatnonzero(numbers == self.best_number).tolist():
-            self.best = outcomes.optimum(places.start + place)
-
-    def replace_best(self, optimum: Optimum) -> None:
-        """Put an optimum in the place of the best start, and number its clusters in order.
-
-        Rounding decides which of several equal starts is the best, so their own numbers would
-        differ between backends.
-        """
-        number, memberships = self.best_number, list(map(in_order, optimum.memberships))
-        self.best = optimum._replace(memberships=memberships)
-        self.criteria[number], self.cut_short[number] = optimum.criterion, not optimum.converged
-        for kept, own in zip(self.labels, memberships, strict=True):
-            kept[number] = own.argmax(axis=0)
-
-    def best_labels(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the best start's labels of all the user's rows, and of all the columns."""
-        return self._of_all_items(self.best_number, 0), self._of_all_items(self.best_number, 1)
-
-    def labels_of_all_items(self) -> list[np.ndarray]:
-        """Return the same for every start, with shapes (starts, I) and (starts, J)."""
-        numbers = range(len(self.criteria))
-        return [np.array([self._of_all_items(i, axis) for i in numbers]) for axis in (0, 1)]
-
-    def _of_all_items(self, number: int, axis: int) -> np.ndarray:
-        """Return one start's labels, where the items that took no part join its largest cluster."""
-        fitted = self.labels[axis][number]
-        kept = self.in_batch.table.kept[axis]
-        if kept.all():
-            return fitted
-        if number == self.best_number:  # so that these labels are what `predict` gives
-            sizes = self.best.memberships[axis].sum(axis=1)
-        else:
-            sizes = np.bincount(fitted)
-        labels = np.full(len(kept), sizes.argmax(), fitted.dtype)
-        labels[kept] = fitted
-        return labels
+# A warm-up only has to get a start near its optimum, so it stops at this multiple of tol.
+_WARM_UP_TOLERANCE = 100
 
 
 def search(
-    runner: EMRunner, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, seeds: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
-    """Fit the runner's tables. The random numbers of each follow from its key."""
-    results = run_starts(runner, keys, settings, advance)
-    if not settings.given:
-        optima = polished(runner, settings.objective, [x.best for x in results])
-        if settings.searches:
-            for own in results:
-                del own.best  # which the moves would otherwise keep in memory to their end
-            refine(runner, settings.objective, optima)
-        for own, optimum in zip(results, optima, strict=True):
-            own.replace_best(optimum)
+    """Fit the runner's tables, each with its own seed. `advance` counts the finished starts."""
+    results = run_starts(runner, seeds, settings, advance)
+    if settings.initial_labels:
+        return results
+    optima = runner.polished(settings.objective, [result.best for result in results])
+    if settings.searches:
+        for result in results:
+            del result.best  # which the moves would otherwise keep in memory to their end
+        refine(runner, settings.objective, optima)
+    for result, optimum in zip(results, optima, strict=True):
+        result.replace_best(optimum)
     return results
 
 
 def run_starts(
-    runner: EMRunner, keys: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, seeds: Sequence[int], settings: Settings, advance: Callable[[int], Any]
 ) -> list[StartResults]:
-    """Fit the starts: first those from k-means, whose best is then the target of the others."""
-    tables, lock = runner.host.tables, threading.Lock()
-    results = [StartResults(TableInBatch(runner.host, i), settings) for i in range(len(tables))]
+    """Fit the starts: first the even ones from k-means, whose best the others then have to beat."""
+    multistart = _Multistart(runner, seeds, settings, advance)
+    numbers = np.arange(settings.n_starts)
+    # A table of k by l blocks has a rank of min(k, l), of which its margins may explain one.
+    n_dimensions = min(settings.n_clusters) - int(settings.removes_margins)
+    if settings.searches and n_dimensions:
+        multistart.run(numbers[::2], spectral_points(runner.host, n_dimensions))
+        numbers = numbers[1::2]
+    multistart.run(numbers, points=None)
+    return multistart.results
 
-    def work(all_numbers: np.ndarray, points: Any, targets: np.ndarray, group: slice) -> None:
-        table_indices, places = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
-        numbers = all_numbers[places]
-        own_keys = random_uint64(
-            np.array(keys, np.uint64)[table_indices], numbers.astype(np.uint64)
-        )
-        starts = _first_memberships(runner, settings, table_indices, own_keys, points)
+
+class _Multistart:
+    """The starts of some tables, while threads fit them in groups."""
+
+    def __init__(
+        self,
+        runner: EMRunner,
+        seeds: Sequence[int],
+        settings: Settings,
+        advance: Callable[[int], Any],
+    ) -> None:
+        self.runner = runner
+        self.seeds = np.array(seeds, np.uint64)
+        self.settings = settings
+        self.advance = advance
+        tables = (TableInBatch(runner.host, i) for i in range(len(runner.host.tables)))
+        self.results = [StartResults(table, settings) for table in tables]
+        self._lock = threading.Lock()
+
+    def run(self, numbers: np.ndarray, points: list[np.ndarray] | None) -> None:
+        """Fit the starts with these numbers on every table: from the `points`, or at random."""
+        targets = np.array([result.criteria.max() for result in self.results])
+        run_group = functools.partial(self._run_group, numbers, points, targets)
+        n_starts = len(numbers) * len(self.results)
+        self.runner.in_groups(run_group, n_starts, max(self.settings.n_clusters))
+
+    def _run_group(
+        self,
+        all_numbers: np.ndarray,
+        points: list[np.ndarray] | None,
+        targets: np.ndarray,
+        group: slice,
+    ) -> None:
+        settings = self.settings
+        table_indices, ranks = np.divmod(np.arange(group.start, group.stop), len(all_numbers))
+        numbers = all_numbers[ranks]
+        keys = random_uint64(self.seeds[table_indices], numbers.astype(np.uint64))
+        starts = initial_starts(self.runner, settings, table_indices, keys, points)
         # The first warm-up evens out the clusters' sizes, which may help or harm a start from
         # k-means. Half of those skip it.
-        skips = (numbers % 4 == 0) & (points is not None)
-        outcomes = _through_the_stages(runner, settings, starts, skips, targets[table_indices])
-        labels = [x.argmax(axis=1) for x in starts.memberships]
-        if not settings.given:
-            labels = list(map(renumbered, labels, settings.clusters))
-        with lock:
-            for table_index, own in starts_by_table(table_indices):
-                results[table_index].add(numbers[own], outcomes, labels, own)
-        advance(len(table_indices))
+        skips_first_warm_up = (numbers % 4 == 0) & (points is not None)
+        outcomes = self._run_em(starts, skips_first_warm_up, targets[table_indices])
 
-    def run(numbers: np.ndarray, points: Any) -> None:
-        targets = np.array([x.criteria.max() for x in results])
-        task = functools.partial(work, numbers, points, targets)
-        runner.in_groups(task, len(numbers) * len(tables), max(settings.clusters))
+        labels = [memberships.argmax(axis=1) for memberships in starts.memberships]
+        if not settings.initial_labels:
+            labels = list(map(renumbered, labels, settings.n_clusters))
+        with self._lock:
+            for table_index, part in starts_by_table(table_indices):
+                self.results[table_index].add(numbers[part], outcomes, labels, part)
+        self.advance(len(table_indices))
 
-    numbers, dimensions = (
-        np.arange(settings.starts),
-        min(settings.clusters) - settings.removes_margins,
-    )
-    if settings.searches and dimensions:
-        run(numbers[::2], _starts.coordinates(runner.host, dimensions))
-        numbers = numbers[1::2]
-    run(numbers, None)
-    return results
-
-
-def _first_memberships(
-    runner: EMRunner, settings: Settings, table_indices: np.ndarray, keys: np.ndarray, points: Any
-) -> Starts:
-    """Return the user's start, or starts from k-means if there are `points`, or random ones."""
-    batch, memberships = runner.host, []
-    for axis, (n, clusters) in enumerate(
-        zip(batch.tables[0].cells.shape, settings.clusters, strict=True)
-    ):
-        stream = np.full(len(keys), axis if points is None else 2 + axis, np.uint64)
-        if settings.given:
-            labels = np.array(
-                [settings.given[axis][batch.tables[i].kept[axis]] for i in table_indices]
-            )
-        elif points is None:
-            labels = _starts.random_labels(random_uint64(keys, stream), n, clusters)
-        else:
-            weighted_points = (
-                points[axis][table_indices],
-                _starts.shares(batch, axis)[table_indices],
-            )
-            k_means = runner.loop.k_means
-            labels = _starts.k_means_labels(
-                random_uint64(keys, stream), *weighted_points, clusters, k_means
-            )
-        own = one_hot(labels, clusters)
-        memberships.append(own if own.any(axis=2).all() else hardened(own))
-    return Starts(table_indices, memberships)
-
-
-def _through_the_stages(
-    runner: EMRunner,
-    settings: Settings,
-    starts: Starts,
-    skips_first: np.ndarray,
-    targets: np.ndarray,
-) -> Outcomes:
-    """Take starts through the warm-ups and their own objective."""
-    for number, objective in enumerate([] if settings.given else settings.objective.warm_ups()):
-        progress = runner.initial_state(objective, starts, settings.tol * _WARM_UP_TOLERANCE)
-        if objective.soft:  # its bound is at least the criterion of hard labels
-            progress["target"] = targets
-        if not number:
-            progress["running"] = ~skips_first
-        runner.run(objective, starts, progress)
-    progress = runner.initial_state(
-        settings.objective, starts, None if settings.given else settings.tol
-    )
-    progress["target"] = targets
-    return runner.run(settings.objective, starts, progress)
+    def _run_em(
+        self, starts: Starts, skips_first_warm_up: np.ndarray, targets: np.ndarray
+    ) -> Outcomes:
+        """Take starts through the warm-ups and their objective. The user's one has no warm-up."""
+        runner = self.runner
+        objective = self.settings.objective
+        tol = None
+        if not self.settings.initial_labels:
+            tol = self.settings.tol
+            for rank, warm_up in enumerate(objective.warm_ups()):
+                states = runner.initial_state(warm_up, starts, tol * _WARM_UP_TOLERANCE)
+                if warm_up.soft:  # its ELBO is at least the criterion of hard labels
+                    states["target"] = targets
+                if rank == 0:
+                    states["running"] = ~skips_first_warm_up
+                runner.run(warm_up, starts, states)
+        states = runner.initial_state(objective, starts, tol)
+        states["target"] = targets
+        return runner.run(objective, starts, states)

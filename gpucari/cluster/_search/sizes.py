@@ -1,27 +1,38 @@
 """Walking among the numbers of clusters, by the splits and merges that also improve a fit."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucari.cluster._em.memberships import one_hot
-from gpucari.cluster._em.runner import EMRunner, Optimum, starts_at
-from gpucari.cluster._em.state import Starts, least_gain
+from gpucari.cluster._em.optima import Optimum, starts_at
+from gpucari.cluster._em.runner import EMRunner
+from gpucari.cluster._em.state import Starts
+from gpucari.cluster._em.stopping import negligible_gain
 from gpucari.cluster._search.checkerboards import checkerboards
 from gpucari.cluster._search.moves import Moves
-from gpucari.cluster._search.multistart import Settings, StartResults, run_starts, search
-from gpucari.cluster._search.refinement import polished
+from gpucari.cluster._search.multistart import run_starts, search
+from gpucari.cluster._search.results import StartResults
+from gpucari.cluster._search.settings import Settings
 
 Size = tuple[int, int]
 
-_SPLITS, _MERGES = 2, 1  # that are fitted around a size, on each axis
+# So many splits and merges are fitted around a size, on each axis.
+_SPLITS = 2
+_MERGES = 1
 _SURVEY_STARTS = 4
-_PATIENCE = 6  # sizes in a row whose neighbours bring no better ICL
+# The survey goes at least to so many clusters, because fewer may show nothing.
+_SURVEY_AT_LEAST = 4
+# The walk ends after so many sizes in a row whose neighbours bring no better ICL.
+_PATIENCE = 6
 _LEAST_GAIN = 0.01  # in ICL
-# Too many clusters converge slowly, so a fit first stops at this multiple of tol. It goes on if it
-# is close to the best ICL, or so many more iterations could bring it there.
-_ROUGH_TOLERANCE, _CLOSE, _ROUGH_SWEEPS = 100, 5, 2
+# Too many clusters converge slowly, so a fit first stops at this multiple of tol.
+_ROUGH_TOLERANCE = 100
+# It goes on if its ICL is this close to the best, or would be after so many more iterations.
+_CLOSE_ICL = 5
+_MORE_ITERATIONS = 2
 
 
 class Visit(NamedTuple):
@@ -38,122 +49,158 @@ class SizeSearch:
         self,
         runner: EMRunner,
         settings: Settings,
-        key: int,
+        seed: int,
         ranges: tuple[range, range],
-        icl: Callable[[Optimum], float],
+        icl_of: Callable[[Optimum], float],
         advance: Callable[[int], Any],
     ) -> None:
-        self.runner, self.settings, self.key, self.ranges = runner, settings, key, ranges
-        self.icl, self.advance = icl, advance
+        self.runner = runner
+        self.settings = settings
+        self.seed = seed
+        self.ranges = ranges
+        self.icl_of = icl_of
+        self.advance = advance
         self.visits: dict[Size, Visit] = {}
-        self._starts: dict[Size, StartResults] = {}
+        self._full_fits: dict[Size, StartResults] = {}
         self._unexplored: set[Size] = set()  # whose best fit has not yet been moved from
 
     def walk(self) -> StartResults:
-        """Survey the sizes, and then go on from the most promising one for as long as that pays."""
+        """Survey the sizes, and then go on from the most promising one for as long as that pays.
+
+        The walk ends at a size that has also been fitted as the estimator itself would fit it.
+        """
         self._survey()
         while True:
             self._explore(_PATIENCE)
-            if (size := self._best(self.visits)) in self._starts:
+            size = self._best_of(self.visits)
+            if size in self._full_fits:
                 return self._results()
-            self._note(self._fit(size))
+            self._consider(self._full_fit(size))
 
-    def sweep(self) -> StartResults:
+    def grid(self) -> StartResults:
         """Fit every size, and then start each from its neighbours until none improves."""
-        for size in ((k, l) for k in self.ranges[0] for l in self.ranges[1]):
-            optimum = self._fit(size)
-            self._record(Visit(self.icl(optimum), optimum))  # whether or not clusters have died
-            self._note(optimum)
+        for size in itertools.product(*self.ranges):
+            optimum = self._full_fit(size)
+            self._record(Visit(self.icl_of(optimum), optimum))  # even if some clusters are empty
+            self._consider(optimum)
         self._explore(np.inf)
         return self._results()
 
     def _survey(self) -> None:
         """Try 1 x 1, 2 x 2, 4 x 4 and so on, since structure may show only with enough clusters."""
-        count, before = 1, -np.inf
+        most_rows, most_columns = (allowed[-1] for allowed in self.ranges)
+        count = 1
+        previous_icl = -np.inf
         while True:
-            rows, columns = (min(count, own[-1]) for own in self.ranges)
-            starts = min(self.settings.starts, _SURVEY_STARTS, count**2)
-            settings = self.settings._replace(clusters=(rows, columns), starts=starts)
-            settings = settings._replace(tol=settings.tol * _ROUGH_TOLERANCE)
-            best = run_starts(self.runner, [self.key], settings, self.advance)[0].best
-            self._climb(starts_at([best], [0]))
-            top = self._top()
-            if count >= max(own[-1] for own in self.ranges) or (count >= 4 and top <= before):
+            settings = self.settings._replace(
+                n_clusters=(min(count, most_rows), min(count, most_columns)),
+                n_starts=min(self.settings.n_starts, _SURVEY_STARTS, count**2),
+                tol=self.settings.tol * _ROUGH_TOLERANCE,
+            )
+            (results,) = run_starts(self.runner, [self.seed], settings, self.advance)
+            self._rough_fit(starts_at([results.best], [0]))
+            has_peaked = count >= _SURVEY_AT_LEAST and self._best_icl() <= previous_icl
+            if has_peaked or count >= max(most_rows, most_columns):
                 return
-            count, before = 2 * count, top
+            previous_icl = self._best_icl()
+            count *= 2
 
     def _explore(self, patience: float) -> None:
-        idle = 0
-        while self._unexplored and idle < patience:
-            before = self._top()
-            self._unexplored.remove(size := self._best(self._unexplored))
+        """Fit the neighbours of the best unexplored size, until so many in a row gain nothing."""
+        n_fruitless = 0
+        while self._unexplored and n_fruitless < patience:
+            previous_icl = self._best_icl()
+            size = self._best_of(self._unexplored)
+            self._unexplored.remove(size)
             for starts in self._neighbours(self.visits[size].optimum):
-                self._climb(starts)
-            gained = self._top() - before
-            idle = 0 if gained > _LEAST_GAIN else idle + 1
+                self._rough_fit(starts)
+            if self._best_icl() - previous_icl > _LEAST_GAIN:
+                n_fruitless = 0
+            else:
+                n_fruitless += 1
 
     def _neighbours(self, optimum: Optimum) -> Iterator[Starts]:
-        batch, start = self.runner.host, starts_at([optimum], [0])
-        both = [Moves(batch, self.settings.objective, start, axis) for axis in (0, 1)]
-        can_grow = [k + 1 in own for k, own in zip(optimum.clusters, self.ranges, strict=True)]
-        for axis, moves in enumerate(both):
-            if can_grow[axis]:
+        """Yield starts with one cluster more or fewer on one axis, or one more on both."""
+        batch = self.runner.host
+        start = starts_at([optimum], [0])
+        rows, columns = (Moves(batch, self.settings.objective, start, axis) for axis in (0, 1))
+        for moves, count, allowed in zip(
+            (rows, columns), optimum.n_clusters, self.ranges, strict=True
+        ):
+            if count + 1 in allowed:
                 yield moves.splits(slice(_SPLITS))
-            if optimum.clusters[axis] - 1 in self.ranges[axis]:
+            if count - 1 in allowed:
                 yield moves.merges(slice(_MERGES))
-        if all(can_grow) and optimum.clusters == self._best(self.visits):  # it costs the most
-            yield checkerboards(batch.tables[0], both[0], both[1], 0).splits(0)[0]
+        k, l = optimum.n_clusters
+        # A checkerboard costs the most to find, so only the best size gets one.
+        if self._is_allowed((k + 1, l + 1)) and (k, l) == self._best_of(self.visits):
+            grown, _ = checkerboards(batch.tables[0], rows, columns, 0).splits(0)
+            yield grown
 
-    def _fit(self, size: Size) -> Optimum:
+    def _full_fit(self, size: Any) -> Optimum:
         """Fit one size as the estimator itself would."""
-        settings = self.settings._replace(clusters=size)
-        (self._starts[size],) = search(self.runner, [self.key], settings, self.advance)
-        return self._starts[size].best
+        settings = self.settings._replace(n_clusters=size)
+        (results,) = search(self.runner, [self.seed], settings, self.advance)
+        self._full_fits[size] = results
+        return results.best
 
-    def _climb(self, starts: Starts) -> None:
-        if count := len(starts.table_indices):
-            objective = self.settings.objective
-            progress = self.runner.initial_state(
-                objective, starts, self.settings.tol * _ROUGH_TOLERANCE
-            )
-            outcomes = self.runner.run(objective, starts, progress)
-            self.advance(count)
-            for place, doubt in enumerate(_CLOSE + _ROUGH_SWEEPS * least_gain(progress)):
-                self._note(outcomes.optimum(place), doubt)
-
-    def _note(self, optimum: Optimum, doubt: float = 0) -> None:
-        """Record a fit, unless some of its clusters have died: then go on without those.
-
-        A rough fit first climbs all the way if its ICL is within this `doubt` of the best.
-        """
-        alive = [np.unique(x.argmax(axis=0), return_inverse=True) for x in optimum.memberships]
-        if (size := tuple(len(clusters) for clusters, _ in alive)) != optimum.clusters:
-            if all(k in own for k, own in zip(size, self.ranges, strict=True)):
-                hard = [one_hot(labels[None], len(clusters)) for clusters, labels in alive]
-                self._climb(Starts(np.zeros(1, np.intp), hard))
+    def _rough_fit(self, starts: Starts) -> None:
+        """Run EM from some starts to a loose tolerance, and consider where each ends."""
+        if not len(starts.table_indices):
             return
-        visit = Visit(self.icl(optimum), optimum)
-        if doubt and self._is_new(visit) and visit.icl + doubt > self._top():
-            self._note(polished(self.runner, self.settings.objective, [optimum])[0])
+        objective = self.settings.objective
+        states = self.runner.initial_state(objective, starts, self.settings.tol * _ROUGH_TOLERANCE)
+        outcomes = self.runner.run(objective, starts, states)
+        self.advance(len(states))
+        for start, doubt in enumerate(_CLOSE_ICL + _MORE_ITERATIONS * negligible_gain(states)):
+            self._consider(outcomes.optimum(start), doubt)
+
+    def _consider(self, optimum: Optimum, doubt: float = 0) -> None:
+        """Record a fit, unless some of its clusters are empty: then go on without those.
+
+        A rough fit is first polished if its ICL is within this `doubt` of the best.
+        """
+        labels = [_gapless_labels(memberships) for memberships in optimum.memberships]
+        size = tuple(int(axis.max()) + 1 for axis in labels)
+        if size != optimum.n_clusters:
+            if self._is_allowed(size):
+                hard = [one_hot(labels[axis][None], size[axis]) for axis in (0, 1)]
+                self._rough_fit(Starts(np.zeros(1, np.intp), hard))
+            return
+        visit = Visit(self.icl_of(optimum), optimum)
+        if doubt and self._is_better(visit) and visit.icl + doubt > self._best_icl():
+            (polished,) = self.runner.polished(self.settings.objective, [optimum])
+            self._consider(polished)
         else:
             self._record(visit)
 
-    def _is_new(self, visit: Visit) -> bool:
-        known = self.visits.get(visit.optimum.clusters)
+    def _is_allowed(self, size: tuple[int, ...]) -> bool:
+        return size[0] in self.ranges[0] and size[1] in self.ranges[1]
+
+    def _is_better(self, visit: Visit) -> bool:
+        """Tell whether a fit is the first of its size, or beats the best one so far."""
+        known = self.visits.get(visit.optimum.n_clusters)
         return known is None or visit.icl > known.icl + _LEAST_GAIN
 
     def _record(self, visit: Visit) -> None:
-        if self._is_new(visit):
-            self.visits[visit.optimum.clusters] = visit
-            self._unexplored.add(visit.optimum.clusters)
+        if self._is_better(visit):
+            self.visits[visit.optimum.n_clusters] = visit
+            self._unexplored.add(visit.optimum.n_clusters)
 
-    def _top(self) -> float:
+    def _best_icl(self) -> float:
         return max((visit.icl for visit in self.visits.values()), default=-np.inf)
 
-    def _best(self, sizes: Any) -> Size:
+    def _best_of(self, sizes: Iterable[Size]) -> Size:
+        """Return the size with the highest ICL, and of equal ones the smallest."""
         return max(sorted(sizes), key=lambda size: self.visits[size].icl)
 
     def _results(self) -> StartResults:
-        results = self._starts[size := self._best(self.visits)]
+        size = self._best_of(self.visits)
+        results = self._full_fits[size]
         results.replace_best(self.visits[size].optimum)
         return results
+
+
+def _gapless_labels(memberships: np.ndarray) -> np.ndarray:
+    """Return the likeliest labels, numbered so that no cluster is empty."""
+    return np.unique(memberships.argmax(axis=0), return_inverse=True)[1]
