@@ -84,7 +84,7 @@ progress : bool, default False
     with no observed cell takes no part in the fit, and joins the largest cluster. So does an
     all-zero one, where a model corrects for the margins.
 criterion_, criterion_history_ : float, and ndarray
-    The best start's criterion, and its value at first and whenever a step or a move raised it.
+    The best start's criterion, and its value at first and after each step or move that it took.
 runs_, run_criteria_ : CoPartition of shapes (n_init, I) and (n_init, J), and ndarray
     Where every start ended, or was given up because it could not reach the best.
 n_iter_, converged_ : int, and bool

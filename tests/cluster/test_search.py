@@ -1,6 +1,7 @@
 """Fits reach the optimum: by converging, and by splitting and merging clusters."""
 
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -63,6 +64,18 @@ def test_a_given_start_and_the_books_algorithm_make_no_moves():
     assert again.criterion_ < book.criterion_ + 2 < searched.criterion_ - 20
     assert (np.diff(searched.criterion_history_) > 0).all()
     assert searched.criterion_ == searched.criterion_history_[-1] == searched.run_criteria_.max()
+
+
+@pytest.mark.parametrize("algorithm", ["vem", "cem"])
+def test_the_history_is_the_criterion_after_each_step(algorithm):
+    table, _ = simulate.poisson_lbm((60, 50), 1 + np.eye(3), rng=0)
+    start = simulate.random_partitions(table.shape, 3, rng=0)
+    fits = [PoissonLBM(3, 3, algorithm=algorithm, init=start, max_iter=n) for n in (1, 2, 100)]
+    with warnings.catch_warnings(action="ignore"):
+        *shorter, whole = (fit.fit(table).criterion_history_.tolist() for fit in fits)
+    for history in shorter:
+        assert history == whole[: len(history)]
+    assert whole == sorted(whole)
 
 
 def test_members_of_a_batch_are_searched_as_they_are_alone():

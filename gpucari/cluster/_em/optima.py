@@ -35,12 +35,12 @@ class Optimum(NamedTuple):
 
     def continued_by(self, later: "Optimum") -> "Optimum":
         """Return the optimum to which EM went on from here. Its steps join the history."""
-        joined = self._followed_by(later, slice(None))
+        joined = self._followed_by(later, slice(1, None))
         return joined._replace(turns=self.turns + later.turns)
 
     def replaced_by(self, later: "Optimum") -> "Optimum":
         """Return the optimum to which a move led. The whole move is one entry in the history."""
-        return self._followed_by(later, slice(None))
+        return self._followed_by(later, slice(-1, None))
 
     def _followed_by(self, later: "Optimum", entries: slice) -> "Optimum":
         (part,) = later.log_parts
@@ -52,7 +52,8 @@ class Optimum(NamedTuple):
     def history(self) -> np.ndarray:
         """Return the criterion before the first step, and after each step or move that followed."""
         criteria = np.concatenate([part.criteria() for part in self.log_parts])
-        return np.unique(np.minimum(np.maximum.accumulate(criteria), self.criterion))
+        criteria[-1] = self.criterion  # which a later run may have rounded otherwise
+        return criteria
 
 
 class Outcomes(NamedTuple):
