@@ -45,13 +45,11 @@ class Method(NamedTuple):
 
     def fit_together(self, chunk: Sequence[Replicate]) -> list[Fit]:
         """Fit one of our estimators to all the tables, or to each alone if that fails."""
-        start, estimator = time.perf_counter(), self.method
+        start = time.perf_counter()
+        tables = [replicate.table for replicate in chunk]
+        seeds = [replicate.seed for replicate in chunk]
         try:
-            keys = [x.seed for x in chunk]
-            if estimator.random_state is not None:
-                keys = copy.deepcopy(estimator)._keys(1) * len(chunk)
-            tables = [x.table for x in chunk]
-            results = estimator._fit_list(tables, keys, self.backend, bool(self.measures))
+            results = self.method._fit_list(tables, seeds, self.backend, whole=bool(self.measures))
         except Exception as error:  # the study goes on, whatever a method raises
             self.check_backend()
             if len(chunk) == 1:

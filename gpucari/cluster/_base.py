@@ -1,29 +1,26 @@
-"""What the estimators share: checking the settings, and fitting one table or a batch of them."""
+"""What the estimators share: the way from a user's tables to the fitted attributes."""
 
 from __future__ import annotations
 
 import copy
-import dataclasses
 import math
-import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin
-from sklearn.utils.validation import check_array, check_random_state, validate_data
+from sklearn.utils.validation import check_array, validate_data
 
 from gpucari._backends.loading import steps_down
-from gpucari._inputs.arguments import CoPartition, as_axes
+from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.counts import stored_size
 from gpucari._inputs.keys import check_same_keys, fitted_indexes, table_indexes, without_pandas
-from gpucari._inputs.names import one_copartition
-from gpucari._inputs.scalars import as_count
-from gpucari._inputs.table_forms import is_sparse, plain_table
+from gpucari._inputs.table_forms import plain_table
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari._support.threads import progress_bar, run_tasks, thread_count
+from gpucari._support.threads import progress_bar, run_tasks
+from gpucari.cluster._batch_fit import BatchFit, shape_of_tables
 from gpucari.cluster._data.missing import (
     Kept,
     Observed,
@@ -41,42 +38,20 @@ from gpucari.cluster._em.optima import Optimum
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
+from gpucari.cluster._memory import bytes_to_fit, require_room_to_fit
+from gpucari.cluster._parameters import (
+    check_keys_of_init,
+    check_shape,
+    checked_settings,
+    draw_seeds,
+)
 from gpucari.cluster._search.multistart import search
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.settings import Settings
 from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import BackendName, CoPartitionLike, Seed, TableLike
 
-_AXES = ("row", "column")
-
-
-@dataclasses.dataclass(frozen=True)
-class BatchFit:
-    """What ``fit_batch`` returns: a batch of co-partitions, which `gpucari.score` takes.
-
-    Attributes
-    ----------
-    row_labels_, column_labels_ : ndarray, shapes (R, I) and (R, J)
-        The labels of each table's best start, from 0.
-    criterion_ : ndarray, shape (R,)
-        That start's criterion.
-    converged_ : ndarray of bool, shape (R,)
-        Whether it converged.
-    icl_ : ndarray, shape (R,), or None
-        For the block models, its integrated completed likelihood.
-
-    Examples
-    --------
-    >>> tables, truths = gpucari.simulate.poisson_lbm((60, 40), [[4, 1], [1, 4]], size=3, rng=0)
-    >>> gpucari.cari(truths, gpucari.cluster.CroInfo(random_state=0).fit_batch(tables))
-    array([1., 1., 1.])
-    """
-
-    row_labels_: np.ndarray
-    column_labels_: np.ndarray
-    criterion_: np.ndarray
-    converged_: np.ndarray
-    icl_: np.ndarray | None = None
+_LABEL_BYTES = np.dtype(np.intp).itemsize
 
 
 class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -107,6 +82,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.tol = tol
         self.random_state = random_state
         self.progress = progress
+
+    # A subclass describes its model by the next methods.
 
     def _objective(self) -> Objective:
         raise NotImplementedError
@@ -143,13 +120,15 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return None
 
     def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
+        """Turn what EM has gained over a single block into the criterion that users see."""
         return np.maximum(gain / table.exposure, 0.0)
 
-    def _icl(self, optimum: Optimum, member: TableInBatch) -> float | None:
+    def _icl(self, optimum: Optimum, in_batch: TableInBatch) -> float | None:
         return None
 
-    def _describe(self, optimum: Optimum, member: TableInBatch) -> None:
-        self.delta_ = member.m_step(self._objective(), optimum.memberships).means
+    def _set_model(self, optimum: Optimum, in_batch: TableInBatch) -> None:
+        """Set the fitted attributes that only this model has."""
+        self.delta_ = in_batch.m_step(self._objective(), optimum.memberships).means
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Co-cluster a table.
@@ -165,23 +144,25 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self
         """
         with unfitted_on_failure(self):
-            self._check_keys_of_init(X, "X")
-            tables = [self._validated(X, reset=True)]
-            self._fit_each(tables, self._keys(1), None, lambda _, found: self._adopt(found), "X")
+            check_keys_of_init(self, X, "X")
+            table = self._validated(X, reset=True)
+            seeds = draw_seeds(self.random_state, 1)
+            self._fit_each([table], seeds, None, lambda _, found: self._set_fitted(found), "X")
         return self
 
-    def _adopt(self, results: StartResults) -> None:
-        """Set the fitted attributes."""
-        table, best = results.in_batch.table, results.best
+    def _set_fitted(self, results: StartResults) -> None:
+        """Set all the fitted attributes."""
+        table = results.in_batch.table
+        best = results.best
         self.runs_ = CoPartition(*results.labels_of_all_items())
         self.run_criteria_ = self._criterion(results.criteria, table)
-        self.row_labels_, self.column_labels_ = (
-            x[results.best_number].astype(np.intp) for x in self.runs_
-        )
+        self.row_labels_ = self.runs_.rows[results.best_number].astype(np.intp)
+        self.column_labels_ = self.runs_.columns[results.best_number].astype(np.intp)
         self.criterion_history_ = self._criterion(best.history(), table)
         self.criterion_ = float(self.criterion_history_[-1])
-        self.n_iter_, self.converged_ = (best.turns + 1) // 2, best.converged
-        self._describe(best, results.in_batch)
+        self.n_iter_ = math.ceil(best.turns / 2)
+        self.converged_ = best.converged
+        self._set_model(best, results.in_batch)
 
     @shares_parameters
     def fit_batch(self, tables: Any, *, backend: BackendName | None = None) -> BatchFit:
@@ -200,95 +181,104 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         BatchFit
             With NumPy arrays.
         """
-        if not isinstance(tables, Sequence) and len(getattr(tables, "shape", ())) != 3:
-            found = getattr(tables, "shape", type(tables).__name__)
-            raise ValueError(f"tables must be a list or have shape (R, I, J), not {found}")
-        count = len(tables)
-        shape = np.shape(tables[0]) if count else getattr(tables, "shape", (0, 0, 0))[1:]
-        if len(shape) != 2:
-            raise ValueError(f"tables[0] must have rows and columns, not shape {shape}")
-        for member, table in enumerate(tables if isinstance(tables, Sequence) else ()):
-            if (own := np.shape(table)) != shape:
-                raise ValueError(f"tables[{member}] has shape {own}, and tables[0] has {shape}")
-        require_room("the labels", (count, sum(shape)), 8, "fit fewer tables at a time")
-        labels = [np.empty((count, n), np.intp) for n in shape]
-        criteria, converged, icl = np.empty(count), np.empty(count, bool), list[Any]([0] * count)
+        n_rows, n_columns = shape_of_tables(tables)
+        n_tables = len(tables)
+        hint = "fit fewer tables at a time"
+        require_room("the labels", (n_tables, n_rows + n_columns), _LABEL_BYTES, hint)
+        row_labels = np.empty((n_tables, n_rows), np.intp)
+        column_labels = np.empty((n_tables, n_columns), np.intp)
+        criteria = np.empty(n_tables)
+        converged = np.empty(n_tables, bool)
+        icls: list[float | None] = [None] * n_tables
 
-        def keep(member: int, results: StartResults) -> None:
-            table = results.in_batch.table
-            labels[0][member], labels[1][member] = results.best_labels()
-            criteria[member] = self._criterion(results.criteria, table)[results.best_number]
-            converged[member] = results.best.converged
-            icl[member] = self._icl(results.best, results.in_batch)
+        def keep(index: int, results: StartResults) -> None:
+            row_labels[index], column_labels[index] = results.best_labels()
+            of_starts = self._criterion(results.criteria, results.in_batch.table)
+            criteria[index] = of_starts[results.best_number]
+            converged[index] = results.best.converged
+            icls[index] = self._icl(results.best, results.in_batch)
 
-        self._fit_each(tables, self._keys(count), backend, keep, "tables[{}]")
-        return BatchFit(*labels, criteria, converged, None if None in icl else np.array(icl))  # type: ignore[call-arg]
+        self._fit_each(tables, draw_seeds(self.random_state, n_tables), backend, keep, "tables[{}]")
+        icl = None if None in icls else np.array(icls)
+        return BatchFit(row_labels, column_labels, criteria, converged, icl)
 
     def _fit_list(
-        self, tables: list[Any], keys: list[int], backend: str | None, whole: bool
+        self, tables: list[Any], seeds: list[int], backend: str | None, whole: bool
     ) -> list[Any]:
-        """Return a fitted copy for each table if they are wanted `whole`, and else its labels."""
+        """Return a fitted copy for each table if they are wanted `whole`, and else its labels.
+
+        The `seeds` serve unless the estimator has its own.
+        """
+        if self.random_state is not None:
+            seeds = draw_seeds(copy.deepcopy(self.random_state), 1) * len(tables)
         fits: list[Any] = [None] * len(tables)
 
-        def keep(member: int, results: StartResults) -> None:
-            if whole:
-                fits[member] = fit = copy.copy(self)
-                fit._match_names(tables[member], reset=True)
-                fit._adopt(results)
-            else:
-                fits[member] = results.best_labels()
+        def keep(index: int, results: StartResults) -> None:
+            if not whole:
+                fits[index] = results.best_labels()
+                return
+            fit = copy.copy(self)
+            fit._match_names(tables[index], reset=True)
+            fit._set_fitted(results)
+            fits[index] = fit
 
-        self._fit_each(tables, keys, backend, keep, "tables[{}]")
+        self._fit_each(tables, seeds, backend, keep, "tables[{}]")
         return fits
 
     @steps_down
     def _fit_each(
         self,
         tables: Any,
-        keys: list[int],
-        name: str | None,
+        seeds: list[int],
+        backend: str | None,
         keep: Callable[[int, StartResults], None],
-        title: str,
+        name_format: str,
     ) -> None:
-        """Fit the tables a chunk at a time, and hand each one's results to `keep`."""
-        settings, count = self._settings(), len(tables)
-        if not count:
+        """Fit the tables a chunk at a time, and hand each one's index and results to `keep`."""
+        settings = checked_settings(self)
+        n_tables = len(tables)
+        if not n_tables:
             return
         # The members of a list may differ in form, and in their number of entries.
-        kinds = list(tables) if isinstance(tables, Sequence) else [tables[0]]
-        for member, table in enumerate(kinds):
-            self._check_keys_of_init(table, title.format(member))
-        self._require_room(max(kinds, key=lambda x: self._bytes_needed(x, settings)), settings)
-        held = count * max(*map(stored_size, kinds), settings.n_starts * sum(np.shape(kinds[0])))
+        distinct = list(tables) if isinstance(tables, Sequence) else [tables[0]]
+        for index, table in enumerate(distinct):
+            check_keys_of_init(self, table, name_format.format(index))
+        absent_is_missing = self.absent == "missing"
+        largest = max(distinct, key=lambda X: bytes_to_fit(X, settings, absent_is_missing))
+        require_room_to_fit(largest, settings, absent_is_missing)
         fit_warnings = FitWarnings(settings.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
-            alike: dict[Any, list[tuple[int, PreparedTable]]] = {}
-            for member in range(chunk.start, chunk.stop):
-                table = self._checked_table(
-                    tables[member], title.format(member), settings, fit_warnings
-                )
-                alike.setdefault(table.form, []).append((member, table))
-            for group in alike.values():
-                members, own = zip(*group, strict=True)
-                runner = EMRunner(own, implementation, settings.max_iter, settings.tol)
-                found = search(runner, [keys[i] for i in members], settings, advance)
-                for member, results in zip(members, found, strict=True):
-                    keep(member, results)
-                    fit_warnings.note(results, self._floor_warning(results))
+            by_form: dict[Any, dict[int, PreparedTable]] = {}
+            for index in range(chunk.start, chunk.stop):
+                name = name_format.format(index)
+                table = self._checked_table(tables[index], name, settings, fit_warnings)
+                by_form.setdefault(table.form, {})[index] = table
+            for alike in by_form.values():
+                runner = EMRunner(list(alike.values()), loop, settings.max_iter, settings.tol)
+                found = search(runner, [seeds[index] for index in alike], settings, advance)
+                for index, results in zip(alike, found, strict=True):
+                    keep(index, results)
+                    fit_warnings.add_fit(results)
+                    fit_warnings.add_message(self._floor_warning(results))
 
+        # A table holds its cells, or if that is more the labels of its starts.
+        n_labels = settings.n_starts * sum(np.shape(distinct[0]))
+        n_values = n_tables * max(n_labels, *map(stored_size, distinct))
         with (
-            running_on(name, tables, settings.n_starts) as implementation,
-            progress_bar(self.progress, count * settings.n_starts, "start") as advance,
+            running_on(backend, tables, settings.n_starts) as loop,
+            progress_bar(self.progress, n_tables * settings.n_starts, "start") as advance,
         ):
-            threads = implementation.threads()
-            chunks = even_slices(count, threads * -(-held // (threads * implementation.max_cells)))
+            threads = loop.threads()
+            chunks_per_thread = math.ceil(n_values / (threads * loop.max_cells))
+            chunks = even_slices(n_tables, threads * chunks_per_thread)
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
         fit_warnings.warn()
 
     def _checked_table(
         self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings
     ) -> PreparedTable:
+        """Check a table, leave out what holds no data, and bring it into the form that EM takes."""
         cells = self._checked_cells(X, name)
         kept = self._items_with_data(cells)
         if not kept[0].any():
@@ -297,8 +287,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"{name} has no observed cell")
         given = self._observed(only_kept(cells, kept))
         table = self._prepared(given, kept, name)
-        self._check_shape(table, settings)
-        fit_warnings.messages.add(self._mismatch_warning(given.cells))
+        check_shape(table, settings)
+        fit_warnings.add_message(self._mismatch_warning(given.cells))
         return table
 
     def _validated(self, X: Any, reset: bool) -> Any:
@@ -319,94 +309,22 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         else:
             check_same_keys({"the fitted columns": fitted_indexes(self)[1], "X.columns": columns})
 
-    def _check_keys_of_init(self, X: Any, name: str) -> None:
-        if not isinstance(self.init, str | None):
-            stacks = as_axes(self.init, "init", True, type(self).__name__)
-            for stack, indexes in zip(stacks, table_indexes(X), strict=True):
-                check_same_keys({name: indexes, stack.name: stack.indexes})
-
-    def _settings(self) -> Settings:
-        names = [f"n_{axis}_clusters" for axis in _AXES]
-        rows, columns = (as_count(getattr(self, name), name) for name in names)
-        if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
-            raise ValueError(f"tol must be a number of at least 0, not {self.tol!r}")
-        given = None
-        if not isinstance(self.init, str | None):
-            given, coded = [], one_copartition(self.init, "init", type(self).__name__)
-            for axis, (labels, codes), most in zip(_AXES, coded, (rows, columns), strict=True):
-                if len(labels) > most:
-                    raise ValueError(
-                        f"init has {len(labels)} {axis} clusters, and n_{axis}_clusters is {most}"
-                    )
-                given.append(codes.astype(np.intp))
-        elif self.init not in (None, "random"):
-            raise ValueError(f"init must be None, 'random' or a co-partition, not {self.init!r}")
-        starts, max_iter = as_count(self.n_init, "n_init"), as_count(self.max_iter, "max_iter")
-        return Settings(
-            self._objective(),
-            (rows, columns),
-            1 if given else starts,
-            max_iter,
-            float(self.tol),
-            self._removes_margins(),
-            self.init is None,
-            given,
-        )
-
-    def _keys(self, count: int) -> list[int]:
-        """Return the key of each table's random numbers, as so many calls of `fit` would draw."""
-        if isinstance(self.random_state, np.random.Generator):
-            return [int(self.random_state.integers(2**31 - 1)) for _ in range(count)]
-        state = check_random_state(self.random_state)
-        if isinstance(self.random_state, numbers.Integral):
-            return [int(state.randint(2**31 - 1))] * count
-        return state.randint(2**31 - 1, size=count).tolist()
-
-    def _check_shape(self, table: PreparedTable, settings: Settings) -> None:
-        for axis, (kind, name) in enumerate(zip(_AXES, ("n_samples", "n_features"), strict=True)):
-            size, used = len(table.kept[axis]), table.cells.shape[axis]
-            if settings.n_clusters[axis] > used:
-                which = (
-                    "that are not all zero" if self._removes_margins() else "with an observed cell"
-                )
-                raise ValueError(
-                    f"n_{kind}_clusters is {settings.n_clusters[axis]}, but the table has only "
-                    f"{used} {kind}(s) {which} ({name} = {size})"
-                )
-            if settings.initial_labels and (labelled := len(settings.initial_labels[axis])) != size:
-                raise ValueError(f"init labels {labelled} {kind}s, and X has {size}")
-
-    def _bytes_needed(self, X: Any, settings: Settings) -> int:
-        """Estimate the memory for the copies of a table, the starts at work and the kept labels."""
-        if len(shape := tuple(getattr(X, "shape", ()))) != 2:
-            return 0
-        clusters, entries = min(max(settings.n_clusters), max(shape)), X.nnz if is_sparse(X) else 0
-        items = min(sum(shape), 2 * entries) if entries and self._removes_margins() else sum(shape)
-        working = 96 * clusters * (items + clusters) * min(settings.n_starts, thread_count())
-        labels = sum(shape) * (48 + settings.n_starts + 16 * min(clusters, items))
-        return working + labels + self._bytes_of_copies(X)
-
-    def _bytes_of_copies(self, X: Any) -> int:
-        """Estimate the memory that it takes to check a table and bring it into its best form."""
-        copies = 56 * X.nnz if is_sparse(X) else 24 * math.prod(X.shape)
-        return copies * (2 if self.absent == "missing" else 1)
-
-    def _require_room(self, X: Any, settings: Settings) -> None:
-        if needed := self._bytes_needed(X, settings):
-            require_room("a fit", X.shape, 0, "ask for fewer clusters or starts", besides=needed)
-
     def _block_shape(self) -> tuple[int, ...]:
         return self.delta_.shape
 
     @property
     def rows_(self) -> np.ndarray:
         """Which rows lie in each block, as scikit-learn's biclustering tools expect."""
-        return self.row_labels_ == np.indices(self._block_shape())[0].reshape(-1, 1)
+        return self.row_labels_ == self._clusters_of_blocks()[0]
 
     @property
     def columns_(self) -> np.ndarray:
         """Which columns lie in each block."""
-        return self.column_labels_ == np.indices(self._block_shape())[1].reshape(-1, 1)
+        return self.column_labels_ == self._clusters_of_blocks()[1]
+
+    def _clusters_of_blocks(self) -> np.ndarray:
+        """Return each block's row cluster and its column cluster, with shape (2, blocks, 1)."""
+        return np.indices(self._block_shape()).reshape(2, -1, 1)
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
@@ -415,5 +333,6 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
         return tags

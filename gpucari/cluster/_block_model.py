@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from gpucari import _families
 from gpucari._support.docstrings import shares_parameters
-from gpucari._support.limits import require_room
 from gpucari.association._measures import logarithm
 from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._data.missing import Observed, checked_cells, observed
@@ -20,6 +19,7 @@ from gpucari.cluster._em.memberships import one_hot
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.optima import Optimum
 from gpucari.cluster._em.statistics import Estimate, TableInBatch
+from gpucari.cluster._memory import require_room_to_place
 from gpucari.typing import TableLike
 
 _NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none
@@ -57,36 +57,52 @@ class BlockModel(CoClusterer):
     def _objective(self) -> Objective:
         if self.algorithm not in ("vem", "cem"):
             raise ValueError(f"unknown algorithm {self.algorithm!r}; use vem or cem")
-        return Objective(self._family(), not self.equal_proportions, self.algorithm == "vem")
+        return Objective(
+            self._family(), proportions=not self.equal_proportions, soft=self.algorithm == "vem"
+        )
 
     def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
-        uniform = np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
-        return gain + (table.one_block_likelihood(self._family()) + table.constant - uniform)
+        """Add what EM's gain is measured from: a single block, and labels of equal probability."""
+        of_cells = table.one_block_likelihood(self._family()) + table.constant
+        of_labels = -np.log([self.n_row_clusters, self.n_column_clusters]) @ table.cells.shape
+        return gain + (of_cells + of_labels)
 
-    def _icl(self, optimum: Optimum, member: TableInBatch) -> float:
-        hard = [one_hot(x.argmax(axis=0), len(x)) for x in optimum.memberships]
-        cells = member.m_step(self._objective(), hard).likelihood + member.table.constant
-        labels = sum(xlogy(x.sum(axis=1), self._proportions(x)).sum() for x in hard)
-        (k, l), (down, along) = optimum.n_clusters, np.log(member.batch.shape)
-        free = k * l * _families.powers(self._family()) + (self._family() == _families.POOLED)
-        penalty = (k - 1) * down + (l - 1) * along + free * np.log(member.table.n_observed)
-        return float(cells + labels - penalty / 2)
+    def _icl(self, optimum: Optimum, in_batch: TableInBatch) -> float:
+        """Return the ICL in its asymptotic form (Keribin, Brault, Celeux and Govaert, 2015)."""
+        table = in_batch.table
+        hard = [one_hot(axis.argmax(axis=0), len(axis)) for axis in optimum.memberships]
+        of_cells = in_batch.m_step(self._objective(), hard).likelihood + table.constant
+        of_labels = sum(xlogy(axis.sum(axis=1), self._proportions(axis)).sum() for axis in hard)
+
+        n_rows, n_columns = in_batch.batch.shape
+        n_row_clusters, n_column_clusters = optimum.n_clusters
+        n_parameters = n_row_clusters * n_column_clusters * _families.powers(self._family())
+        if self._family() == _families.POOLED:
+            n_parameters += 1
+        penalty = (
+            (n_row_clusters - 1) * np.log(n_rows)
+            + (n_column_clusters - 1) * np.log(n_columns)
+            + n_parameters * np.log(table.n_observed)
+        )
+        return float(of_cells + of_labels - penalty / 2)
 
     def _proportions(self, memberships: np.ndarray) -> np.ndarray:
-        clusters = len(memberships)
-        return np.full(clusters, 1 / clusters) if self.equal_proportions else memberships.mean(1)
+        if self.equal_proportions:
+            return np.full(len(memberships), 1 / len(memberships))
+        return memberships.mean(axis=1)
 
-    def _describe(self, optimum: Optimum, member: TableInBatch) -> None:
-        table = member.table
-        memberships = optimum.memberships
-        self.row_proportions_, self.column_proportions_ = map(self._proportions, memberships)
-        self.row_memberships_, self.column_memberships_ = map(
-            self._of_all_items, memberships, table.kept, (self.row_labels_, self.column_labels_)
-        )
-        self.icl_ = self._icl(optimum, member)
-        fitted = member.m_step(self._objective(), memberships)
+    def _set_model(self, optimum: Optimum, in_batch: TableInBatch) -> None:
+        table = in_batch.table
+        rows, columns = optimum.memberships
+        self.row_proportions_ = self._proportions(rows)
+        self.column_proportions_ = self._proportions(columns)
+        self.row_memberships_ = self._of_all_items(rows, table.kept[0], self.row_labels_)
+        self.column_memberships_ = self._of_all_items(columns, table.kept[1], self.column_labels_)
+        self.icl_ = self._icl(optimum, in_batch)
+        fitted = in_batch.m_step(self._objective(), optimum.memberships)
         if table.counts is not None:  # a block with no observed cell is taken to be like the table
-            is_empty = fitted.exposures < _NO_CELL * table.exposures[0][0]
+            exposure_of_a_cell = table.exposures[0][0]
+            is_empty = fitted.exposures < _NO_CELL * exposure_of_a_cell
             fitted.means[is_empty] = table.mean
             if self._family() == _families.GAUSSIAN:
                 fitted.variances[is_empty] = max(1, table.least_variance)
@@ -95,12 +111,12 @@ class BlockModel(CoClusterer):
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
         self.means_ = table.origin + table.unit * fitted.means
 
-    def _of_all_items(self, own: np.ndarray, kept: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    def _of_all_items(self, fitted: np.ndarray, kept: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Return memberships with a row for each item, also for those that took no part."""
         if self.algorithm == "cem":
-            return np.eye(len(own))[labels]
-        memberships = np.tile(self._proportions(own), (len(kept), 1))
-        memberships[kept] = own.T
+            return np.eye(len(fitted))[labels]
+        memberships = np.tile(self._proportions(fitted), (len(kept), 1))
+        memberships[kept] = fitted.T
         return memberships
 
     def _block_shape(self) -> tuple[int, ...]:
@@ -110,12 +126,11 @@ class BlockModel(CoClusterer):
         """Check rows that are to be placed or scored, and return their cells."""
         check_is_fitted(self)
         table = self._validated(X, reset=False)
-        for_likelihoods = 32 * table.shape[0] * sum(self._block_shape())
-        needed = for_likelihoods + self._bytes_of_copies(table)
-        require_room("placing X", table.shape, 0, "pass fewer rows at a time", besides=needed)
+        require_room_to_place(table, self._block_shape(), self.absent == "missing")
         return self._checked_cells(table, "X")
 
     def _joint_likelihoods(self, cells: Any) -> np.ndarray:
+        """Return the log-probability of each row together with each cluster."""
         given = self._observed(cells)
         given = given._replace(cells=given.cells.astype(float, copy=False))
         return self._row_likelihoods(given) + logarithm(self.row_proportions_)

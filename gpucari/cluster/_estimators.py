@@ -14,7 +14,7 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import block_lift, logarithm
 from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._block_model import BlockModel
-from gpucari.cluster._data import tables as _tables
+from gpucari.cluster._data import tables
 from gpucari.cluster._data.missing import WHO_FITS_MISSING, Kept, Observed, refuse_missing
 from gpucari.cluster._data.tables import PreparedTable
 from gpucari.cluster._em.objectives import Objective
@@ -93,7 +93,7 @@ class PoissonLBM(BlockModel):
 
     A cell in block (k, l) is Poisson, with mean its row's sum times its column's sum times
     ``gamma[k, l]``. The criterion is the complete log-likelihood for ``"cem"``, and the variational
-    lower bound of the log-likelihood for ``"vem"``, both without the terms that no fit changes.
+    lower bound (ELBO) for ``"vem"``, both without the terms that no fit changes.
     Weights that are not whole numbers get a warning, because their scale sets the model's noise.
 
     Parameters
@@ -143,9 +143,15 @@ class PoissonLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
-        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
-        self.random_state, self.progress = random_state, progress
+        self.algorithm = algorithm
+        self.equal_proportions = equal_proportions
+        self.absent = absent
+        self.n_init = n_init
+        self.init = init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.progress = progress
         self.degree_corrected = degree_corrected
 
     def _family(self) -> int:
@@ -159,15 +165,16 @@ class PoissonLBM(BlockModel):
             if self.absent == "missing":
                 raise ValueError(f"absent is 'missing', but {WHO_FITS_MISSING}")
             refuse_missing(cells, name)
-        _tables.refuse_negative(cells, name)
+        tables.refuse_negative(cells, name)
         return cells
 
     def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
-        prepare = _tables.corrected_table if self.degree_corrected else _tables.count_table
+        prepare = tables.corrected_table if self.degree_corrected else tables.count_table
         return prepare(given, kept, name)
 
     def _mismatch_warning(self, cells: Any) -> str | None:
-        if (values := stored(cells)).dtype.kind != "f" or np.array_equal(values, np.rint(values)):
+        values = stored(cells)
+        if values.dtype.kind != "f" or np.array_equal(values, np.rint(values)):
             return None
         return (
             "PoissonLBM takes its table for counts, and on weights such as tf-idf or proportions "
@@ -175,7 +182,8 @@ class PoissonLBM(BlockModel):
         )
 
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
-        self.delta_, self.gamma_ = fitted.means, table.unit * fitted.means
+        self.delta_ = fitted.means
+        self.gamma_ = table.unit * fitted.means
         if self.degree_corrected:
             self.__dict__.pop("means_", None)  # of an earlier fit without the correction
             self._column_shares = np.zeros(len(table.kept[1]))
@@ -187,20 +195,26 @@ class PoissonLBM(BlockModel):
             self.delta_ = block_lift(self.means_ * np.outer(row_sizes, column_sizes))
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
-        cells, columns = given.cells, self.column_memberships_
-        exposures, means, own = given.observed_by_cluster(columns), self.gamma_, 0
+        """Add up x log m - m - log x! over each row's cells, with the means m of each cluster."""
+        cells = given.cells
+        columns = self.column_memberships_
         if self.degree_corrected:
             if not hasattr(self, "_column_shares"):
                 raise ValueError("this model was saved before it had a score; fit it again")
             cells = cells * (self._column_shares > 0)  # the other columns took no part
-            totals, means = cells.sum(axis=1), self.delta_
+            totals = cells.sum(axis=1)
+            means = self.delta_
             exposures = np.outer(totals, self._column_shares @ columns)
-            own = totals * logarithm(totals) + cells @ logarithm(self._column_shares)
+            of_margins = totals * logarithm(totals) + cells @ logarithm(self._column_shares)
+        else:
+            means = self.gamma_
+            exposures = given.observed_by_cluster(columns)
+            of_margins = 0
         successors = stored(cells) + 1
-        factorials = with_values(cells, gammaln(successors, out=successors))
+        log_factorials = with_values(cells, gammaln(successors, out=successors))
         for_sum, _, for_exposure = _families.scores(_families.POISSON, means, 1.0)
-        blocks = cells @ columns @ for_sum.T + exposures @ for_exposure.T
-        return blocks + (own - factorials.sum(axis=1))[:, None]
+        of_blocks = cells @ columns @ for_sum.T + exposures @ for_exposure.T
+        return of_blocks + (of_margins - log_factorials.sum(axis=1))[:, None]
 
 
 @shares_parameters
@@ -250,24 +264,28 @@ class BernoulliLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
-        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
-        self.random_state, self.progress = random_state, progress
+        self.algorithm = algorithm
+        self.equal_proportions = equal_proportions
+        self.absent = absent
+        self.n_init = n_init
+        self.init = init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.progress = progress
         self.binarize = binarize
 
     def _family(self) -> int:
-        if not (
-            self.binarize is None
-            or (isinstance(self.binarize, numbers.Real) and float(self.binarize) >= 0)
-        ):
+        is_threshold = isinstance(self.binarize, numbers.Real) and float(self.binarize) >= 0
+        if self.binarize is not None and not is_threshold:
             raise ValueError(f"binarize must be a number of at least 0, not {self.binarize!r}")
         return _families.BERNOULLI
 
     def _in_range(self, cells: Any, name: str) -> Any:
-        return _tables.binary_cells(cells, name, self.binarize)
+        return tables.binary_cells(cells, name, self.binarize)
 
     def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
-        return _tables.binary_table(given, kept)
+        return tables.binary_table(given, kept)
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
         columns = self.column_memberships_
@@ -324,16 +342,22 @@ class GaussianLBM(BlockModel):
         progress: bool = False,
     ) -> None:
         self.n_row_clusters, self.n_column_clusters = n_row_clusters, n_column_clusters
-        self.algorithm, self.equal_proportions, self.absent = algorithm, equal_proportions, absent
-        self.n_init, self.init, self.max_iter, self.tol = n_init, init, max_iter, tol
-        self.random_state, self.progress = random_state, progress
+        self.algorithm = algorithm
+        self.equal_proportions = equal_proportions
+        self.absent = absent
+        self.n_init = n_init
+        self.init = init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.progress = progress
         self.equal_variances = equal_variances
 
     def _family(self) -> int:
         return _families.POOLED if self.equal_variances else _families.GAUSSIAN
 
     def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
-        return _tables.real_table(given, kept, name, self._family())
+        return tables.real_table(given, kept, name, self._family())
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         values = stored(cells)
@@ -349,12 +373,13 @@ class GaussianLBM(BlockModel):
         self.variances_ = table.unit**2 * fitted.variances
 
     def _row_likelihoods(self, given: Observed) -> np.ndarray:
+        # Squares are taken about the table's mean, so that no digits cancel.
         origin = self.row_proportions_ @ self.means_ @ self.column_proportions_
-        centred = stored(given.cells) - origin * (
-            1 if given.counts is None else stored(given.counts)
-        )
+        is_observed = 1 if given.counts is None else stored(given.counts)
+        centred = stored(given.cells) - origin * is_observed
         columns = self.column_memberships_
-        sums, squares = (given.with_values(x).cells @ columns for x in (centred, centred**2))
+        sums = with_values(given.cells, centred) @ columns
+        squares = with_values(given.cells, centred**2) @ columns
         for_sum, for_squares, for_cells = _families.scores(
             _families.GAUSSIAN, self.means_ - origin, self.variances_
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -18,13 +19,15 @@ from gpucari.cluster._em.loops import running_on
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
+from gpucari.cluster._memory import require_room_to_fit
+from gpucari.cluster._parameters import checked_settings, draw_seeds
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.sizes import SizeSearch
 from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import Seed, TableLike
 
 _TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting
-_TYPICAL_CLUSTERS = 8  # for the first check of the memory
+_TYPICAL_SIZE = (8, 8)  # for the first check of the memory
 
 
 class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
@@ -72,8 +75,10 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         random_state: Seed = None,
         progress: bool = False,
     ) -> None:
-        self.estimator, self.max_clusters = estimator, max_clusters
-        self.random_state, self.progress = random_state, progress
+        self.estimator = estimator
+        self.max_clusters = max_clusters
+        self.random_state = random_state
+        self.progress = progress
 
     def fit(self, X: TableLike, y: object = None) -> Self:
         """Search the numbers of clusters of a table.
@@ -93,34 +98,37 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
 
     @steps_down
     def _fit(self, X: Any, backend: str | None) -> Self:
-        model, ranges = self._model(), self._ranges()
+        model = self._model()
+        ranges = self._ranges()
         X = model._validated(X, reset=True)
-        settings = model._settings()._replace(n_clusters=self._surely_fitted(ranges))
-        model._require_room(X, settings._replace(n_clusters=(_TYPICAL_CLUSTERS,) * 2))
-        model._require_room(X, settings)
-        fit_warnings, seeded = FitWarnings(settings.max_iter), model
+        settings = checked_settings(model)._replace(n_clusters=self._surely_fitted(ranges))
+        for n_clusters in (_TYPICAL_SIZE, settings.n_clusters):
+            of_that_size = settings._replace(n_clusters=n_clusters)
+            require_room_to_fit(X, of_that_size, model.absent == "missing")
+        fit_warnings = FitWarnings(settings.max_iter)
         table = model._checked_table(X, "X", settings, fit_warnings)
+        random_state = model.random_state
         if self.random_state is not None:
-            seeded = clone(model).set_params(random_state=self.random_state)
-        rows, columns = (
-            x[: n + 1 - x.start] for x, n in zip(ranges, table.cells.shape, strict=True)
-        )
+            random_state = self.random_state
+        (seed,) = draw_seeds(random_state, 1)
+        n_rows, n_columns = table.cells.shape
+        possible = _up_to(ranges[0], n_rows), _up_to(ranges[1], n_columns)
+
         with (
-            running_on(backend, [X], _TYPICAL_STARTS) as implementation,
+            running_on(backend, [X], _TYPICAL_STARTS) as loop,
             progress_bar(self.progress, None, "start") as advance,
         ):
-            runner = EMRunner([table], implementation, settings.max_iter, settings.tol)
-            member, key = TableInBatch(runner.host, 0), seeded._keys(1)[0]
-            sizes = SizeSearch(
-                runner, settings, key, (rows, columns), lambda x: model._icl(x, member), advance
-            )
+            runner = EMRunner([table], loop, settings.max_iter, settings.tol)
+            icl_of = functools.partial(model._icl, in_batch=TableInBatch(runner.host, 0))
+            sizes = SizeSearch(runner, settings, seed, possible, icl_of, advance)
             results = self._run(sizes)
             model.n_row_clusters, model.n_column_clusters = results.best.n_clusters
-            model._adopt(results)
-            fit_warnings.note(results, model._floor_warning(results))
-        self._describe(model, sizes)
+            model._set_fitted(results)
+            fit_warnings.add_fit(results)
+            fit_warnings.add_message(model._floor_warning(results))
+        self._set_fitted(model, sizes)
         fit_warnings.warn()
-        self._warn_at_edge(results.best.n_clusters, ranges, table.cells.shape)
+        _warn_at_edge(results.best.n_clusters, ranges, table.cells.shape)
         return self
 
     def _model(self) -> BlockModel:
@@ -138,7 +146,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         if np.shape(most) not in ((), (2,)):
             raise ValueError(f"max_clusters must be one number or two, not {most!r}")
         pair = most if np.ndim(most) else (most, most)
-        return tuple(range(1, as_count(x, "max_clusters") + 1) for x in pair)
+        return tuple(range(1, as_count(limit, "max_clusters") + 1) for limit in pair)
 
     def _surely_fitted(self, ranges: tuple[range, ...]) -> tuple[int, int]:
         """Return the largest size that the table must be able to hold."""
@@ -147,26 +155,23 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def _run(self, sizes: SizeSearch) -> StartResults:
         return sizes.walk()
 
-    def _describe(self, model: BlockModel, sizes: SizeSearch) -> None:
-        self.best_estimator_, self.icl_ = model, model.icl_
+    def _set_fitted(self, model: BlockModel, sizes: SizeSearch) -> None:
+        self.best_estimator_ = model
+        self.icl_ = model.icl_
         self.row_labels_, self.column_labels_ = model.row_labels_, model.column_labels_
         self.n_features_in_ = model.n_features_in_
         self._table_indexes = model._table_indexes
         self.__dict__.pop("feature_names_in_", None)
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_
-        visited, chosen = sorted(sizes.visits), (model.n_row_clusters, model.n_column_clusters)
-        rows, columns = np.transpose(visited)
-        icl = np.array([model.icl_ if x == chosen else sizes.visits[x].icl for x in visited])
-        self.results_ = {"n_row_clusters": rows, "n_column_clusters": columns, "icl": icl}
-
-    def _warn_at_edge(self, size: tuple[int, int], ranges: Any, shape: tuple[int, int]) -> None:
-        for axis, k, own, n in zip(("row", "column"), size, ranges, shape, strict=True):
-            if len(own) > 1 and (k == own[-1] < n or k == own[0] > 1):
-                warn(
-                    f"the best size has {k} {axis} clusters, at the edge of the range {own[0]} to "
-                    f"{own[-1]}; a better one may lie beyond it"
-                )
+        icls = {size: visit.icl for size, visit in sorted(sizes.visits.items())}
+        icls[model.n_row_clusters, model.n_column_clusters] = model.icl_
+        rows, columns = np.transpose(list(icls))
+        self.results_ = {
+            "n_row_clusters": rows,
+            "n_column_clusters": columns,
+            "icl": np.array(list(icls.values())),
+        }
 
     def score(self, X: TableLike, y: object = None) -> float:
         """Return the best estimator's ``score`` of some rows."""
@@ -206,3 +211,19 @@ class ICLGrid(ICLSearch):
 
     def _run(self, sizes: SizeSearch) -> StartResults:
         return sizes.grid()
+
+
+def _up_to(counts: range, n_items: int) -> range:
+    """Leave out the numbers of clusters that so few items cannot have."""
+    return range(counts.start, min(counts.stop, n_items + 1))
+
+
+def _warn_at_edge(size: tuple[int, int], ranges: tuple[range, ...], shape: tuple[int, int]) -> None:
+    for axis, count, allowed, n_items in zip(("row", "column"), size, ranges, shape, strict=True):
+        could_be_more = count == allowed[-1] and count < n_items
+        could_be_fewer = count == allowed[0] and count > 1
+        if len(allowed) > 1 and (could_be_more or could_be_fewer):
+            warn(
+                f"the best size has {count} {axis} clusters, at the edge of the range {allowed[0]} "
+                f"to {allowed[-1]}; a better one may lie beyond it"
+            )

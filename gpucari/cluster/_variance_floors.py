@@ -14,11 +14,11 @@ _TIES_BY_CHANCE = 2  # so many cells of rounded data may be equal for no reason
 
 
 def floor_warning(
-    member: TableInBatch, objective: Objective, memberships: list[np.ndarray]
+    in_batch: TableInBatch, objective: Objective, memberships: list[np.ndarray]
 ) -> str | None:
     """Return a warning if a floor, other than that of rounding, has set a variance of this fit."""
-    blocks = member.block_sums(objective, memberships)
-    least = member.table.least_variance
+    blocks = in_batch.block_sums(objective, memberships)
+    least = in_batch.table.least_variance
     pooled = blocks.pooled_variance(objective.family)
     means, variances = (
         x[0] for x in _families.parameters(objective.family, *blocks, pooled, least)
@@ -37,7 +37,7 @@ def floor_warning(
     k, l = np.unravel_index(floored_cells.argmax(), floored_cells.shape)
     rows = np.flatnonzero(memberships[0].argmax(axis=0) == k)
     columns = np.flatnonzero(memberships[1].argmax(axis=0) == l)
-    remedy = _remedy(member.table, objective, rows, columns, variances[k, l])
+    remedy = _remedy(in_batch.table, objective, rows, columns, variances[k, l])
     return f"a block's variance is at its floor, which affects the fit and its ICL: {remedy}"
 
 
