@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._inputs.errors import CellsError, RepeatedCellsError
 from gpucari._inputs.table_forms import is_sparse, plain_array, plain_table
 
 
@@ -44,7 +45,7 @@ def checked_table(
     cells = _summed_entries(table, layout) if is_sparse(table) else table
     _check_entries(cells, name, signed, gaps)
     if absent_is_missing and stored_size(cells) < stored_size(table):
-        raise ValueError(
+        raise RepeatedCellsError(
             f"{name} stores some cells more than once; with absent='missing' each entry is an "
             "observation, so average or drop the repeats, or add them with sum_duplicates()"
         )
@@ -70,10 +71,15 @@ def _summed_entries(table: Any, layout: str) -> Any:
     return summed
 
 
-def refuse_entries(table: Any, name: str, faulty: np.ndarray, reason: str) -> None:
+def refuse_entries(
+    table: Any, name: str, faulty: np.ndarray, reason: str, kind: type[CellsError] = CellsError
+) -> None:
     """Raise if any entry is `faulty`. For a sparse table, that mask follows its stored entries."""
     if faulty.any():
-        raise ValueError(f"{first_entry(table, name, faulty)}: {reason}")
+        entry = first_entry(table, name, faulty)
+        error = kind(f"{entry}: {reason}")
+        error.entry = entry
+        raise error
 
 
 def first_entry(table: Any, name: str, faulty: np.ndarray) -> str:

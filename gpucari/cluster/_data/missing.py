@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpucari._inputs.counts import checked_table, refuse_entries, stored, with_values
+from gpucari._inputs.errors import MissingCellsError
 from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.limits import require_room
 
@@ -70,7 +71,7 @@ def refuse_missing(cells: Any, name: str) -> None:
     """Refuse missing cells, for an estimator that needs the sums of whole rows and columns."""
     is_missing = _missing_values(cells)
     if is_missing is not None:
-        refuse_entries(cells, name, is_missing, WHO_FITS_MISSING)
+        refuse_entries(cells, name, is_missing, WHO_FITS_MISSING, MissingCellsError)
 
 
 def _missing_values(cells: Any) -> np.ndarray | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._inputs.counts import refuse_entries, stored, with_values
+from gpucari._inputs.errors import NegativeCellsError, NotBinaryError
 from gpucari.cluster._data.missing import Kept, Observed
 
 # A table's range must lie between these, so that float64 can hold its variances.
@@ -75,7 +76,7 @@ def refuse_negative(cells: Any, name: str) -> None:
     """Refuse a table that cannot hold counts."""
     # scikit-learn recognises this refusal by its first four words.
     reason = "Negative values in data are not allowed; GaussianLBM fits real numbers"
-    refuse_entries(cells, name, stored(cells) < 0, reason)
+    refuse_entries(cells, name, stored(cells) < 0, reason, NegativeCellsError)
 
 
 def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
@@ -88,7 +89,8 @@ def binary_cells(cells: Any, name: str, threshold: float | None) -> Any:
     if faulty.any():
         is_real = (values % 1 > 0).any()
         other = "GaussianLBM fits real numbers" if is_real else "PoissonLBM fits counts"
-        refuse_entries(cells, name, faulty, f"BernoulliLBM takes 0 and 1, or binarize=; {other}")
+        reason = f"BernoulliLBM takes 0 and 1, or binarize=; {other}"
+        refuse_entries(cells, name, faulty, reason, NotBinaryError)
     return cells
 
 
