@@ -102,15 +102,13 @@ def consensus(
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
     droppings = as_droppings(drop_missing, ignore)
     stacks = self_comparable_axes(runs, "runs", request.copartition, request.caller, droppings)
-    return consensus_of(
-        stacks, request, backend_for(backend, stacks, stacks, request, True), progress
-    )
+    chosen = backend_for(backend, stacks, stacks, request, True)
+    return _consensus_of(stacks, request, chosen, progress)
 
 
-def consensus_of(
+def _consensus_of(
     stacks: Axes, request: Request, backend: Backend, progress: bool
 ) -> ConsensusResult:
-    """Return the consensus of runs whose arguments have already been checked."""
     if any(index.formula is clusters for index in request.indices.values()):
         raise ValueError(
             f"{request.caller} is a count, and a consensus needs an index of agreement"

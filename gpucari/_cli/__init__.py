@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import gpucari
-from gpucari._backends.loading import steps_down
 from gpucari._cli import consensus, fit, info, pairwise, score, simulate
 from gpucari._cli.options import remark
 
@@ -49,7 +48,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
-    arguments, rest = (parser := _parser()).parse_known_args(argv)
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
     if rest and (not hasattr(arguments, "more") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     for word in rest:  # argparse ends a list of files at the first flag
@@ -76,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
             arguments = _parsed(argv)
-            status: int | None = steps_down(arguments.run)(arguments)
+            status: int | None = arguments.run(arguments)
             sys.stdout.flush()
             return status or 0
     except KeyboardInterrupt:

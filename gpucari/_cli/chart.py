@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpucari
-from gpucari._cli.results import Stretch
+from gpucari._cli.results import Chunk
 from gpucari.io._writing import replacing
 
 _MOST_POINTS = 20_000
@@ -41,9 +41,9 @@ class WalkChart:
         self._stride = -(-steps // _MOST_POINTS)
         self._kept: list[np.ndarray] = []
 
-    def add(self, stretch: Stretch) -> None:
+    def add(self, chunk: Chunk) -> None:
         """Take note of the next steps."""
-        lines = np.column_stack([stretch.names, stretch.values])
+        lines = np.column_stack([chunk.names, chunk.values])
         self._kept.append(lines[(lines[:, 0] - 1) % self._stride == 0])
 
     def save(self) -> None:

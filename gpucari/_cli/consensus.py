@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 import gpucari
-from gpucari._api.consensus import consensus_of
 from gpucari._cli import options
 from gpucari._cli.chart import check_chart_target, save_chart
 from gpucari._cli.results import is_archive, label_lines, write_rows
-from gpucari._cli.sides import add_side_options, all_pairs_plan, load_sides
+from gpucari._cli.sides import (
+    add_side_options,
+    checked_metrics,
+    default_metrics,
+    load_sides,
+    scoring_keywords,
+)
 from gpucari.io._writing import write_npz
 
 
@@ -33,14 +38,15 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         check_chart_target(arguments.plot)
     (side,) = load_sides([arguments.more], arguments, coded=False)
-    both = len(side.stacks) == 2
-    metric, request, backend = all_pairs_plan(arguments, side, side)
-    result = consensus_of(side.stacks, request, backend, arguments.progress)
+    (metric,) = checked_metrics([arguments.metric or default_metrics(side)[0]], side)
+    keywords = scoring_keywords(arguments, side)
+    result = gpucari.consensus(side.labels, metric, progress=arguments.progress, **keywords)
     options.remark(
         f"the medoid is {side.partition_names()[result.medoid]}; "
-        f"the consensus has a mean {metric} of {result.score:.4f} with the runs"
+        f"the consensus has a mean {side.prefix}{metric} of {result.score:.4f} with the runs"
     )
-    labels, support = (x if both else (x,) for x in (result.labels, result.support))
+    labels = result.labels if side.is_copartition else (result.labels,)
+    support = result.support if side.is_copartition else (result.support,)
     if is_archive(arguments.output):
         write_npz(
             arguments.output,
@@ -48,7 +54,9 @@ def run(arguments: argparse.Namespace) -> None:
         )
     else:
         lines = label_lines(labels, side.ids, support=support)
-        write_rows(arguments.output, lines if both else (line[1:] for line in lines))
+        if not side.is_copartition:
+            lines = (line[1:] for line in lines)  # without the name of the axis
+        write_rows(arguments.output, lines)
     if arguments.plot:
         save_chart(arguments.plot, lambda ax: gpucari.plot.support(result, ax=ax))
 

@@ -3,46 +3,58 @@
 import argparse
 import dataclasses
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 import gpucari
+from gpucari import _door
 from gpucari._cli import fit_report, options
 from gpucari._cli.chart import check_chart_target
+from gpucari._cli.fit_advice import check_absent, explained, is_binary
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.results import is_archive, label_lines, write_rows
-from gpucari._inputs.table_forms import is_sparse
-from gpucari._record import MAX_ITEMS
-from gpucari.io import write_copartition
+from gpucari.io import CountFile, write_copartition
 from gpucari.io._count_files.reader import load_counts
 from gpucari.io._label_files.archives import copartition_arrays
 from gpucari.io._writing import write_npz
 
-_METHODS: dict[str, tuple[str, dict[str, Any]]] = {
-    "croinfo": ("CroInfo", {}),
-    "croki2": ("Croki2", {}),
-    "vem": ("PoissonLBM", {"algorithm": "vem"}),
-    "cem": ("PoissonLBM", {"algorithm": "cem"}),
+_MOST_CLUSTERS = 2**31 - 1  # as many as a table can have rows
+
+
+class Method(NamedTuple):
+    """What a value of --method stands for."""
+
+    estimator: str  # its class in gpucari.cluster
+    settings: dict[str, Any]
+    in_words: str
+    takes_missing: bool = False
+
+    @property
+    def has_icl(self) -> bool:
+        """Whether it is a block model, which can choose its numbers of clusters."""
+        return "algorithm" in self.settings
+
+    def by(self, algorithm: str) -> "Method":
+        """Return this block model with one of its two algorithms."""
+        kind = "variational" if algorithm == "vem" else "classification"
+        settings = {"algorithm": algorithm, **self.settings}
+        return self._replace(settings=settings, in_words=f"{self.in_words}, by {kind} EM")
+
+
+# By what comes before vem or cem.
+_BLOCK_MODELS = {
+    "": Method("PoissonLBM", {}, "the degree-corrected Poisson block model"),
+    "poisson-": Method("PoissonLBM", {"degree_corrected": False}, "the Poisson block model", True),
+    "bernoulli-": Method("BernoulliLBM", {}, "the Bernoulli block model", True),
+    "gaussian-": Method("GaussianLBM", {}, "the Gaussian block model", True),
+}
+_METHODS = {
+    "croinfo": Method("CroInfo", {}, "the blocks that keep the most mutual information"),
+    "croki2": Method("Croki2", {}, "the blocks that keep the most of chi-squared"),
     **{
-        f"{family}-{algorithm}": (name, {"algorithm": algorithm, **settings})
-        for family, name, settings in (
-            ("poisson", "PoissonLBM", {"degree_corrected": False}),
-            ("bernoulli", "BernoulliLBM", {}),
-            ("gaussian", "GaussianLBM", {}),
-        )
+        prefix + algorithm: model.by(algorithm)
+        for prefix, model in _BLOCK_MODELS.items()
         for algorithm in ("vem", "cem")
     },
-}
-_IN_WORDS = {
-    "croinfo": "the blocks that keep the most mutual information",
-    "croki2": "the blocks that keep the most of chi-squared",
-    "": "the degree-corrected Poisson block model",
-    "poisson": "the Poisson block model",
-    "bernoulli": "the Bernoulli block model",
-    "gaussian": "the Gaussian block model",
-    "vem": "variational EM",
-    "cem": "classification EM",
 }
 
 
@@ -97,8 +109,10 @@ def _counts(text: str) -> range:
         high = options.at_least(low)(last if colon else first)
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"--clusters takes H and L, or auto alone: {error}") from None
-    if high > MAX_ITEMS:
-        raise ValueError(f"--clusters: a table has at most {MAX_ITEMS:,} clusters, not {high:,}")
+    if high > _MOST_CLUSTERS:
+        raise ValueError(
+            f"--clusters: a table has at most {_MOST_CLUSTERS:,} clusters, not {high:,}"
+        )
     return range(low, high + 1)
 
 
@@ -110,118 +124,81 @@ def _table_and_ranges(arguments: argparse.Namespace) -> tuple[Path, tuple[range,
     files = [*words[count:], *filter(None, [arguments.table])]
     if len(words) < count or len(files) != 1:
         raise ValueError("give one table, and --clusters H L or --clusters auto")
-    return Path(files[0]), tuple(map(_counts, words[:2])) if count == 2 else ()
+    ranges = tuple(map(_counts, words[:2])) if count == 2 else ()
+    return Path(files[0]), ranges
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     path, ranges = _table_and_ranges(arguments)
-    several = not ranges or any(len(counts) > 1 for counts in ranges)
-    method = arguments.method or ("vem" if several else "croinfo")
-    name, settings = _METHODS[method]
-    if several and not name.endswith("LBM"):
+    chooses_size = not ranges or any(len(counts) > 1 for counts in ranges)
+    name = arguments.method or ("vem" if chooses_size else "croinfo")
+    method = _METHODS[name]
+    if chooses_size and not method.has_icl:
         raise ValueError(
-            f"{method} has no ICL to choose by; with a range or auto, use --method vem or cem"
+            f"{name} has no ICL to choose by; with a range or auto, use --method vem or cem"
         )
-    if arguments.binarize is not None:
-        if name != "BernoulliLBM":
-            raise ValueError("--binarize needs --method bernoulli-vem or bernoulli-cem")
-        settings = settings | {"binarize": arguments.binarize}
-    if arguments.absent == "missing" and _takes_gaps(method):
-        settings = settings | {"absent": "missing"}
+    settings = _settings(method, arguments)
     options.check_results_target(arguments.output)
     options.check_archive_target("--runs", arguments.runs)
     if arguments.plot:
         check_chart_target(arguments.plot)
     options.check_targets([arguments.output, arguments.runs, arguments.plot], [path])
-    make = getattr(gpucari.cluster, name)
-    signed = name == "GaussianLBM"
-    table = load_counts(
-        path, dataclasses.replace(hints_for([path], arguments)[path], signed=signed)
-    )
+    estimator_class = getattr(gpucari.cluster, method.estimator)
+
+    hints = hints_for([path], arguments)[path]
+    table = load_counts(path, dataclasses.replace(hints, signed=method.estimator == "GaussianLBM"))
     if table.description:
         options.remark(f"{path}: {table.description}")
-    estimator = make(
-        *(counts[0] for counts in ranges),
-        init=arguments.init,
-        n_init=arguments.starts,
-        max_iter=arguments.max_iter,
-        random_state=options.seed(arguments),
-        progress=arguments.progress,
-        **settings,
-    )
-    try:
-        _check_cells(table.counts, method, arguments)
-        search = _search(estimator, ranges).fit(table.counts) if several else None
-        fit = search.best_estimator_ if search else estimator.fit(table.counts)
-    except ValueError as error:
-        reason = str(error).replace("; GaussianLBM fits", "; --method gaussian-vem fits")
-        raise ValueError(f"{path}: {reason}") from None
+    first_size = (counts[0] for counts in ranges)
+    estimator = estimator_class(*first_size, random_state=options.seed(arguments), **settings)
+    search = None
+    if chooses_size and ranges:
+        search = _door.icl_grid(estimator, ranges)
+    elif chooses_size:
+        search = gpucari.cluster.ICLSearch(estimator, progress=arguments.progress)
+    with explained(path, table.counts, name):
+        check_absent(table.counts, name, method.takes_missing, arguments.absent)
+        (search or estimator).fit(table.counts)
+    fit = search.best_estimator_ if search else estimator
+
     if search:
         fit_report.show_icl(search, whole=bool(ranges))
-    words = method.rpartition("-")[::2] if name.endswith("LBM") else [method]
-    options.remark(f"fitted {', by '.join(_IN_WORDS[word] for word in words)}")
-    options.remark(f"{method}: the best start's criterion is {fit.criterion_:.7g}")
+    options.remark(f"fitted {method.in_words}")
+    options.remark(f"{name}: the best start's criterion is {fit.criterion_:.7g}")
     fit_report.show_blocks(fit, table.counts)
-    if not arguments.method and _is_binary(table.counts):
+    if not arguments.method and is_binary(table.counts):
         options.remark("the table holds only 0 and 1; --method bernoulli-vem is made for that")
+    _write(arguments, table, fit, search)
+
+
+def _settings(method: Method, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the estimator's keywords, apart from its size and its seed."""
+    settings = {
+        **method.settings,
+        "init": arguments.init,
+        "n_init": arguments.starts,
+        "max_iter": arguments.max_iter,
+        "progress": arguments.progress,
+    }
+    if arguments.binarize is not None:
+        if method.estimator != "BernoulliLBM":
+            raise ValueError("--binarize needs --method bernoulli-vem or bernoulli-cem")
+        settings["binarize"] = arguments.binarize
+    if arguments.absent == "missing" and method.takes_missing:
+        settings["absent"] = "missing"
+    return settings
+
+
+def _write(arguments: argparse.Namespace, table: CountFile, fit: Any, search: Any) -> None:
     ids: dict[str, Any] = {"row_ids": table.row_ids, "column_ids": table.column_ids}
     if arguments.runs:
         write_copartition(arguments.runs, fit.runs_, **ids)
     if is_archive(arguments.output):
-        labels = copartition_arrays(arguments.output, fit, **ids)
-        write_npz(arguments.output, labels | fit_report.fitted_arrays(fit, search))
+        arrays = copartition_arrays(arguments.output, fit, **ids)
+        write_npz(arguments.output, arrays | fit_report.fitted_arrays(fit, search))
     else:
-        write_rows(
-            arguments.output, label_lines((fit.row_labels_, fit.column_labels_), list(ids.values()))
-        )
+        labels = fit.row_labels_, fit.column_labels_
+        write_rows(arguments.output, label_lines(labels, list(ids.values())))
     if arguments.plot:
         fit_report.save_figure(arguments.plot, table, fit)
-
-
-def _takes_gaps(method: str) -> bool:
-    return method.startswith(("bernoulli", "gaussian", "poisson"))
-
-
-def _check_cells(counts: Any, method: str, arguments: argparse.Namespace) -> None:
-    """Refuse cells that the method cannot take, and remark on those that suggest other flags."""
-    sparse = is_sparse(counts)
-    values = counts.data if sparse else counts
-    if values.dtype.kind not in "biuf":
-        return  # The estimator names this fault.
-    gaps = np.count_nonzero(np.isnan(values))
-    found = "1 cell is missing" if gaps == 1 else f"{gaps:,} cells are missing"
-    if not _takes_gaps(method) and (gaps or arguments.absent == "missing"):
-        whole = not (values % 1 > 0).any() and not (values < 0).any()
-        family = "bernoulli" if _is_binary(counts) else "poisson" if whole else "gaussian"
-        found = found if gaps else "--absent missing leaves gaps"
-        raise ValueError(f"{found}, which {method} cannot take; use --method {family}-vem")
-    if gaps:
-        options.remark(f"{found}; the fit uses the others")
-    if method.startswith("bernoulli") and arguments.binarize is None and not _is_binary(counts):
-        raise ValueError(f"{method} takes only 0 and 1; --binarize 0 makes 1 of all above 0")
-    if sparse and arguments.absent == "missing" and (repeats := counts.nnz - counts.tocsr().nnz):
-        raise ValueError(
-            f"{repeats:,} line(s) list a cell again, and with --absent missing each cell has "
-            "one value; keep one line for each cell"
-        )
-    unlisted = sparse and counts.nnz < counts.shape[0] * counts.shape[1]
-    if unlisted and not arguments.absent and method.startswith("gaussian"):
-        options.remark(
-            "warning: the cells that the file does not list are taken for 0. For ratings, "
-            "say --absent missing; --absent zero silences this"
-        )
-
-
-def _is_binary(counts: Any) -> bool:
-    values = counts.tocsr().data if is_sparse(counts) else counts
-    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
-
-
-def _search(estimator: Any, ranges: tuple[range, ...]) -> Any:
-    from gpucari.cluster._icl_search import ICLGrid, ICLSearch
-
-    progress = estimator.progress
-    return (
-        ICLGrid(estimator, ranges, progress) if ranges else ICLSearch(estimator, progress=progress)
-    )

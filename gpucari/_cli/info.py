@@ -12,10 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 import gpucari
-from gpucari._backends import checks
-from gpucari._backends.loading import NAMES, problem_with, require
-from gpucari._support.arrays import cupy
-from gpucari._support.threads import thread_count
+from gpucari import _door
 from gpucari.typing import BackendName
 
 _TIMED_SECONDS, _MOST_COPIES = 0.1, 10**7
@@ -42,29 +39,21 @@ def run(arguments: argparse.Namespace) -> int:
     for name in _SETTINGS:
         if name in os.environ:
             _show("setting", f"{name}={os.environ[name]}")
-    _show("threads", thread_count())
-    for name in NAMES:
-        _show(f"backend {name}", problem_with(name) or "available")
-    if problem_with("cuda") is None:
-        _show_gpu()
+    for title, value in _door.backend_report():
+        _show(title, value)
     _show("in use", gpucari.get_backend())
     if not arguments.check:
         return 0
-    others = [require(name) for name in gpucari.available_backends() if name != "numpy"]
+    others = [name for name in gpucari.available_backends() if name != "numpy"]
     if not others:
         _show("check", "only numpy runs here, so there is nothing to compare it with")
-    passed = [
-        _check(
-            f"check {backend.NAME}", regime, functools.partial(checks.disagreement, backend, regime)
-        )
-        for backend in others
-        for regime in checks.REGIMES
-    ]
+    passed = []
+    for name in others:
+        for title, find_fault in _door.self_checks(name).items():
+            passed.append(_check(f"check {name}", title, find_fault))
     if importlib.util.find_spec("sklearn"):
-        passed += [
-            _check(f"check {x.NAME}", "a fit", functools.partial(_fit_fault, x.NAME))
-            for x in others
-        ]
+        for name in others:
+            passed.append(_check(f"check {name}", "a fit", functools.partial(_fit_fault, name)))
     for name in gpucari.available_backends():  # which a failed check may have changed
         try:
             _show(f"speed {name}", _speed(name))
@@ -78,11 +67,9 @@ def _fit_fault(backend: BackendName) -> str | None:
     tables, _ = gpucari.simulate.gaussian_lbm((30, 20), [[2, 0], [0, 1]], size=2, rng=0)
     fit = gpucari.cluster.GaussianLBM(n_init=2, random_state=0).fit_batch
     ours, theirs = (fit(tables, backend=name).criterion_ for name in (backend, "numpy"))
-    return (
-        None
-        if np.allclose(ours, theirs, rtol=1e-7)
-        else f"it ends at {ours}, and NumPy at {theirs}"
-    )
+    if np.allclose(ours, theirs, rtol=1e-7):
+        return None
+    return f"it ends at {ours}, and NumPy at {theirs}"
 
 
 def _speed(backend: BackendName) -> str:
@@ -96,13 +83,6 @@ def _speed(backend: BackendName) -> str:
         gpucari.cari(truth, copies, backend=backend)
         seconds = time.perf_counter() - start
     return f"cari of {count / seconds:,.0f} copies of 1000 x 800 a second, timed on {count:,}"
-
-
-def _show_gpu() -> None:
-    device, runtime = cupy().cuda.Device(), cupy().cuda.runtime
-    name = runtime.getDeviceProperties(device.id)["name"].decode()
-    _show("gpu", f"{name}, sm_{device.compute_capability}, {device.mem_info[1] / 1e9:.1f} GB")
-    _show("cuda", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")
 
 
 def _check(key: str, what: str, find_fault: Callable[[], str | None]) -> bool:

@@ -5,10 +5,10 @@ import secrets
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import get_args
 
-from gpucari._backends.loading import NAMES
-from gpucari._indices.formulas import MEANS
 from gpucari.io._writing import check_target
+from gpucari.typing import AverageMethod, BackendName
 
 
 def printable(text: str) -> str:
@@ -64,11 +64,13 @@ def add_scoring_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that scores."""
     parser.add_argument(
         "--average-method",
-        choices=MEANS,
+        choices=get_args(AverageMethod),
         default="arithmetic",
         help="the mean of the entropies in nmi and ami (default: arithmetic)",
     )
-    parser.add_argument("--backend", choices=NAMES, help="default: the quickest for the job")
+    parser.add_argument(
+        "--backend", choices=get_args(BackendName), help="default: the quickest for the job"
+    )
     parser.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="write the results as CSV, or as .npz"
     )

@@ -3,11 +3,19 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
+import gpucari
 from gpucari._cli import options
-from gpucari._cli.results import Stretch, is_archive, write_results
-from gpucari._cli.sides import add_side_options, all_pairs_plan, load_sides, remark_on_dropped
-from gpucari._engine.all_pairs import pairwise_stacks
-from gpucari._indices.requests import as_request
+from gpucari._cli.results import Chunk, is_archive, write_results
+from gpucari._cli.sides import (
+    add_side_options,
+    checked_metrics,
+    default_metrics,
+    load_sides,
+    remark_on_dropped,
+    scoring_keywords,
+)
 from gpucari.io._writing import write_npz
 
 
@@ -28,21 +36,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     paths = [arguments.a, *arguments.more]
-    sides = load_sides([paths] if len(paths) > 2 else [[path] for path in paths], arguments)
+    groups = [paths] if len(paths) > 2 else [[path] for path in paths]
+    sides = load_sides(groups, arguments)
     a, b = sides[0], sides[-1]
-    metric, request, backend = all_pairs_plan(arguments, a, b)
-    down, along = a.partition_names(), b.partition_names()
-    square = pairwise_stacks(a.stacks, b.stacks, request, backend, arguments.progress)
-    square = square.reshape(len(down), len(along))
-    kept = {
-        name: pairwise_stacks(a.stacks, b.stacks, as_request(name), backend, False).reshape(
-            square.shape
-        )
-        for name in a.item_metrics
-    }
+    title = arguments.metric or default_metrics(a)[0]
+    (metric,) = checked_metrics([title], a)
+    row_names, column_names = a.partition_names(), b.partition_names()
+
+    def all_pairs(name: str, progress: bool) -> np.ndarray:
+        other = None if b is a else b.labels
+        keywords = scoring_keywords(arguments, a)
+        scores = gpucari.pairwise(a.labels, other, name, progress=progress, **keywords)
+        return scores.reshape(len(row_names), len(column_names))
+
+    scores = all_pairs(metric, arguments.progress)
+    kept = {name: all_pairs(name, progress=False) for name in a.item_metrics}
     if kept:
         remark_on_dropped(a, kept)
     if is_archive(arguments.output):
-        write_npz(arguments.output, {**kept, metric: square, "a": down, "b": along})
+        write_npz(arguments.output, {**kept, title: scores, "a": row_names, "b": column_names})
     else:
-        write_results(arguments.output, metric, list(map(str, along)), [Stretch(down, square)])
+        columns = list(map(str, column_names))
+        write_results(arguments.output, title, columns, [Chunk(row_names, scores)], [title])

@@ -10,63 +10,63 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpucari import _door
 from gpucari._cli.options import printable
-from gpucari._indices.catalogue import INDICES
-from gpucari._support.chunks import slices
 from gpucari.io._writing import as_text_cell, replacing, write_npz
 
 _SHOWN_LINES, _SHOWN_COLUMNS, _CSV_VALUES = 10, 8, 2**16
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     """Some consecutive rows of the results."""
 
     names: Sequence[Any]  # text, or a range of numbers
-    # (rows, columns)
-    values: np.ndarray
+    values: np.ndarray  # (rows, columns)
 
 
 def write_results(
     target: Path | None,
     key: str,
     columns: Sequence[str],
-    stretches: Iterable[Stretch],
+    chunks: Iterable[Chunk],
+    metrics: Sequence[str],
     title: str = "",
 ) -> None:
     """Write a column `key` that names the lines, then the `columns`, to a file or to stdout.
 
-    A terminal gets a short table under the `title`.
+    The values are scores of the `metrics`. A terminal gets a short table under the `title`.
     """
-    if is_archive(target):
-        assert target is not None
-        keys, values = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
+    indices = _door.indices_named(metrics)
+    counts = [i for i, name in enumerate(columns) if key == "pair" and indices[name].is_count]
+    if target is not None and is_archive(target):
+        keys, values = (np.concatenate(parts) for parts in zip(*chunks, strict=True))
         write_npz(target, {key: keys, **dict(zip(columns, values.T, strict=True))})
     elif target is None and sys.stdout.isatty():
         if title:
             print(title, end="\n\n")
-        _show(key, columns, stretches)
-        for name in [key] if key in INDICES else columns:
-            if name in INDICES and INDICES[name].scale:
-                print(f"{name}: {INDICES[name].scale}")
+        _show(key, columns, chunks, counts)
+        for name, index in indices.items():
+            if index.scale:
+                print(f"{name}: {index.scale}")
     else:
         with _csv_writer(target) as writer:
             writer.writerow([key, *map(_cell, columns)])
-            counts = _counts(key, columns)
-            for names, values in stretches:
-                for part in slices(len(values), max(_CSV_VALUES // max(len(columns), 1), 1)):
-                    cells = values[part]
-                    # Counts are written without a decimal point, unless they add up fractions.
-                    if whole := [i for i in counts if not (cells[:, i] % 1).any()]:
-                        cells = cells.astype(object)
-                        cells[:, whole] = values[part][:, whole].astype(np.int64)
-                    lines = zip(names[part], cells.tolist(), strict=True)
+            lines_at_once = max(_CSV_VALUES // max(len(columns), 1), 1)
+            for names, values in chunks:
+                for first in range(0, len(values), lines_at_once):
+                    part = slice(first, first + lines_at_once)
+                    lines = zip(names[part], _as_lists(values[part], counts), strict=True)
                     writer.writerows([_cell(name), *line] for name, line in lines)
 
 
-def _counts(key: str, columns: Sequence[str]) -> list[int]:
-    """Return the columns that hold numbers of items or of clusters."""
-    counts = {name for name, index in INDICES.items() if index.is_count}
-    return [i for i, name in enumerate(columns) if key == "pair" and name in counts]
+def _as_lists(values: np.ndarray, counts: list[int]) -> list[list[Any]]:
+    """Return rows in which the columns of `counts` are integers, unless they add up fractions."""
+    whole = [i for i in counts if not (values[:, i] % 1).any()]
+    if not whole:
+        return values.tolist()
+    cells = values.astype(object)
+    cells[:, whole] = values[:, whole].astype(np.int64)
+    return cells.tolist()
 
 
 def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:
@@ -109,19 +109,17 @@ def _cell(name: Any) -> Any:
     return as_text_cell(name.replace("\r", " ")) if isinstance(name, str) else name
 
 
-def _show(key: str, columns: Sequence[str], stretches: Iterable[Stretch]) -> None:
+def _show(key: str, columns: Sequence[str], chunks: Iterable[Chunk], counts: list[int]) -> None:
     shown = list(columns[:_SHOWN_COLUMNS])
     lines: list[tuple[Any, np.ndarray]] = []
     count, total = 0, np.zeros(len(shown))
     low, high = np.full(len(shown), np.inf), np.full(len(shown), -np.inf)
-    for names, all_values in stretches:
+    for names, all_values in chunks:
         values, room = all_values[:, : len(shown)], _SHOWN_LINES - len(lines)
         lines += zip(names[:room], values[:room], strict=True)
         count, total = count + len(values), total + values.sum(axis=0)
         low = np.minimum(low, values.min(axis=0, initial=np.inf))
         high = np.maximum(high, values.max(axis=0, initial=-np.inf))
-
-    counts = _counts(key, shown)
 
     def cells(name: Any, line: np.ndarray) -> list[str]:
         return [

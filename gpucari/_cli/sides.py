@@ -1,4 +1,4 @@
-"""Turning the files on the command line into stacks to score, with names for the pairs."""
+"""Turning the files on the command line into labels to score, with names for the pairs."""
 
 import argparse
 import dataclasses
@@ -10,17 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari._backends.protocol import Backend
+from gpucari import _door
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.paths import expanded, short_names
-from gpucari._engine.placement import backend_for
-from gpucari._indices.catalogue import PLAIN_INDICES
-from gpucari._indices.requests import Request, as_request
-from gpucari._inputs.arguments import as_stack, stack_of
-from gpucari._inputs.dropping import start_dropping
-from gpucari._inputs.encoding import Dropping
-from gpucari._inputs.stacks import Axes, batch_shape
 from gpucari.io._label_files.label_file import CodedFile, LabelFile, ignoring, partitions_of
 from gpucari.io._label_files.pairing import read_together
 from gpucari.io._label_files.sources import Source, open_sources
@@ -28,9 +21,9 @@ from gpucari.io._selection import matches
 
 
 class Side(NamedTuple):
-    """One side of a comparison: a stack for each axis, the partitions' names and the items' ids."""
+    """One side of a comparison: each axis's labels, the partitions' names and the items' ids."""
 
-    stacks: Axes
+    axes: tuple[_door.Named, ...]
     names: list[str] | None
     ids: tuple[np.ndarray | None, ...]
     # "row_" or "column_", if one axis of co-partitions is compared with plain partitions.
@@ -38,10 +31,37 @@ class Side(NamedTuple):
     weights: tuple[np.ndarray | None, ...] = ()  # for each axis, if a column of weights was named
     item_metrics: tuple[str, ...] = ()  # those that count the kept items, if any may be dropped
 
+    @property
+    def is_copartition(self) -> bool:
+        """Whether it has rows and columns."""
+        return len(self.axes) == 2
+
+    @property
+    def labels(self) -> Any:
+        """What the public functions take."""
+        return self.axes if self.is_copartition else self.axes[0]
+
     def partition_names(self) -> Sequence[Any]:
         """Return the partitions' names, or else their positions."""
-        count = math.prod(batch_shape(self.stacks))
+        count = math.prod(_batch_shape(self.axes))
         return self.names if self.names and len(self.names) == count else range(count)
+
+
+def _batch_shape(axes: Sequence[_door.Named]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*(axis.shape[:-1] for axis in axes))
+    except ValueError:
+        listed = ", ".join(f"{axis.name} {axis.shape[:-1]}" for axis in axes)
+        raise ValueError(f"the batch shapes do not broadcast: {listed}") from None
+
+
+def scoring_keywords(arguments: argparse.Namespace, side: Side) -> dict[str, Any]:
+    """Return what the flags say to `score`, `pairwise` and `consensus`."""
+    return {
+        "average_method": arguments.average_method,
+        "drop_missing": bool(side.item_metrics),  # the labels to ignore have been masked
+        "backend": arguments.backend,
+    }
 
 
 def add_side_options(parser: argparse.ArgumentParser, files: int | str, metavar: Any) -> None:
@@ -70,7 +90,7 @@ def load_sides(
     """
     metrics = arguments.metrics if "metrics" in arguments else arguments.metric
     # A misspelt name should not wait for large files.
-    asked = [] if metrics is None else list(as_request(metrics).indices)
+    asked = [] if metrics is None else list(_door.indices_named(metrics))
     rows, columns = [expanded(x) for x in groups], [expanded([x]) for x in arguments.columns or []]
     if columns and list(map(len, columns)) != list(map(len, rows)):
         raise ValueError(
@@ -123,7 +143,6 @@ def load_sides(
     sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
     counting: tuple[str, ...] = ()
     if arguments.drop_missing or arguments.ignore:
-        start_dropping(sides[0].stacks, sides[-1].stacks, (Dropping(True), Dropping(True)))
         counting = ("row_items", "column_items") if len(axes) == 2 else ("items",)
     return [side._replace(prefix=prefix, item_metrics=counting) for side in sides]
 
@@ -162,62 +181,62 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
     names: list[str] = []
     axes: list[list[np.ndarray]] = [[] for _ in members[0]]
     for short, side, member in zip(short_names(paths), each, members, strict=True):
-        own, batch = side.partition_names(), batch_shape(side.stacks)
+        own, batch = side.partition_names(), _batch_shape(side.axes)
         names += [short] if len(own) == 1 else [f"{short}:{name}" for name in own]
         for rows, (_, file) in zip(axes, member, strict=True):
             rows += [
                 file.labels[place[len(place) + 1 - file.labels.ndim :]]
                 for place in np.ndindex(batch)
             ]
-    stacks = tuple(stack_of(rows, f"the files from {paths[0]} on") for rows in axes)
-    return each[0]._replace(stacks=stacks, names=names)
+    title = f"the files from {paths[0]} on"
+    named = tuple(_door.Named(rows, title, (len(rows), len(rows[0]))) for rows in axes)
+    return each[0]._replace(axes=named, names=names)
 
 
 def _side_of_file(member: _Member) -> Side:
     """Make a side of one file's axes. The partitions' names come from an axis that is a batch."""
-    stacks = tuple(as_stack(file.labels, title) for title, file in member)
+    axes = tuple(_door.Named(file.labels, title, file.labels.shape) for title, file in member)
     rows, columns = member[0][1].names, member[-1][1].names
     if rows and columns and rows != columns and sorted(rows) == sorted(columns):
         raise ValueError(
-            f"{stacks[0].name} and {stacks[1].name} name the same partitions in different orders"
+            f"{axes[0].name} and {axes[1].name} name the same partitions in different orders"
         )
     names = max(rows, columns, key=lambda own: len(own or ()))
     weights = tuple(x.weights() if isinstance(x, CodedFile) else None for _, x in member)
-    return Side(stacks, names, tuple(file.ids for _, file in member), weights=weights)
+    return Side(axes, names, tuple(file.ids for _, file in member), weights=weights)
 
 
-def all_pairs_plan(arguments: argparse.Namespace, a: Side, b: Side) -> tuple[str, Request, Backend]:
-    """Return the metric, its request and the backend, for a command that scores all pairs."""
-    metric = arguments.metric or ("cari" if len(a.stacks) == 2 else "ari")
-    request = as_request(metric.removeprefix(a.prefix), arguments.average_method)
-    check_kind(request, a)
-    backend = backend_for(arguments.backend, a.stacks, b.stacks, request, True)
-    return metric, request, backend
-
-
-def check_kind(request: Request, side: Side) -> None:
-    """Refuse metrics that are for another kind of input than the files hold."""
-    name = next(iter(request.indices))
-    if len(side.stacks) == 2 and name in PLAIN_INDICES:
+def checked_metrics(given: Sequence[str], side: Side) -> list[str]:
+    """Return the metrics to compute. Refuse those for another kind of input than the files hold."""
+    metrics = [name.removeprefix(side.prefix) for name in given]
+    name, index = next(iter(_door.indices_named(metrics).items()))
+    if side.is_copartition and not index.copartition:
         raise ValueError(
             f"{name} is for plain partitions, and the files hold rows and columns; "
             f"ask for row_{name} or column_{name}"
         )
-    if len(side.stacks) == 1 and request.copartition:
+    if index.copartition and not side.is_copartition:
         raise ValueError(
             f"{name} is for co-partitions, and the files hold plain partitions; give the columns' "
             "labels with --columns, or ask for a metric such as ari or nmi"
         )
+    return metrics
 
 
-def remark_on_dropped(side: Side, kept: dict[str, np.ndarray], weight: float | None = None) -> None:
+def default_metrics(side: Side) -> list[str]:
+    """Return the metrics for when none is named. The first is the main one."""
+    return ["cari", "enmi"] if side.is_copartition else ["ari", "nmi"]
+
+
+def remark_on_dropped(side: Side, kept: dict[str, Any], weight: float | None = None) -> None:
     """Say how many items the pairs lost, or how much of the first axis's total `weight`."""
-    for stack, name in zip(side.stacks, side.item_metrics, strict=True):
-        whole: float = stack.n
-        what = name.replace("_item", "")
-        if weight is not None and stack is side.stacks[0]:
-            whole, what = weight, "in weight"
-        kept_range = np.max(kept[name], initial=0), np.min(kept[name], initial=whole)
-        fewest, most = (whole - x for x in kept_range)
+    for axis, name in zip(side.axes, side.item_metrics, strict=True):
+        total: float = axis.shape[-1]
+        unit = name.replace("_item", "")
+        if weight is not None and axis is side.axes[0]:
+            total = weight
+            unit = "in weight"
+        fewest = total - np.max(kept[name], initial=0)
+        most = total - np.min(kept[name], initial=total)
         count = f"{most:,.15g}" if fewest >= most else f"{fewest:,.15g} to {most:,.15g}"
-        options.remark(f"{count} of {whole:,.15g} {what} dropped from each pair")
+        options.remark(f"{count} of {total:,.15g} {unit} dropped from each pair")

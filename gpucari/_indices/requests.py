@@ -75,6 +75,11 @@ def as_request(metrics: str | Iterable[str], average_method: str = "arithmetic")
     return _request(names, average_method)
 
 
+def indices_named(metrics: str | Iterable[str]) -> dict[str, Index]:
+    """Check some names of metrics, and return what the catalogue says of each."""
+    return as_request(metrics).indices
+
+
 def one_metric(metric: str, average_method: str) -> Request:
     """Check the name of a single metric."""
     if not isinstance(metric, str):

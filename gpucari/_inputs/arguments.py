@@ -40,9 +40,20 @@ _FORM = operator.attrgetter("dtype", "shape", "strides")
 _FEW_COLUMNS = 64
 
 
+class Named:
+    """Labels with a name of their own for messages, such as that of their file."""
+
+    def __init__(self, labels: Any, name: str, shape: tuple[int, ...]) -> None:
+        self.labels = labels
+        self.name = name
+        self.shape = shape
+
+
 def as_stack(value: Any, name: str) -> Stack:
     """Check the shape of one partition or a batch of them."""
     if not isinstance(value, np.ndarray):
+        if isinstance(value, Named):
+            return as_stack(value.labels, value.name)
         value = _unwrapped(value, name)
         if isinstance(value, list | tuple) and value and is_nested(value[0]):
             stack = stack_of(value, name)

@@ -58,7 +58,7 @@ def test_a_terminal_gets_a_short_table(cli, monkeypatch):
 
 
 def test_simulate_streams_the_librarys_walk(cli, monkeypatch):
-    monkeypatch.setattr("gpucari._cli.simulate._STRETCH_LABELS", 5000)
+    monkeypatch.setattr("gpucari._door.streaming._CHUNK_LABELS", 5000)
     sizes = "--row-sizes 4 7 10 --column-sizes 5 9".split()
     outcome = cli("simulate", *sizes, *"--steps 99 --seed 5 --axes either --save w.npz".split())
     start = gpucari.simulate.from_sizes([4, 7, 10], [5, 9])

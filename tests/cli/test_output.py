@@ -82,7 +82,7 @@ def test_refused_before_the_work(cli, arguments, message):
 
 
 def test_a_long_walk_is_streamed_and_drawn(cli, monkeypatch):
-    monkeypatch.setattr("gpucari._cli.simulate._STRETCH_LABELS", 2**18)
+    monkeypatch.setattr("gpucari._door.streaming._CHUNK_LABELS", 2**18)
     monkeypatch.setattr("gpucari._cli.chart._MOST_POINTS", 100)
 
     def peak(steps):
