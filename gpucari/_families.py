@@ -82,7 +82,8 @@ def scores(family: int, mean: Any, variance: Any) -> Any:
     if family == BERNOULLI:
         failure = np.log(np.maximum(1 - mean, _LEAST_PROBABILITY))
         return np.log(np.maximum(mean, _LEAST_PROBABILITY)) - failure, zero, failure
-    for_squares, for_cells = -0.5 / variance, -0.5 * (np.log(variance) + mean * mean / variance)
+    for_squares = -0.5 / variance
+    for_cells = -0.5 * (np.log(variance) + mean * mean / variance)
     if family == POOLED:  # the squares count alike in all blocks, and their mean is 1
         return mean / variance, zero, for_cells + for_squares
     return mean / variance, for_squares, for_cells

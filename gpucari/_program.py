@@ -34,7 +34,8 @@ class Program:
     def __init__(
         self, function: Callable[[dict[int, Record]], list[Array]], axes: tuple[int, ...]
     ) -> None:
-        self.function, self.axes = function, axes
+        self.function = function
+        self.axes = axes
 
     @functools.cached_property
     def traced(self) -> tuple[tuple[Step, ...], tuple[int, ...]]:
@@ -65,7 +66,9 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     """Stands for an array, and takes note of what is done with it."""
 
     def __init__(self, steps: dict[Step, int], step: Step) -> None:
-        self.steps, self.real, self.position = steps, step.real, steps.setdefault(step, len(steps))
+        self.steps = steps
+        self.real = step.real
+        self.position = steps.setdefault(step, len(steps))
         self.truth = step.operation == "equal" or step.operation in _LOGIC
 
     def astype(self, dtype: Any) -> "_Symbol":
@@ -88,7 +91,8 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         return _Symbol(self.steps, Step("constant", real, source=float(value) if real else value))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> "_Symbol":
-        name, truths = ufunc.__name__, all(map(_is_truth, operands))
+        name = ufunc.__name__
+        truths = all(map(_is_truth, operands))
         if name not in _ARITHMETIC + _LOGIC or method != "__call__" or options:
             _refuse(f"numpy.{name}" + " in place, or as a reduction" * (name in _ARITHMETIC))
         # NumPy treats truth values specially. The sum of two is their "or", for example.

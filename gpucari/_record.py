@@ -24,7 +24,8 @@ MAJORITY = 17  # the sum, over the clusters of side b, of each one's largest cel
 # Where weights add up to more than MAX_ITEMS, or are fractions, a record is *wide*: it is float64,
 # its sums of squares mean nothing, and it has these fields too.
 PAIR_CLASSES = 18  # four rows
-EXPONENT, WIDE_FIELDS = 22, 23  # a count of 1 stands for a weight of 2 to this exponent
+EXPONENT = 22  # a count of 1 stands for a weight of 2 to this exponent
+WIDE_FIELDS = 23
 # It is made from an int64 record that has the three sums of squares exactly, in three rows each.
 SQUARE_LIMBS = 18
 LIMB_BITS = 31

@@ -88,7 +88,8 @@ def cluster_agreement(
             f"cluster_agreement takes one partition as a, not a batch of {first.batch}; "
             "the batch goes second"
         )
-    batch, device = second.batch, device_of((first, second))
+    batch = second.batch
+    device = device_of((first, second))
     require_room("comparing a pair", (first.n,), _WORKING_BYTES, "take fewer items")
     labels, codes = sorted_codes(first)
     require_room("the result", (*batch, len(labels)), 24, "take a part of the batch")
@@ -131,7 +132,8 @@ def item_agreement(
     """
     droppings = as_droppings(drop_missing, ignore)
     (first,), (second,) = comparable_axes(a, b, False, "item_agreement", droppings)
-    batch, device = batch_shape((first, second)), device_of((first, second))
+    batch = batch_shape((first, second))
+    device = device_of((first, second))
     n = max(first.n, second.n)  # an empty list has no number of items
     hint = "take a part of the batch, or fewer items"
     require_room("the result", (*batch, n), 8, hint, besides=_WORKING_BYTES * n)
@@ -154,7 +156,9 @@ def _tables_and_cells(a: np.ndarray, b: np.ndarray, drops: bool) -> tuple[Tables
     With `drops`, the cells of the code 0 stay, so that every item has one, but they count nothing.
     """
     require_room_to_count(a, b, 0, _WORKING_BYTES_IF_DISTINCT)
-    pairs, k, l = max(len(a), len(b)), int(a.max()) + 1, int(b.max()) + 1
+    pairs = max(len(a), len(b))
+    k = int(a.max()) + 1
+    l = int(b.max()) + 1
     numbers = (np.arange(pairs)[:, None] * k + a) * l + b
     (places,), (occupied,) = compact_codes(numbers.reshape(1, -1))
     cells = np.empty(occupied, np.int64)
@@ -167,7 +171,8 @@ def _tables_and_cells(a: np.ndarray, b: np.ndarray, drops: bool) -> tuple[Tables
 
 def _best_matches(tables: Tables) -> np.ndarray:
     """Return the Jaccard index, precision and recall of the best cell in each row of the tables."""
-    shared, rows = tables.counts, tables.rows
+    shared = tables.counts
+    rows = tables.rows
     size_a, size_b = tables.sizes_a[rows], tables.sizes_b[tables.columns]
     jaccard = shared / np.maximum(size_a + size_b - shared, 1)
     # Cells that tie on both keys also have the same sizes, so the clusters' names cannot show.

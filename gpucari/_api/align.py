@@ -64,7 +64,8 @@ def align(
 @steps_down
 def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     check_same_items(reference, b)
-    batch, device = batch_shape((reference, b)), device_of((reference, b))
+    batch = batch_shape((reference, b))
+    device = device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
     require_room("the result", shape, 32 if b.dropping else 8, "align a part of the batch")
     backend = backend_for(backend_name, (reference,), (b,))

@@ -94,7 +94,8 @@ def score(
     key = key_of(a, b, metrics, average_method) if plain else None
     if (plan := plans.get(key)) is not None and (scores := plan.run(a, b, backend)):
         return scores
-    request, droppings = as_request(metrics, average_method), as_droppings(drop_missing, ignore)
+    request = as_request(metrics, average_method)
+    droppings = as_droppings(drop_missing, ignore)
     return _check_and_score(a, b, request, droppings, weights, key, backend, progress)
 
 

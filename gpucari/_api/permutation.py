@@ -106,16 +106,20 @@ def permutation_test(
     0.01
     """
     metric = default_metrics(a, b)[0] if metric is None else metric
-    request, droppings = one_metric(metric, average_method), as_droppings(drop_missing, ignore)
+    request = one_metric(metric, average_method)
+    droppings = as_droppings(drop_missing, ignore)
     resamples = as_count(n_resamples, "n_resamples")
     first, second = comparable_axes(
         a, b, request.copartition, request.caller, droppings, request.needs
     )
-    batch, device = batch_shape(first + second), device_of(first + second)
+    batch = batch_shape(first + second)
+    device = device_of(first + second)
     require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
     null = np.empty((math.prod(batch), resamples))
     statistic = _observed(first, second, request, backend)[metric]
-    keys, index, items = new_keys(rng, len(null)), request.indices[metric], np.ones((len(null), 1))
+    keys = new_keys(rng, len(null))
+    index = request.indices[metric]
+    items = np.ones((len(null), 1))
     with using(device), progress_bar(progress, null.size, "resample") as advance:
         for pair, key in enumerate(keys):
             run = slice(pair, pair + 1)

@@ -30,7 +30,9 @@ class Plan(NamedTuple):
 
     def run(self, a: Any, b: Any, name: str | None) -> dict[str, Any] | None:
         """Score two arguments that have this plan's key, or return None to leave them be."""
-        request, backend, records = self.request, choose(name, self.estimates), {}
+        request = self.request
+        backend = choose(name, self.estimates)
+        records = {}
         # A GPU takes the general path, because its chunks depend on its free memory.
         if not backend.ON_HOST:
             return None
@@ -63,7 +65,8 @@ def key_of(a: Any, b: Any, metrics: Any, average_method: Any) -> Hashable:
     if type(a) is type(b) is np.ndarray:
         return metrics, average_method, a.shape, a.dtype, b.shape, b.dtype
     if type(a) in _TUPLES and type(b) in _TUPLES and len(a) == len(b) == 2:
-        (z, w), (x, y) = a, b
+        (z, w) = a
+        (x, y) = b
         if type(z) is type(w) is type(x) is type(y) is np.ndarray:
             shapes = z.shape, w.shape, x.shape, y.shape
             return metrics, average_method, shapes, z.dtype, w.dtype, x.dtype, y.dtype

@@ -21,8 +21,10 @@ class Results:
         if not hasattr(results, "columns") and not hasattr(results, "keys"):
             kind = type(results).__name__
             raise TypeError(f"results must be a dict of arrays or a data frame, not a {kind}")
-        self._results, self._names = results, list(getattr(results, "columns", results))
-        self.designs, self.methods = self.levels("design"), self.levels("method")
+        self._results = results
+        self._names = list(getattr(results, "columns", results))
+        self.designs = self.levels("design")
+        self.methods = self.levels("method")
         self.factors = self._names[self._names.index("design") + 1 : self._names.index("method")]
         scores = self.column(metric)
         try:

@@ -71,7 +71,8 @@ def score_table(
     request = request.with_weights({0: weights})
     count = math.prod(batch)
     reducer = choose_on_host(backend, Work(1, count, count * request.searches))
-    results, done = np.empty((len(request.indices), count)), 0
+    results = np.empty((len(request.indices), count))
+    done = 0
     for tables in parts:
         own = slice(done, done := done + len(tables.n))
         if weights.is_wide:
@@ -86,10 +87,12 @@ def score_table(
 
 def _sparse_table(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables]]:
     cells = checked_table(table, "table", layout="coo")
-    weights, used = _checked_counts(cells, (-1,)), cells.data > 0
+    weights = _checked_counts(cells, (-1,))
+    used = cells.data > 0
     (rows, i), (columns, j) = (np.unique(x[used], return_inverse=True) for x in cells.coords)
     flat = i * len(columns) + j
-    order, shape = flat.argsort(), (1, len(rows), len(columns))
+    order = flat.argsort()
+    shape = (1, len(rows), len(columns))
     return (), weights, [tables_from_cells(shape, flat[order], weights.counts[used][order])]
 
 
@@ -97,7 +100,9 @@ def _dense_tables(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables
     counts = as_dense(table, "table")
     if counts.ndim < 2:
         raise ValueError(f"table must have shape (..., k, l), not {counts.shape}")
-    weights, batch, (k, l) = _checked_counts(counts, (-2, -1)), counts.shape[:-2], counts.shape[-2:]
+    weights = _checked_counts(counts, (-2, -1))
+    batch = counts.shape[:-2]
+    (k, l) = counts.shape[-2:]
     stack = weights.counts.reshape(math.prod(batch), k, l)
     chunks = slices(len(stack), max(_CHUNK_CELLS // max(k * l, 1), 1))
     return batch, weights, (tables_from_dense(stack[chunk]) for chunk in chunks)

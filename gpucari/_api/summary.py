@@ -26,7 +26,8 @@ def interval_of(scores: np.ndarray, confidence: float) -> Interval:
     scores = scores[~np.isnan(scores)]
     if (size := len(scores)) < 2:
         return Interval(size, *scores)
-    mean, sd = scores.mean(), scores.std(ddof=1)
+    mean = scores.mean()
+    sd = scores.std(ddof=1)
     margin = -stdtrit(size - 1, (1 - confidence) / 2) * sd / np.sqrt(size)
     return Interval(size, mean, sd, mean - margin, mean + margin)
 

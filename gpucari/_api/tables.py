@@ -37,7 +37,8 @@ class _Coded(NamedTuple):
 
     @classmethod
     def of(cls, a: Stack, b: Stack, backend: Backend, weights: Weights | None) -> _Coded:
-        (names_a, x), (names_b, y) = sorted_stack(a, backend), sorted_stack(b, backend)
+        (names_a, x) = sorted_stack(a, backend)
+        (names_b, y) = sorted_stack(b, backend)
         drops = bool(a.dropping)
         return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops, weights)
 
@@ -99,7 +100,8 @@ def _table(
     weights: Any = None,
 ) -> Any:
     first, second = comparable_axes(a, b, copartition, caller, droppings)
-    batch, device = batch_shape(first + second), device_of(first + second)
+    batch = batch_shape(first + second)
+    device = device_of(first + second)
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
     backend = backend_for(name, first, second)

@@ -36,7 +36,8 @@ class Margins(NamedTuple):
 def margins_of(sizes: np.ndarray, needs: Needs) -> Margins:
     """Describe partitions by their clusters' sizes."""
     record = np.zeros(record_shape(needs & Needs.ENTROPIES, len(sizes)), np.int64)
-    record[field.ITEMS], record[field.SQUARES_B] = sizes.sum(axis=1), (sizes * sizes).sum(axis=1)
+    record[field.ITEMS] = sizes.sum(axis=1)
+    record[field.SQUARES_B] = (sizes * sizes).sum(axis=1)
     record[field.CLUSTERS_B] = np.count_nonzero(sizes, axis=1)
     if Needs.ENTROPIES in needs:
         parts = to_fixed_point(entropy_term(sizes, record[field.ITEMS, 0]))
@@ -60,7 +61,8 @@ def copy_margins(a: Margins, b: Margins, record: np.ndarray) -> None:
     if len(record) > field.MATCHED and len(a.record) > field.MATCHED:
         fields += [(field.ENTROPY_A + row, field.ENTROPY_B + row) for row in (0, 1)]
     for of_a, of_b in fields:
-        square[of_a], square[of_b] = a.record[of_b, :, None], b.record[of_b]
+        square[of_a] = a.record[of_b, :, None]
+        square[of_b] = b.record[of_b]
     record[field.ITEMS] = a.record[field.ITEMS, 0]
 
 
@@ -71,7 +73,8 @@ def sum_expectations(
 
     It is a sum with a term for each tally of one partition and each tally of the other.
     """
-    n, sums = int(a.record[field.ITEMS, 0]), np.zeros((len(b.tallies), 2, len(a.sizes)), np.int64)
+    n = int(a.record[field.ITEMS, 0])
+    sums = np.zeros((len(b.tallies), 2, len(a.sizes)), np.int64)
     down = a.tallies[1:]
     for part in slices(len(b.tallies) - 1, max(_TERMS // a.own.size, 1)):
         along = b.tallies[1:][part, None]

@@ -32,7 +32,8 @@ class _Batch(NamedTuple):
     floats: bool = False
 
     def draw(self) -> tuple[np.ndarray, np.ndarray]:
-        rng, shape = np.random.default_rng(0), (self.pairs, self.items)
+        rng = np.random.default_rng(0)
+        shape = (self.pairs, self.items)
         a = np.arange(self.items)[None] * self.clusters // self.items
         b = np.where(rng.random(shape) < 0.5, rng.integers(self.clusters, size=shape), a)
         return a, (b - 2) * self.spacing
@@ -40,7 +41,8 @@ class _Batch(NamedTuple):
     def record(self, backend: Any, needs: Needs) -> Array:
         a, b = self.draw()
         if self.drawn:
-            start, members = a[0].astype(np.uint8), np.arange(self.pairs) ** 2
+            start = a[0].astype(np.uint8)
+            members = np.arange(self.pairs) ** 2
             recipes = (Recipe(kind, 1, self.items, self.clusters, start) for kind in range(4))
             draws = [Draws(recipe, members, members % self.items) for recipe in recipes]
             sides = [
@@ -79,7 +81,8 @@ def disagreement(backend: Any, regime: str) -> str | None:
     batch = REGIMES[regime]
     expected = batch.record(reference, OPTIONAL)
     for needs in (Needs.NOTHING, Needs.ENTROPIES, OPTIONAL):
-        record, fields = to_host(batch.record(backend, needs)), fields_for(needs)
+        record = to_host(batch.record(backend, needs))
+        fields = fields_for(needs)
         for place, pair in np.argwhere(record[fields] != expected[fields])[:1]:
             ours, theirs = record[fields[place], pair], expected[fields[place], pair]
             return f"field {fields[place]} of pair {pair} is {ours}, and NumPy gives {theirs}"

@@ -104,7 +104,8 @@ def _cheapest(estimates: Estimates) -> str:
         if seconds < present:
             _credit[name] = credit = _credit.get(name, 0.0) + present - seconds
             if credit - START_SECONDS[name] > surplus:
-                chosen, surplus = name, credit - START_SECONDS[name]
+                chosen = name
+                surplus = credit - START_SECONDS[name]
     if surplus:
         _started.add(chosen)
         _credit.clear()  # the others must now earn their start against this one

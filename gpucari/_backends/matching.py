@@ -20,14 +20,24 @@ def search_matching(
     The cells are in the order of their rows, and their coordinates count from `origin`. `scratch`
     has SCRATCH_ROWS rows longer than `k` and `l`; its first is left holding each row's cell, or -1.
     """
-    match, first_cell, row_price, column_price = scratch[0], scratch[1], scratch[2], scratch[3]
-    owner, distance, reached_by, touched = scratch[4], scratch[5], scratch[6], scratch[7]
+    match = scratch[0]
+    first_cell = scratch[1]
+    row_price = scratch[2]
+    column_price = scratch[3]
+    owner = scratch[4]
+    distance = scratch[5]
+    reached_by = scratch[6]
+    touched = scratch[7]
     top, left = origin
     for j in range(l):
-        owner[j], column_price[j], distance[j] = -1, 0, _FAR
+        owner[j] = -1
+        column_price[j] = 0
+        distance[j] = _FAR
     cell = 0
     for i in range(k):
-        match[i], first_cell[i], row_price[i] = -1, cell, 0
+        match[i] = -1
+        first_cell[i] = cell
+        row_price[i] = 0
         while cell < len(counts) and rows[cell] == top + i:
             row_price[i] = max(row_price[i], counts[cell])
             cell += 1
@@ -37,12 +47,19 @@ def search_matching(
         # Dijkstra's method on the slacks. A path ends in a free column, or in a row that gives up
         # its match at the cost of its price.
         heap = [(_FAR, 0, 0)]  # distance, order of arrival (ties go breadth-first), column
-        row, here, seen, arrivals = root, 0, 0, 0
-        shortest, last_row, last_column = _FAR, root, -1
+        row = root
+        here = 0
+        seen = 0
+        arrivals = 0
+        shortest = _FAR
+        last_row = root
+        last_column = -1
         while here < shortest:
             reach = here + row_price[row]
             if reach < shortest:
-                shortest, last_row, last_column = reach, row, -1
+                shortest = reach
+                last_row = row
+                last_column = -1
             for cell in range(first_cell[row], first_cell[row + 1]):
                 j = columns[cell] - left
                 length = reach + column_price[j] - counts[cell]
@@ -50,9 +67,11 @@ def search_matching(
                     if distance[j] == _FAR:
                         touched[seen] = j
                         seen += 1
-                    distance[j], reached_by[j] = length, cell
+                    distance[j] = length
+                    reached_by[j] = cell
                     if owner[j] < 0:
-                        shortest, last_column = length, j
+                        shortest = length
+                        last_column = j
                     else:
                         arrivals += 1
                         heapq.heappush(heap, (length, arrivals, j))
@@ -78,7 +97,8 @@ def search_matching(
             cell = reached_by[last_column]
             row = rows[cell] - top
             freed = -1 if row == root else columns[match[row]] - left
-            owner[last_column], match[row] = row, cell
+            owner[last_column] = row
+            match[row] = cell
             last_column = freed
 
     total = 0

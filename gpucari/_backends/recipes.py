@@ -78,7 +78,8 @@ def random_uint64(key: Any, counter: Any) -> Any:
 def below(words: Any, bound: Any) -> Any:
     """Return the high half of ``words * bound``: uniform below a 32-bit bound, to within 2**-32."""
     # Masking the bound tells a compiler that two 32-bit multiplications are enough.
-    half, bound = np.uint64(32), bound & _LOW_HALF
+    half = np.uint64(32)
+    bound = bound & _LOW_HALF
     return ((words >> half) * bound + ((words & _LOW_HALF) * bound >> half)) >> half
 
 

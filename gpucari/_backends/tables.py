@@ -7,7 +7,8 @@ import numpy as np
 from gpucari._support.limits import require_room
 
 IN_PARTS = "add up the tables of its parts, and pass that to score_table"
-_LONG, _SAMPLE = 2**20, 2**10  # items
+_LONG = 2**20  # a pair of more items is checked for the memory that counting it takes
+_SAMPLE = 2**10  # the items that show whether nearly all its labels are distinct
 
 
 class Tables(NamedTuple):
@@ -59,7 +60,10 @@ def without_dropped(tables: Tables) -> Tables:
     table = np.repeat(np.arange(len(tables.n)), np.diff(tables.cell_starts))
     rows, columns, counts = (x[: len(table)] for x in (tables.rows, tables.columns, tables.counts))
     kept = (rows != tables.a_starts[table]) & (columns != tables.b_starts[table])
-    rows, columns, counts, table = rows[kept], columns[kept], counts[kept], table[kept]
+    rows = rows[kept]
+    columns = columns[kept]
+    counts = counts[kept]
+    table = table[kept]
     n, sizes_a, sizes_b = (
         added_up(places, counts, len(old))
         for places, old in ((table, tables.n), (rows, tables.sizes_a), (columns, tables.sizes_b))

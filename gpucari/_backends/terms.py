@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-LOG_2, SQRT_2 = 0.6931471805599453, 1.4142135623730951
+LOG_2 = 0.6931471805599453
+SQRT_2 = 1.4142135623730951
 _SERIES = tuple(1 / odd for odd in range(19, 1, -2))
 
 
@@ -44,7 +45,8 @@ def swap_term(count: Any, a: Any, b: Any, n: Any, growth_here: Any, growth_next:
     Swaps that shrink a cell are as many, over the table, as swaps that grow one, so the log n in
     each entropy difference cancels. Then an empty cell adds growth(1) = 0, and needs no visit.
     """
-    shrinking, growing = count * (n - a - b + count), (a - count) * (b - count)
+    shrinking = count * (n - a - b + count)
+    growing = (a - count) * (b - count)
     return (shrinking * growth_here - growing * growth_next) * (2.0 / n / n / n)
 
 

@@ -37,7 +37,9 @@ class WalkChart:
 
     def __init__(self, target: Path, metrics: list[str], steps: int, unit: str) -> None:
         check_chart_target(target)
-        self._target, self._metrics, self._unit = target, metrics, unit
+        self._target = target
+        self._metrics = metrics
+        self._unit = unit
         self._stride = -(-steps // _MOST_POINTS)
         self._kept: list[np.ndarray] = []
 

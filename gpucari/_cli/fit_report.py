@@ -11,7 +11,9 @@ from gpucari._cli.chart import save_chart
 from gpucari._cli.options import remark
 from gpucari.io import CountFile
 
-_SHOWN_AROUND, _MOST_SHOWN, _MOST_CLASSES = 3, 12, 10
+_SHOWN_AROUND = 3
+_MOST_SHOWN = 12
+_MOST_CLASSES = 10
 _SAVED = (
     "criterion icl means variances gamma delta row_proportions column_proportions "
     "row_memberships column_memberships"

@@ -55,7 +55,8 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
             elif name in ("header", "triplets"):
                 raise ValueError(f"--{name} takes yes or no, not {value!r}")
             if name == "select":
-                value, given[path]["select_is_shared"] = value or None, not own and len(given) > 1
+                value = value or None
+                given[path]["select_is_shared"] = not own and len(given) > 1
             given[path][name] = value
     return {path: Hints(**values) for path, values in given.items()}
 

@@ -15,7 +15,8 @@ import gpucari
 from gpucari import _door
 from gpucari.typing import BackendName
 
-_TIMED_SECONDS, _MOST_COPIES = 0.1, 10**7
+_TIMED_SECONDS = 0.1
+_MOST_COPIES = 10**7
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 _SETTINGS = ("GPUCARI_BACKEND", "GPUCARI_NUM_THREADS", "OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")
 
@@ -74,7 +75,9 @@ def _fit_fault(backend: BackendName) -> str | None:
 
 def _speed(backend: BackendName) -> str:
     """Time the README's job, with ever more copies until it takes long enough to be timed."""
-    truth, count, seconds = gpucari.simulate.balanced((1000, 800), (5, 4)), 1, 0.0
+    truth = gpucari.simulate.balanced((1000, 800), (5, 4))
+    count = 1
+    seconds = 0.0
     gpucari.cari(truth, gpucari.simulate.perturb(truth, 0.2, 10, rng=0, lazy=True), backend=backend)
     while seconds < _TIMED_SECONDS and count < _MOST_COPIES:
         count *= 10

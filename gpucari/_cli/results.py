@@ -14,7 +14,9 @@ from gpucari import _door
 from gpucari._cli.options import printable
 from gpucari.io._writing import as_text_cell, replacing, write_npz
 
-_SHOWN_LINES, _SHOWN_COLUMNS, _CSV_VALUES = 10, 8, 2**16
+_SHOWN_LINES = 10
+_SHOWN_COLUMNS = 8
+_CSV_VALUES = 2**16
 
 
 class Chunk(NamedTuple):
@@ -112,12 +114,15 @@ def _cell(name: Any) -> Any:
 def _show(key: str, columns: Sequence[str], chunks: Iterable[Chunk], counts: list[int]) -> None:
     shown = list(columns[:_SHOWN_COLUMNS])
     lines: list[tuple[Any, np.ndarray]] = []
-    count, total = 0, np.zeros(len(shown))
+    count = 0
+    total = np.zeros(len(shown))
     low, high = np.full(len(shown), np.inf), np.full(len(shown), -np.inf)
     for names, all_values in chunks:
-        values, room = all_values[:, : len(shown)], _SHOWN_LINES - len(lines)
+        values = all_values[:, : len(shown)]
+        room = _SHOWN_LINES - len(lines)
         lines += zip(names[:room], values[:room], strict=True)
-        count, total = count + len(values), total + values.sum(axis=0)
+        count = count + len(values)
+        total = total + values.sum(axis=0)
         low = np.minimum(low, values.min(axis=0, initial=np.inf))
         high = np.maximum(high, values.max(axis=0, initial=-np.inf))
 

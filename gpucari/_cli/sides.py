@@ -91,7 +91,8 @@ def load_sides(
     metrics = arguments.metrics if "metrics" in arguments else arguments.metric
     # A misspelt name should not wait for large files.
     asked = [] if metrics is None else list(_door.indices_named(metrics))
-    rows, columns = [expanded(x) for x in groups], [expanded([x]) for x in arguments.columns or []]
+    rows = [expanded(x) for x in groups]
+    columns = [expanded([x]) for x in arguments.columns or []]
     if columns and list(map(len, columns)) != list(map(len, rows)):
         raise ValueError(
             "--columns needs as many files as there are for the rows; put a pattern after it in "
@@ -139,7 +140,8 @@ def load_sides(
     members = iter(zip(*axes, strict=True))
     parts = [[next(members) for _ in group] for group in rows]
     if reference is not None and len(rows) == 1:
-        parts, rows = _split(parts[0][0], reference), rows * 2
+        parts = _split(parts[0][0], reference)
+        rows = rows * 2
     sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
     counting: tuple[str, ...] = ()
     if arguments.drop_missing or arguments.ignore:
@@ -164,7 +166,8 @@ _Member = Sequence[tuple[str, LabelFile]]  # a title and the labels, for each ax
 
 def _split(member: _Member, reference: str) -> list[list[_Member]]:
     """Separate the reference, which is a file's first selected partition, from the others."""
-    title, names = member[0][0], max((file.names or [] for _, file in member), key=len)
+    title = member[0][0]
+    names = max((file.names or [] for _, file in member), key=len)
     if len(matches(reference, names)) != 1:
         raise ValueError(f"--reference {reference} must name exactly one partition of {title}")
     if len(names) == 1:
@@ -181,7 +184,8 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
     names: list[str] = []
     axes: list[list[np.ndarray]] = [[] for _ in members[0]]
     for short, side, member in zip(short_names(paths), each, members, strict=True):
-        own, batch = side.partition_names(), _batch_shape(side.axes)
+        own = side.partition_names()
+        batch = _batch_shape(side.axes)
         names += [short] if len(own) == 1 else [f"{short}:{name}" for name in own]
         for rows, (_, file) in zip(axes, member, strict=True):
             rows += [

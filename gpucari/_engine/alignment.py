@@ -26,9 +26,12 @@ class Alignment:
     def __init__(
         self, targets: Stack, sources: Stack, k: int, l: int, backend: Backend, drops: bool = False
     ) -> None:
-        self._sources, self._backend = sources, backend
-        self._batch, self._device = batch_shape((targets, sources)), device_of((targets, sources))
-        self._pairs, self._n = math.prod(self._batch), max(targets.n, sources.n)
+        self._sources = sources
+        self._backend = backend
+        self._batch = batch_shape((targets, sources))
+        self._device = device_of((targets, sources))
+        self._pairs = math.prod(self._batch)
+        self._n = max(targets.n, sources.n)
         self._dense = dense = 0 < k * l <= min(SOLVER_CELLS, dense_cells(self._n))
         # Without dense tables there may be more clusters than items, so each item's code is kept.
         self._codes = np.empty((self._pairs, l if dense else self._n), np.int64)
@@ -47,7 +50,8 @@ class Alignment:
 
     def relabelled(self, labels: np.ndarray) -> Array:
         """Return the renamed sources, one in each row. `labels` names each new code."""
-        backend, device = self._backend, self._device
+        backend = self._backend
+        device = self._device
         if not self._dense:
             return placed(labels[self._codes], device)
         out = (np if device is None else cupy()).empty((self._pairs, self._n), labels.dtype)
@@ -63,7 +67,8 @@ class Alignment:
 
 def _rename(codes: Array, labels: Array, out: Array) -> None:
     """Write ``labels[row, codes[row, item]]`` to `out`. A single row of codes serves every row."""
-    xp, (rows, clusters) = namespace(labels), labels.shape
+    xp = namespace(labels)
+    (rows, clusters) = labels.shape
     firsts = xp.arange(0, rows * clusters, clusters)[:, None]
     # On the host, a few rows at a time keep their positions in the cache.
     for part in slices(rows, max(_RUN_LABELS // out.shape[1], 1) if xp is np else rows):
@@ -97,9 +102,11 @@ def _renamings_of_kept(tables: np.ndarray) -> np.ndarray:
 
     A cluster whose items were all dropped has no match, and gets a new number.
     """
-    occurs, k = tables[:, 0] > 0, tables.shape[1]
+    occurs = tables[:, 0] > 0
+    k = tables.shape[1]
     occurs[:, 0] = tables[:, 0] = tables[:, :, 0] = 0
-    renamings, spare = _renamings(tables), occurs & ~tables.any(axis=1)
+    renamings = _renamings(tables)
+    spare = occurs & ~tables.any(axis=1)
     following = renamings.max(axis=1, keepdims=True, initial=k - 1) + spare.cumsum(axis=1)
     return np.where(spare, following, renamings)
 
@@ -131,7 +138,8 @@ def renamed_pair(target: np.ndarray, source: np.ndarray, k: int, drops: bool) ->
     kept = (target >= drops) & (source >= drops)
     offered, x = np.unique(target[kept].astype(np.int64), return_inverse=True)
     clusters, y = np.unique(source, return_inverse=True)
-    renaming, rows = np.where(clusters >= drops, -1, 0), x[:0]
+    renaming = np.where(clusters >= drops, -1, 0)
+    rows = x[:0]
     if kept.any():
         cells, counts = np.unique(x * len(clusters) + y[kept], return_counts=True)
         rows, columns, _ = best_matching(counts, *np.divmod(cells, len(clusters)))

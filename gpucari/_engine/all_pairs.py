@@ -40,8 +40,10 @@ def pairwise_stacks(
     quiet: bool = False,
 ) -> Array:
     """Score all pairs of checked stacks, one per axis on each side, by the request's one metric."""
-    (index,), request = request.indices.values(), with_drops(request, a)
-    device, shape = device_of(a + b), batch_shape(a) + batch_shape(b)
+    (index,) = request.indices.values()
+    request = with_drops(request, a)
+    device = device_of(a + b)
+    shape = batch_shape(a) + batch_shape(b)
     rows, columns = math.prod(batch_shape(a)), math.prod(batch_shape(b))
     labels = sum(a[axis].n for axis in request.needs) + _PAIR_OVERHEAD
     mirrored = a is b and index.symmetric
@@ -56,7 +58,8 @@ def pairwise_stacks(
         if not rows * columns:
             return out
         # Batches of several axes are flattened, which for some layouts of `out` makes a copy.
-        square, home = out.reshape(rows, columns), None if isinstance(out, np.ndarray) else device
+        square = out.reshape(rows, columns)
+        home = None if isinstance(out, np.ndarray) else device
         side = _tile_side(labels, backend)
         threads = usable_threads(backend, device)
         first = _prepared(a, request, backend, side, threads)

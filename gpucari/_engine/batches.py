@@ -25,7 +25,8 @@ def score_stacks(
     a: Axes, b: Axes, request: Request, backend: Backend, progress: bool, quiet: bool = False
 ) -> dict[str, Any]:
     """Score two sides, each with a stack for each axis. If `quiet`, NaN gives no warning."""
-    batch, device = batch_shape(a + b), device_of(a + b)
+    batch = batch_shape(a + b)
+    device = device_of(a + b)
     pairs = math.prod(batch)
     request = with_drops(request, a)
     with using(device):

@@ -22,7 +22,8 @@ from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
 
-_BAND_PAIRS, _VOTE_LABELS = 2**22, 2**22  # the scores, and the labels, held at a time
+_BAND_PAIRS = 2**22  # the scores that are held at a time
+_VOTE_LABELS = 2**22  # the labels that are aligned at a time
 
 
 class Runs(NamedTuple):
@@ -48,8 +49,10 @@ def _means(values: np.ndarray) -> np.ndarray:
 
 def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bool) -> np.ndarray:
     """Order the runs by their mean score against all, without holding all the pairs at once."""
-    (index,), count = request.indices.values(), len(axes[0].codes)
-    sums, known = np.zeros(count), np.zeros(count, np.int64)
+    (index,) = request.indices.values()
+    count = len(axes[0].codes)
+    sums = np.zeros(count)
+    known = np.zeros(count, np.int64)
 
     def add(down: slice, values: np.ndarray) -> None:
         scored = ~np.isnan(values)
@@ -80,7 +83,8 @@ def improve(
 ) -> tuple[list[np.ndarray], float, list[np.ndarray]]:
     """Improve on the medoid by votes and then by moves. Return codes, mean score and support."""
     (index,) = request.indices.values()
-    runs, sign = tuple(x.stack(x.codes) for x in axes), 1 if index.higher_is_better else -1
+    runs = tuple(x.stack(x.codes) for x in axes)
+    sign = 1 if index.higher_is_better else -1
 
     def mean_of(codes: list[np.ndarray]) -> float:
         own = tuple(x.stack(labels) for x, labels in zip(axes, codes, strict=True))
@@ -95,19 +99,23 @@ def improve(
     winners, support = voted(best)
     score = mean_of(best)
     while sign * (new := mean_of(winners)) > sign * score:
-        best, score = winners, new
+        best = winners
+        score = new
         winners, support = voted(best)
     # The local search needs an index that depends on the sums of squares alone.
     if index.needs is Needs.NOTHING and index.formula is not items:
         moved = _moved(axes, best, ranking, index)
         if (new := mean_of(moved)) > score + LEAST_GAIN:
-            best, score, support = moved, new, voted(moved)[1]
+            best = moved
+            score = new
+            support = voted(moved)[1]
     return best, score, support
 
 
 def _completed(runs: Runs, ranking: np.ndarray, backend: Backend) -> np.ndarray:
     """Return the medoid, with a label for each item that it drops and some other run does not."""
-    labels, known = runs.codes[ranking[0]].astype(np.int64), runs.codes.any(axis=0)
+    labels = runs.codes[ranking[0]].astype(np.int64)
+    known = runs.codes.any(axis=0)
     while (lacking := known & (labels == 0)).any():
         winners = _vote(runs, labels, backend)[0]
         if winners[lacking].any():
@@ -137,11 +145,13 @@ def _moved(
 ) -> list[np.ndarray]:
     """Search from the vote and from the next-best runs. Items that all runs drop stay out."""
     placed = {axis: np.flatnonzero(voted[axis]) for axis in index.axes}
-    runs, moved = [axes[axis].codes[:, kept] for axis, kept in placed.items()], list(voted)
+    runs = [axes[axis].codes[:, kept] for axis, kept in placed.items()]
+    moved = list(voted)
     found = best_partition(index.formula, runs, [voted[x][placed[x]] for x in placed], ranking[1:])
     for (axis, kept), labels in zip(placed.items(), found, strict=True):
         # Clusters take the vote's codes where they match.
-        k, moved[axis] = max(axes[axis].k, int(voted[axis].max()) + 1), voted[axis].copy()
+        k = max(axes[axis].k, int(voted[axis].max()) + 1)
+        moved[axis] = voted[axis].copy()
         matched = renamed_pair(voted[axis][kept], labels, k, False)
         moved[axis][kept] = _in_free_codes(matched, axes[axis].k)
     return moved
@@ -149,11 +159,13 @@ def _moved(
 
 def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
     """Align the runs to `labels`. Return each item's commonest label, and its support."""
-    (count, n), each = runs.codes.shape, np.arange(len(labels))
+    (count, n) = runs.codes.shape
+    each = np.arange(len(labels))
     used = np.union1d(labels, [0])
     place = np.searchsorted(used, labels)
     require_room("the votes", (n, len(used)), 16, "a consensus needs fewer clusters")
-    votes, voters = np.zeros((n, len(used)), np.int64), np.count_nonzero(runs.codes, axis=0)
+    votes = np.zeros((n, len(used)), np.int64)
+    voters = np.count_nonzero(runs.codes, axis=0)
     target = as_places(ArrayStack("the consensus", place), len(used))
     for part in slices(count, max(_VOTE_LABELS // n, 1)):
         sources = as_places(ArrayStack("runs", runs.codes[part]), runs.k)
@@ -163,6 +175,7 @@ def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray,
         aligned = alignment.relabelled(codes * (codes < len(used))) + each * len(used)
         votes += np.bincount(aligned.ravel(), minlength=votes.size).reshape(votes.shape)
     votes[:, 0] = 0
-    own, most = votes[each, place], votes.max(axis=1)
+    own = votes[each, place]
+    most = votes.max(axis=1)
     with np.errstate(invalid="ignore"):
         return np.where(most > own, used[votes.argmax(axis=1)], labels), own / voters

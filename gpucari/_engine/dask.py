@@ -31,7 +31,8 @@ def has_dask(stacks: Axes) -> bool:
 
 def dask_score(a: Axes, b: Axes, request: Request, backend: str | None) -> dict[str, Any]:
     """Return what `score_stacks` would, as Dask arrays."""
-    leading, metrics = _batch_axes(len(batch_shape(a + b))), list(request.indices)
+    leading = _batch_axes(len(batch_shape(a + b)))
+    metrics = list(request.indices)
     scores = _blockwise(
         _task(_stacked_scores, a + b, request, backend),
         [*leading, "metric"],
@@ -45,7 +46,8 @@ def dask_score(a: Axes, b: Axes, request: Request, backend: str | None) -> dict[
 def dask_pairwise(a: Axes, b: Axes, request: Request, backend: str | None) -> Any:
     """Return what `pairwise_stacks` would, as a Dask array."""
     down, along = len(batch_shape(a)), len(batch_shape(b))
-    leading, task = _batch_axes(down + along), _task(pairwise_stacks, a + b, request, backend)
+    leading = _batch_axes(down + along)
+    task = _task(pairwise_stacks, a + b, request, backend)
     x, y = ([_tiled(_blocks(stack)) for stack in side] for side in (a, b))
     sides = [(x, leading[:down]), (y, leading[down:])]
     square = _blockwise(task, leading, sides, token="gpucari-pairwise")
@@ -141,7 +143,8 @@ def _blockwise(
     """Map `task` over the blocks of two sides, each given as its arrays and its batch's axes."""
     import dask.array as da
 
-    operands, arrays = [], []
+    operands = []
+    arrays = []
     for axes, leading in sides:
         for array, items in zip(axes, _ITEM_AXES, strict=False):
             operands += [array, (*leading[len(leading) + 1 - array.ndim :], items)]

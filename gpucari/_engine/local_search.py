@@ -19,7 +19,8 @@ from gpucari._support.codes import compact_codes
 from gpucari._support.limits import require_room
 
 LEAST_GAIN = 1e-13  # of the mean score; a smaller one may be a rounding error
-_STARTS, _SPLITS = 8, 3
+_STARTS = 8
+_SPLITS = 3
 _STARTS_WORK = 2**28  # items times runs times clusters, over all starts; large jobs get fewer
 _HELD = 2**19  # labels, or moves, that are worked on together
 _CACHED = 2**16  # labels, or cells, that are counted while they stay in the cache
@@ -36,7 +37,8 @@ class _Axis:
     def __init__(self, runs: np.ndarray, labels: np.ndarray) -> None:
         """Take runs in which 0 marks a dropped item. The tables get an empty cluster at the end."""
         _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-        self.runs, self.labels = runs, firsts.argsort().argsort()[codes]
+        self.runs = runs
+        self.labels = firsts.argsort().argsort()[codes]
         shape = len(runs), int(runs.max()) + 1, len(firsts) + 1
         require_room(
             "the runs' tables", shape, 40, "a consensus by this metric needs fewer clusters"
@@ -47,7 +49,8 @@ class _Axis:
         self.sums = np.empty((4, len(runs)), np.int64)
         for part in slices(len(runs), max(_CACHED // max(len(labels), self.tables[0].size), 1)):
             self._count(part)
-        self.sums[ITEMS], self.sums[SQUARES_A] = self.sizes.sum(axis=1), (self.sizes**2).sum(axis=1)
+        self.sums[ITEMS] = self.sizes.sum(axis=1)
+        self.sums[SQUARES_A] = (self.sizes**2).sum(axis=1)
 
     def _count(self, part: slice) -> None:
         """Fill in the tables of some runs, with their margins and sums."""
@@ -55,7 +58,8 @@ class _Axis:
         cells = (self.runs[part] + l * np.arange(count)[:, None]) * k + self.labels
         tables = np.bincount(cells.ravel(), minlength=count * l * k).reshape(shape)
         tables[:, 0] = 0
-        self.tables[part], self.sizes[part] = tables, np.einsum("rji->ri", tables)
+        self.tables[part] = tables
+        self.sizes[part] = np.einsum("rji->ri", tables)
         self.sums[SQUARES, part] = np.einsum("rji,rji->r", tables, tables)
         self.sums[SQUARES_B, part] = (np.einsum("rji->rj", tables) ** 2).sum(axis=1)
 
@@ -64,11 +68,14 @@ class _Axis:
 
         An item that no move helps may get its own cluster and 0.
         """
-        (count, _, k), n = self.tables.shape, len(self.labels)
+        (count, _, k) = self.tables.shape
+        n = len(self.labels)
         require_room("the moves", (n, k), 24, "a consensus by this metric needs fewer clusters")
-        targets, best = self.labels.copy(), np.zeros(n)
+        targets = self.labels.copy()
+        best = np.zeros(n)
         for items, clusters in self._promising(score):
-            gains, group = np.zeros(len(items)), max(_HELD // (n * k), 1)
+            gains = np.zeros(len(items))
+            group = max(_HELD // (n * k), 1)
             # The grouping of this sum decides its last bits, and so the winner among equal moves.
             for part in slices(count, group * max(_CACHED // 4 // (group * len(items)), 1)):
                 effects = self._effects(score, part, items, clusters)
@@ -76,7 +83,8 @@ class _Axis:
                     gains += functools.reduce(np.add, effects[runs])
             order = np.lexsort((-gains, items))
             winners = order[np.diff(items, prepend=-1) > 0]
-            targets[items[winners]], best[items[winners]] = clusters[winners], gains[winners]
+            targets[items[winners]] = clusters[winners]
+            best[items[winners]] = gains[winners]
         return targets, best
 
     def _effects(
@@ -84,7 +92,9 @@ class _Axis:
     ) -> np.ndarray:
         """Return what each move adds to the score of each of some runs."""
         _, l, k = self.tables.shape
-        own, theirs, sizes = self.labels[items], self.runs[part, items], self.sizes[part]
+        own = self.labels[items]
+        theirs = self.runs[part, items]
+        sizes = self.sizes[part]
         rows = (theirs + l * np.arange(part.start, part.stop)[:, None]) * k
         cells = self.tables.take(rows + targets).astype(np.int64) - self.tables.take(rows + own)
         margins = sizes.take(targets, axis=1) - sizes.take(own, axis=1)
@@ -92,7 +102,8 @@ class _Axis:
 
     def _change(self, score: Score, part: slice, both: np.ndarray, ours: np.ndarray) -> np.ndarray:
         """Return the change in some runs' scores if more pairs lie together, in both or in ours."""
-        runs, sums = np.arange(part.start, part.stop)[:, None], list(self.sums[:, part, None])
+        runs = np.arange(part.start, part.stop)[:, None]
+        sums = list(self.sums[:, part, None])
         present = score(runs, Record(sums))
         sums[SQUARES], sums[SQUARES_A] = sums[SQUARES] + 2 * both, sums[SQUARES_A] + 2 * ours
         return score(runs, Record(sums)) - present
@@ -104,7 +115,8 @@ class _Axis:
         nearly quadratic, so a multiple of its largest value on a grid bounds it. Near a formula's
         limit cases it is large or infinite, and then every move is tried.
         """
-        count, reach = len(self.tables), int(self.sizes.max()) + 1
+        count = len(self.tables)
+        reach = int(self.sizes.max()) + 1
         both, ours = (np.indices((3, 3)).reshape(2, 1, 9) - 1) * reach
         with np.errstate(all="ignore"):
             grid = self._change(score, slice(0, count), both, ours)
@@ -120,7 +132,8 @@ class _Axis:
         # This import is slow, so it waits until it is needed.
         from scipy.sparse import csr_array
 
-        (count, l, k), (by_both, by_ours, error) = self.tables.shape, self._slopes(score)
+        (count, l, k) = self.tables.shape
+        (by_both, by_ours, error) = self._slopes(score)
         worth = self.tables * by_both.astype(np.float32)[:, None, None]
         worth += (by_ours[:, None] * self.sizes).astype(np.float32)[:, None]
         worth[:, 0] = 0
@@ -129,14 +142,17 @@ class _Axis:
         itself = np.outer(by_both + by_ours, np.arange(l) > 0).ravel()
         first, second = _two_largest(worth)
         for part in slices(len(self.labels), max(min(_CACHED // count, _HELD // k), 1)):
-            rows, own = self.runs[:, part] + l * np.arange(count)[:, None], self.labels[part]
-            here, top = worth.take(rows * k + own), first.take(rows)
+            rows = self.runs[:, part] + l * np.arange(count)[:, None]
+            own = self.labels[part]
+            here = worth.take(rows * k + own)
+            top = first.take(rows)
             staying = here.sum(axis=0, dtype=float) - itself.take(rows).sum(axis=0)
             # Most items would stay even if each run could send them to the best other cluster.
             # That is the second best if the item's own is the best, and otherwise the best.
             bounds = np.minimum(top, top - here + second.take(rows))
             items = np.flatnonzero(bounds.sum(axis=0) + error > staying)
-            rows, each = rows[:, items].T.ravel(), np.arange(len(items) + 1)
+            rows = rows[:, items].T.ravel()
+            each = np.arange(len(items) + 1)
             members = np.ones(len(rows), np.float32), rows, each * count
             estimates = csr_array(members, (len(items), len(worth))) @ worth
             estimates[each[:-1], own[items]] = np.nan
@@ -150,8 +166,10 @@ class _Axis:
 def _two_largest(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's largest value, and its next largest."""
     at = np.arange(len(values)), values.argmax(axis=1)
-    first, values[at] = values[at], -np.inf
-    second, values[at] = values[at[0], values.argmax(axis=1)], first
+    first = values[at]
+    values[at] = -np.inf
+    second = values[at[0], values.argmax(axis=1)]
+    values[at] = first
     return first, second
 
 
@@ -171,7 +189,9 @@ def best_partition(
         return _best_of_all(formula, runs)
     work = sum(axis.size * int(axis.max()) for axis in runs)
     others = order[: max(min(_STARTS, _STARTS_WORK // work) - 1, 0)].tolist()
-    best, best_score, seen = first, -math.inf, set[int]()
+    best = first
+    best_score = -math.inf
+    seen = set[int]()
 
     def starts() -> Iterator[list[np.ndarray]]:
         yield first
@@ -187,7 +207,8 @@ def best_partition(
                 break  # an earlier start has gone on from here
             seen.add(key)
             if score > best_score + LEAST_GAIN:
-                best, best_score = labels, score
+                best = labels
+                best_score = score
     return best
 
 
@@ -215,21 +236,26 @@ def _climb(formula: Formula, axes: list[_Axis]) -> Iterator[tuple[float, list[np
             *(record if i == axis else Record(x.sums[:, runs]) for i, x in enumerate(axes))
         )
 
-    every, settled, axis = np.arange(len(axes[0].runs)), 0, 0
+    every = np.arange(len(axes[0].runs))
+    settled = 0
+    axis = 0
     mean = scores(0, every, Record(axes[0].sums)).mean()
     yield mean, [x.labels for x in axes]
     while settled < len(axes):
         targets, gains = axes[axis].best_moves(functools.partial(scores, axis))
         gains /= len(every)
         movers = np.flatnonzero(gains > 4 * LEAST_GAIN)
-        movers, settled = movers[np.argsort(-gains[movers], kind="stable")], settled + 1
+        movers = movers[np.argsort(-gains[movers], kind="stable")]
+        settled = settled + 1
         # Moves that each help may harm together. The better half is then tried, down to one move.
         while len(movers):
             labels = axes[axis].labels.copy()
             labels[movers] = targets[movers]
             trial = _Axis(axes[axis].runs, labels)
             if (new := scores(axis, every, Record(trial.sums)).mean()) > mean + 2 * LEAST_GAIN:
-                axes[axis], mean, settled = trial, new, 0
+                axes[axis] = trial
+                mean = new
+                settled = 0
                 yield mean, [x.labels for x in axes]
                 break
             movers = movers[: len(movers) // 2]
@@ -247,7 +273,8 @@ def _all_partitions(n: int) -> np.ndarray:
 
 def _best_of_all(formula: Formula, runs: list[np.ndarray]) -> list[np.ndarray]:
     """Score every partition or co-partition of a few items."""
-    candidates, records = [_all_partitions(axis.shape[1]) for axis in runs], list[Any]()
+    candidates = [_all_partitions(axis.shape[1]) for axis in runs]
+    records = list[Any]()
     for number, (labels, axis) in enumerate(zip(candidates, runs, strict=True)):
         # A sum of squared counts is the number of ordered pairs of items that lie together.
         kept = ((axis[:, :, None] > 0) & (axis[:, None] > 0)).reshape(len(axis), -1)

@@ -12,7 +12,8 @@ def estimate_for(a: Axes, b: Axes, request: Request | None, all_pairs: bool = Fa
     """Estimate the time to score two sides or, without a request, to count their tables."""
     pairs = math.prod(batch_shape(a) + batch_shape(b) if all_pairs else batch_shape(a + b))
     axes = list(request.needs) if request else range(len(a))
-    labels, searches = pairs * sum(a[axis].n for axis in axes), request.searches if request else 0
+    labels = pairs * sum(a[axis].n for axis in axes)
+    searches = request.searches if request else 0
     work = Work(len(axes), pairs * len(axes), pairs * searches)
     if all_pairs:
         return estimate(work._replace(shared=labels / (2 if a is b else 1)))

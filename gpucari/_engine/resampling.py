@@ -19,15 +19,21 @@ from gpucari._support.threads import run_tasks
 _CELL_COST = 40  # sampling a cell takes as long as shuffling and counting this many items
 _SAMPLED_ITEMS = 10**9  # the limit of NumPy's hypergeometric sampler
 # Tables are sampled in blocks that depend only on the input, so a seed means the same everywhere.
-_BLOCKS, _FEWEST_TABLES, _MOST_TABLES, _MOST_CELLS = 4, 256, 2**13, 2**22
+_BLOCKS = 4
+_FEWEST_TABLES = 256
+_MOST_TABLES = 2**13
+_MOST_CELLS = 2**22
 
 
 class _Axis:
     """The resamples of one axis. Both partitions are a single row of codes without gaps."""
 
     def __init__(self, a: np.ndarray, b: np.ndarray, key: int, needs: Needs) -> None:
-        self._a, self._key, self._needs = a, key, needs
-        self._sizes, self.n = (np.bincount(a[0]), np.bincount(b[0])), a.shape[1]
+        self._a = a
+        self._key = key
+        self._needs = needs
+        self._sizes = (np.bincount(a[0]), np.bincount(b[0]))
+        self.n = a.shape[1]
         k, l = map(len, self._sizes)
         self._recipe = Recipe(SHUFFLE, key, self.n, l, b[0])
         self.sampled = _CELL_COST * (k - 1) * (l - 1) <= self.n < _SAMPLED_ITEMS

@@ -68,7 +68,8 @@ class _Weighted(NamedTuple):
 
     def _counted_on_host(self, a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
         lone_a, lone_b = (bounded_codes(x, needs.drops) if len(x) == 1 else None for x in (a, b))
-        records, held = [], list[np.ndarray]()
+        records = []
+        held = list[np.ndarray]()
 
         def reduce_held() -> None:
             if held:

@@ -42,7 +42,8 @@ def _pair_classes(r: Record) -> tuple[Array, Array, Array, Array]:
     """Count the ordered pairs of items that are together in both, a alone, b alone, or neither."""
     if r.is_wide:
         return tuple(r.fields[field.PAIR_CLASSES : field.PAIR_CLASSES + 4])
-    squares, in_a = r.fields[field.SQUARES], r.fields[field.SQUARES_A]
+    squares = r.fields[field.SQUARES]
+    in_a = r.fields[field.SQUARES_A]
     only_b = r.fields[field.SQUARES_B] - squares
     exact = squares - r.n, in_a - squares, only_b, r.n * r.n - in_a - only_b
     both, only_a, only_b, neither = (count.astype(np.float64) for count in exact)

@@ -319,7 +319,8 @@ def _is_plain(value: Any) -> bool:
 
 def _on_one_axis(value: Any, name: str, axis: int, other: Axes) -> Axes:
     """Make co-partitions of plain partitions. The axis that no metric reads gets one cluster."""
-    stack, unread = as_stack(value, name), ArrayStack(name, np.zeros(other[1 - axis].n, np.uint8))
+    stack = as_stack(value, name)
+    unread = ArrayStack(name, np.zeros(other[1 - axis].n, np.uint8))
     return (stack, unread) if axis == 0 else (unread, stack)
 
 
@@ -345,7 +346,8 @@ def comparable_axes(
         first = as_axes(a, "a", True, caller)
         second = _on_one_axis(b, "b", min(read_axes), first)
     else:
-        first, second = as_axes(a, "a", copartition, caller), as_axes(b, "b", copartition, caller)
+        first = as_axes(a, "a", copartition, caller)
+        second = as_axes(b, "b", copartition, caller)
     for both in zip(first, second, strict=True):
         check_same_items(*both)
     start_dropping(first, second, droppings)

@@ -87,7 +87,8 @@ def first_entry(table: Any, name: str, faulty: np.ndarray) -> str:
     position = np.unravel_index(faulty.argmax(), faulty.shape)
     if is_sparse(table):
         cells = table.tocoo()
-        value, position = cells.data[position], tuple(axis[position] for axis in cells.coords)
+        value = cells.data[position]
+        position = tuple(axis[position] for axis in cells.coords)
     else:
         value = table[position]
     return f"{name}[{', '.join(map(str, position))}] is {value}"

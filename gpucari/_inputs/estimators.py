@@ -17,12 +17,15 @@ def is_fitted(estimator: Any) -> bool:
 
 def refuse_wrapper(value: Any, name: str) -> None:
     """Refuse a pipeline or a search of parameters, and point to the estimator inside it."""
-    inner, path = value, name
+    inner = value
+    path = name
     while True:
         if hasattr(inner, "named_steps"):
-            inner, path = inner[-1], f"{path}[-1]"
+            inner = inner[-1]
+            path = f"{path}[-1]"
         elif hasattr(inner, "cv_results_") and hasattr(inner, "best_estimator_"):
-            inner, path = inner.best_estimator_, f"{path}.best_estimator_"
+            inner = inner.best_estimator_
+            path = f"{path}.best_estimator_"
         else:
             break
     if inner is not value:

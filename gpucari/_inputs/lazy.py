@@ -57,7 +57,9 @@ class Selection:
         if not all(part is None or isinstance(part, slice) or _is_integer(part) for part in key):
             numbers = self.at(np.arange(math.prod(self.shape))).reshape(self.shape)
             return Selection.of(shape, numbers[key].ravel())
-        axes, first, strides = zip(self.shape, self.strides, strict=True), self.first, []
+        axes = zip(self.shape, self.strides, strict=True)
+        first = self.first
+        strides = []
         for part in key:
             length, stride = (1, 0) if part is None else next(axes)
             chosen = range(length)[slice(None) if part is None else part]
@@ -107,10 +109,14 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         # `names` are the codes' labels; `shares` is an array and the batch it broadcasts to.
         if names is not None and names.dtype == label_dtype(recipe.k) and names[-1] == recipe.k - 1:
             names = None
-        self._recipe, self._members, self._names, self._shares = recipe, members, names, shares
+        self._recipe = recipe
+        self._members = members
+        self._names = names
+        self._shares = shares
         self.shape: tuple[int, ...] = (*members.shape, recipe.n)
         self.dtype: np.dtype = label_dtype(recipe.k) if names is None else names.dtype
-        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
 
     # Plain values only, so that a pickle names no private class.
     def __getstate__(self) -> dict[str, Any]:
@@ -168,7 +174,8 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         require_room(
             "the batch", self.shape, self.dtype.itemsize, "score it lazily, or take a part"
         )
-        stack, backend = LazyStack("the batch", self), choose_on_host(None, Work(drawn=self.size))
+        stack = LazyStack("the batch", self)
+        backend = choose_on_host(None, Work(drawn=self.size))
         labels = np.empty((stack.size, stack.n), self.dtype)
         runs = slices(stack.size, max(_CHUNK_LABELS // stack.n, 1))
 
@@ -208,7 +215,8 @@ class LazyStack(Stack):
 
     def __init__(self, name: str, labels: LazyLabels) -> None:
         super().__init__(name, labels.shape, None)
-        self.source, self.dtype = labels, labels.dtype
+        self.source = labels
+        self.dtype = labels.dtype
 
     def to_count(self, batch: tuple[int, ...], chunk: slice, backend: Backend) -> Array:
         if backend.ON_HOST or self.dropping or not 1 < self.size == math.prod(batch):
@@ -216,17 +224,20 @@ class LazyStack(Stack):
         return self.source._draws(chunk)
 
     def read(self, which: Positions, backend: Backend) -> Array:
-        codes, names = self.source._codes(which, backend), self.source._names
+        codes = self.source._codes(which, backend)
+        names = self.source._names
         if self.dropping is None:
             return codes
-        locate, dropping = functools.partial(self.locate, which), self.dropping
+        locate = functools.partial(self.locate, which)
+        dropping = self.dropping
         if names is not None:
             dropped = to_host(encode(names[None], locate, NUMPY, dropping))[0] == 0
             dropping = Dropping(False, tuple(np.flatnonzero(dropped).tolist()))
         return encode(codes, locate, backend, dropping)
 
     def labels(self, which: Positions, backend: Backend) -> Array:
-        codes, names = self.source._codes(which, backend), self.source._names
+        codes = self.source._codes(which, backend)
+        names = self.source._names
         if names is None:
             return codes
         return (

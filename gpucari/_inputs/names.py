@@ -46,7 +46,9 @@ def _sorted_members(stack: ListStack) -> tuple[np.ndarray, np.ndarray]:
 
     That spares turning a whole categorical column into text.
     """
-    rows, samples, kept = [], [], []
+    rows = []
+    samples = []
+    kept = []
     for member in range(stack.size):
         read = to_host(stack.read_member(member, NUMPY))
         (codes,), (clusters,) = compact_codes(read)
@@ -88,7 +90,8 @@ def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np
     except TypeError:  # numbers beside strings, say
         keys = [(type(label).__name__, str(label)) for label in distinct]
         order = sorted(range(len(distinct)), key=keys.__getitem__)
-    ordered, codes = [distinct[place] for place in order], np.argsort(order)[places]
+    ordered = [distinct[place] for place in order]
+    codes = np.argsort(order)[places]
     names = np.fromiter(ordered, object, len(ordered))
     if {type(label) for label in ordered} in ({str}, {float}):
         names = np.array(ordered)
@@ -123,7 +126,8 @@ def sorted_stack(stack: Stack, backend: Backend | None = None) -> tuple[np.ndarr
         return names, as_places(
             ArrayStack(stack.name, codes.reshape(*stack.batch, stack.n)), len(names)
         )
-    chosen, found = backend or NUMPY, []
+    chosen = backend or NUMPY
+    found = []
 
     def find(run: slice) -> None:
         found.append(_distinct(stack.labels(run, chosen), functools.partial(stack.locate, run)))

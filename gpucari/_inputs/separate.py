@@ -22,13 +22,15 @@ class FrameColumn:
     """A series, wrapped by Narwhals. Its labels are converted each time that they are read."""
 
     def __init__(self, series: Any) -> None:
-        self._series, self._library = series, series.implementation
+        self._series = series
+        self._library = series.implementation
         self.device: int | None = cupy().cuda.Device().id if self._library.is_cudf() else None
         self.shape = (len(series),)
 
     def numbers(self) -> Array | None:
         """Return numbers or booleans as an array, masked where they are null; and else None."""
-        series, native = self._series, self._series.to_native()
+        series = self._series
+        native = self._series.to_native()
         if self._library.is_pandas() and native.dtype.kind not in "biuf":
             return None
         if self._library.is_pandas() and isinstance(native.dtype, np.dtype):
@@ -99,7 +101,8 @@ def _pandas_factors(series: Any, resident: bool) -> Any:
         codes, names = series.factorize()
         return codes, lambda: _numbered(names.to_pandas())
     if series.dtype.name == "category":
-        codes, names = np.asarray(series.array.codes), series.array.categories
+        codes = np.asarray(series.array.codes)
+        names = series.array.categories
     else:
         try:
             codes, names = series.factorize()
@@ -166,10 +169,8 @@ class ListStack(Stack):
 
     def read_member(self, position: int, backend: Backend) -> Array:
         """Read one partition, as a row."""
-        member, locate = (
-            self.members[position],
-            functools.partial(self.locate, slice(position, None)),
-        )
+        member = self.members[position]
+        locate = functools.partial(self.locate, slice(position, None))
         if isinstance(member, FrameColumn):
             return member.codes(locate, backend, self.dropping)
         return encode(as_array(member, self.name)[None], locate, backend, self.dropping)
@@ -193,7 +194,8 @@ class RowStack(Stack):
 
     def __init__(self, name: str, rows: list[np.ndarray]) -> None:
         super().__init__(name, (len(rows), len(rows[0])), None)
-        self._rows, self.dtype = rows, rows[0].dtype
+        self._rows = rows
+        self.dtype = rows[0].dtype
 
     def _chosen(self, which: Positions) -> list[np.ndarray]:
         return self._rows[which] if isinstance(which, slice) else [self._rows[i] for i in which]
@@ -266,7 +268,8 @@ def _is_one_block(frame: Any) -> bool:
 
 class _Columns(Sequence[FrameColumn]):
     def __init__(self, frame: Any) -> None:
-        self._frame, self._names = frame, frame.columns
+        self._frame = frame
+        self._names = frame.columns
 
     def __len__(self) -> int:
         return len(self._names)
@@ -281,7 +284,8 @@ class _FrameStack(ListStack):
     __slots__ = ("_frame",)
 
     def __init__(self, name: str, frame: Any) -> None:
-        columns, self._frame = _Columns(frame), frame
+        columns = _Columns(frame)
+        self._frame = frame
         first = columns[0] if columns else None
         super().__init__(name, (len(columns),), columns, len(frame), first and first.device)
         if first and first.device is None and type(numbers := first.numbers()) is np.ndarray:

@@ -49,8 +49,10 @@ class Stack:
     DRAWN = False  # whether the backend draws the labels
 
     def __init__(self, name: str, shape: tuple[int, ...], device: int | None) -> None:
-        self.name, self.device = name, device
-        self.batch, self.n = shape[:-1], shape[-1]
+        self.name = name
+        self.device = device
+        self.batch = shape[:-1]
+        self.n = shape[-1]
         self.size = math.prod(self.batch)
         self.dtype: np.dtype | None = None  # that of all the labels as they were given, if known
         self.indexes: list[Any] = []  # the keys that any of the partitions carry
@@ -284,14 +286,16 @@ class PlacesStack(Stack):
 
     def __init__(self, stack: Stack, names: np.ndarray) -> None:
         super().__init__(stack.name, (*stack.batch, stack.n), stack.device)
-        self._stack, self._names = stack, names.astype(names.dtype.newbyteorder("="))
+        self._stack = stack
+        self._names = names.astype(names.dtype.newbyteorder("="))
 
     def read(self, which: Positions, backend: Backend) -> Array:
         places = self.labels(which, backend)
         return places if places.dtype.isnative else places.astype(places.dtype.newbyteorder("="))
 
     def labels(self, which: Positions, backend: Backend) -> Array:
-        block, names = self._stack.labels(which, backend), self._names
+        block = self._stack.labels(which, backend)
+        names = self._names
         if names.dtype.kind == "f" or int(names[-1]) - int(names[0]) >= len(names):
             return np.searchsorted(namespace(block).asarray(names), block)
         # The subtraction may wrap around in the labels' dtype, but is exact when it is read as

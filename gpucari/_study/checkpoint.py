@@ -15,7 +15,8 @@ from typing import IO, Any
 
 from gpucari._support.warning import warn
 
-_MARK, _VERSION = "gpucari_checkpoint", 1
+_MARK = "gpucari_checkpoint"
+_VERSION = 1
 _BEGINNING = f'{{"{_MARK}": '.encode()
 OWN_FIELDS = (_MARK, "gpucari_seed", "gpucari_settings", "gpucari_failures")
 _SYNC_SECONDS = 2.0  # a kill loses nothing that was written, and a power cut no more than this
@@ -29,8 +30,10 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         if path.exists() and not path.is_file():
             raise ValueError(f"checkpoint {path} must be a file, and is a folder or a device")
-        self.path, self._file = path, path.open("a+b", buffering=0)
-        self._synced, self._described = time.monotonic(), set[tuple[str, str]]()
+        self.path = path
+        self._file = path.open("a+b", buffering=0)
+        self._synced = time.monotonic()
+        self._described = set[tuple[str, str]]()
         self._settings: dict[tuple[str, str], dict[str, str]] = {}
         self.key: int | None = None
         _open_files.add(self._file)
@@ -43,7 +46,8 @@ class Checkpoint:
     def read(self, key: int | None, settings: dict[tuple[str, str], dict[str, str]]) -> list[Line]:
         """Lock the file and return its lines, if they come from this seed and these settings."""
         _lock(self._file, self.path)
-        self.key, self._settings = key, settings
+        self.key = key
+        self._settings = settings
         lines = list(self._lines())
         for line in lines:
             self.key = int(line["gpucari_seed"]) if self.key is None else self.key

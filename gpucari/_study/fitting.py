@@ -68,7 +68,8 @@ class Method(NamedTuple):
 
     def fit_alone(self, replicate: Replicate) -> Fit:
         """Run any other method, on a copy of the table, which it may change."""
-        table, start = copy.deepcopy(replicate.table), time.perf_counter()
+        table = copy.deepcopy(replicate.table)
+        start = time.perf_counter()
         try:
             result = self._result(table, replicate.seed)
             seconds = time.perf_counter() - start

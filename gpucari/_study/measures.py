@@ -17,8 +17,11 @@ class Run:
     """What a measure sees. Whatever it reads is its own copy, so it may change that."""
 
     def __init__(self, replicate: Replicate, method: Any, result: Any) -> None:
-        self.design, self.method, self.replicate = replicate.design, method, replicate.number
-        self._drawn, self._result = replicate, result
+        self.design = replicate.design
+        self.method = method
+        self.replicate = replicate.number
+        self._drawn = replicate
+        self._result = result
 
     @functools.cached_property
     def table(self) -> Any:

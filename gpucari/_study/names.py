@@ -32,7 +32,8 @@ def levels_of(designs: Iterable[Any], factors: str | Iterable[str] | None) -> li
     """Return each factor's name with its level in every design."""
     if factors is None:
         return []
-    names, parts = [factors] if isinstance(factors, str) else list(factors), []
+    names = [factors] if isinstance(factors, str) else list(factors)
+    parts = []
     for key in designs:
         parts.append(key if isinstance(key, tuple) else (key,))
         if len(parts[-1]) != len(names):

@@ -42,7 +42,8 @@ def chunks(
 
     def draw(number: int) -> None:
         generator = np.random.default_rng([key, name, number])
-        seed, drawn = int(generator.integers(2**31 - 1)), design(rng=generator)
+        seed = int(generator.integers(2**31 - 1))
+        drawn = design(rng=generator)
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and split_copartition(drawn[1])):
             raise TypeError(f"designs[{title!r}] must return (table, (row labels, column labels))")
         if len(np.shape(drawn[0])) != 2:

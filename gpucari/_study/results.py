@@ -23,13 +23,16 @@ class ResultGrid:
         factors: str | Iterable[str] | None,
         columns: list[str],
     ) -> None:
-        levels, self.columns = levels_of(designs, factors), ["seconds", *columns]
+        levels = levels_of(designs, factors)
+        self.columns = ["seconds", *columns]
         own = ["design", "method", "replicate", *OWN_FIELDS]
         check_columns([*own, *self.columns, *(name for name, _ in levels)])
-        self._levels, self._keys = dict(levels), (list(designs), list(methods))
+        self._levels = dict(levels)
+        self._keys = (list(designs), list(methods))
         self._names = [list(map(shown, keys)) for keys in self._keys]
         self._places = [{name: i for i, name in enumerate(names)} for names in self._names]
-        shape, each = (len(designs), len(methods), count), 8 * len(columns) + 50 * len(levels) + 200
+        shape = (len(designs), len(methods), count)
+        each = 8 * len(columns) + 50 * len(levels) + 200
         require_room("the results", shape, each, "ask for fewer replicates")
         self._values = np.full((len(self.columns), *shape), np.nan)
         self.is_done = np.zeros(shape, bool)
@@ -43,7 +46,8 @@ class ResultGrid:
         failures = {"method": cause} if cause else {}
         for name in self.columns:
             if isinstance(value := values.get(name, np.nan), str):
-                failures[name], value = value, np.nan
+                failures[name] = value
+                value = np.nan
             own[name] = None if math.isnan(value) else value  # JSON has no NaN
         return own | {"gpucari_failures": failures} if failures else own
 

@@ -100,7 +100,8 @@ def study(
     >>> results["method"].tolist(), results["cari"][:2]
     (['vem', 'vem', 'signs', 'signs'], array([1., 1.]))
     """
-    request, count = as_request(metrics), as_count(n_replicates, "n_replicates")
+    request = as_request(metrics)
+    count = as_count(n_replicates, "n_replicates")
     if not request.copartition:
         name = next(iter(request.indices))
         raise ValueError(f"{name} is for plain partitions; ask for row_{name} or column_{name}")
@@ -146,8 +147,12 @@ class _Running:
         pool: Workers,
         advance: Callable[[int], Any],
     ) -> None:
-        self.methods, self.metrics, self.results = methods, metrics, results
-        self.kept, self.pool, self.advance = kept, pool, advance
+        self.methods = methods
+        self.metrics = metrics
+        self.results = results
+        self.kept = kept
+        self.pool = pool
+        self.advance = advance
         self.warned: dict[tuple[Any, type[Warning]], str] = {}  # the first of each kind
         self._seconds = np.inf if kept is None else _UNSAVED_SECONDS
         self._has_backend = False
@@ -171,7 +176,8 @@ class _Running:
                         self._finish(d, m, [fit], truths)
                     continue
                 while needed:
-                    size, start = int(min(sizes[m], len(needed))), time.perf_counter()
+                    size = int(min(sizes[m], len(needed)))
+                    start = time.perf_counter()
                     self._finish(d, m, self._fit_together(method, needed[:size]), truths)
                     sizes[m] = max(
                         size * self._seconds / (time.perf_counter() - start), thread_count()

@@ -38,7 +38,9 @@ def compact_codes(labels: np.ndarray, drops: bool = False) -> tuple[np.ndarray, 
 
 def bounded_codes(labels: Array, drops: bool) -> tuple[Array, int]:
     """Return C-ordered uint32 codes for the same clusters, and a bound that the items limit."""
-    low, high, dtype = 0 if drops else int(labels.min()), int(labels.max()), np.dtype(np.uint32)
+    low = 0 if drops else int(labels.min())
+    high = int(labels.max())
+    dtype = np.dtype(np.uint32)
     if high - low < min(2 * labels.shape[1], 2**31):
         codes = subtract_origin(labels, low, dtype) if low else labels.astype(dtype, copy=False)
         return namespace(codes).ascontiguousarray(codes), high - low + 1

@@ -68,13 +68,15 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
     """
     rest = iter(tasks)
     first = list(itertools.islice(rest, threads))  # no more threads than there are tasks
-    threads, tasks = len(first), itertools.chain(first, rest)
+    threads = len(first)
+    tasks = itertools.chain(first, rest)
     if threads <= 1:
         for task in tasks:
             work(task)
         return
     queue = enumerate(tasks)
-    lock, stop = threading.Lock(), threading.Event()
+    lock = threading.Lock()
+    stop = threading.Event()
     errors: dict[int, Exception] = {}
 
     @limited_threads(max(thread_count() // threads, 1))
@@ -94,7 +96,8 @@ def run_tasks(work: Callable[[Task], object], tasks: Iterable[Task], threads: in
         _interruptions.set(events)
         drain()
 
-    helpers, events = [], (*_interruptions.get(), threading.Event())
+    helpers = []
+    events = (*_interruptions.get(), threading.Event())
     try:
         with contextlib.suppress(RuntimeError):  # no thread starts during interpreter shutdown
             for _ in range(threads - 1):

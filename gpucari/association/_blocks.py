@@ -83,7 +83,8 @@ def approximation(x: TableLike, copartition: CoPartitionLike) -> NDArray[np.floa
            [0.25, 0.25]])
     """
     blocks = Blocks(x, copartition, "approximation")
-    table, (z, w) = blocks.table, blocks.codes
+    table = blocks.table
+    (z, w) = blocks.codes
     require_room("the distribution", (*blocks.batch, *table.cells.shape), 8, "use delta instead")
     lift = np.take_along_axis(block_lift(blocks.sums()), w[..., None, :], axis=-1)
     cells = np.take_along_axis(lift, z[..., None], axis=-2)

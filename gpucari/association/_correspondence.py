@@ -64,7 +64,8 @@ def correspondence_analysis(x: TableLike, n_components: int = 2) -> Corresponden
     >>> gpucari.association.correspondence_analysis(table).explained.round(3)
     array([0.824, 0.077])
     """
-    table, count = CountTable.of(x, "x"), as_count(n_components, "n_components")
+    table = CountTable.of(x, "x")
+    count = as_count(n_components, "n_components")
     if count >= min(table.occupied_shape()):
         raise ValueError(
             f"n_components is {count}, but a table with {table.occupied_shape()} rows and columns "

@@ -165,7 +165,8 @@ def _scale(
 ) -> tuple[str, list[int] | None, dict[str, Any]]:
     """Return the label, the ticks and the colours that suit a table's values."""
     mean = "mean " if is_pooled else ""
-    values, means = values[~np.isnan(values)], means[~np.isnan(means)]
+    values = values[~np.isnan(values)]
+    means = means[~np.isnan(means)]
     # A few huge values would wash out the rest.
     top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
     if ((values == 0) | (values == 1)).all():
@@ -212,15 +213,21 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
         _check_keys(x, copartition, "blocks")
         values = np.asarray(model.means_)
         names: Any = [range(count) for count in values.shape]
-        label, cmap, norm = "mean", "Blues", colors.Normalize()
+        label = "mean"
+        cmap = "Blues"
+        norm = colors.Normalize()
         if is_instance(model, "gpucari.cluster", "BernoulliLBM"):
-            label, norm = "probability of a one", colors.Normalize(0, 1)
+            label = "probability of a one"
+            norm = colors.Normalize(0, 1)
         elif np.nanmin(values) < 0:
-            cmap, norm = "RdBu", colors.CenteredNorm()
+            cmap = "RdBu"
+            norm = colors.CenteredNorm()
     else:
         fitted = _one(x, copartition, "blocks")
-        values, names = block_lift(fitted.sums()), fitted.names
-        label, cmap = "observed / expected", "RdBu_r"
+        values = block_lift(fitted.sums())
+        names = fitted.names
+        label = "observed / expected"
+        cmap = "RdBu_r"
         norm = colors.TwoSlopeNorm(1, 0, max(values.max(), 2))
     ax = _style.axes(ax)
     picture = _style.image(
@@ -273,7 +280,9 @@ def correspondence_map(
     if copartition is not None:
         fitted = _one(x, copartition, "correspondence_map")
         groups = list(zip(fitted.names, fitted.codes, strict=True))
-    ax, handles, labels = _style.axes(ax), [], []
+    ax = _style.axes(ax)
+    handles = []
+    labels = []
     names = _axis_names(x, row_names, column_names)
     for kind, points, (clusters, codes) in zip(("rows", "columns"), places, groups, strict=True):
         for code in range(len(clusters)):

@@ -40,7 +40,9 @@ def support(result: ConsensusResult, *, ax: Axes | None = None) -> Axes:
         raise TypeError(
             f"result must come from gpucari.consensus, not be a {type(result).__name__}"
         )
-    ax, names, sizes = _style.axes(ax), list[str](), list[str]()
+    ax = _style.axes(ax)
+    names = list[str]()
+    sizes = list[str]()
     axes: Any = [("", result.labels, result.support)]
     if isinstance(result.labels, tuple):
         axes = zip(("rows ", "columns "), result.labels, result.support, strict=True)

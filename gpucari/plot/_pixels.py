@@ -9,7 +9,8 @@ from gpucari._inputs.counts import stored, with_values
 from gpucari._inputs.table_forms import is_sparse
 
 _THIN = 0.1  # a table is thin if a smaller share of its cells has something to show
-_THIN_SIDE, _CELLS_PER_PIXEL = 200, 4
+_THIN_SIDE = 200
+_CELLS_PER_PIXEL = 4
 
 
 class Pixels(NamedTuple):
@@ -24,7 +25,8 @@ def pooled(
     cells: Any, absent_missing: bool, codes: Any, orders: Any, room: tuple[int, int]
 ) -> Pixels:
     """Average a table, in the given orders, into at most about `room` rows and columns."""
-    values, (height, width) = stored(cells), cells.shape
+    values = stored(cells)
+    (height, width) = cells.shape
     observed = ~np.isnan(values)
     shown = np.count_nonzero(observed if absent_missing else observed & (values != 0))
     if (height > room[0] or width > room[1]) and shown < _THIN * height * width:

@@ -66,7 +66,9 @@ def trace(
     >>> len(gpucari.plot.trace(scores).lines)
     2
     """
-    names, ax, lines = _names(scores), _style.axes(ax), []
+    names = _names(scores)
+    ax = _style.axes(ax)
+    lines = []
     styles = zip(
         itertools.cycle(_style.COLOURS), itertools.cycle(("-", "--", "-.", ":", (0, (6, 1))))
     )
@@ -107,7 +109,8 @@ def scatter(
     >>> gpucari.plot.scatter(scores, "cari", "enmi").get_ylabel()
     'enmi'
     """
-    across, up = _series(scores, x), _series(scores, y)
+    across = _series(scores, x)
+    up = _series(scores, y)
     check_same_keys({f"scores[{name!r}]": indexes_of(scores[name]) for name in (x, y)})
     ax = _style.axes(ax)
     # A second call on the same axes takes the next colour and marker.

@@ -40,7 +40,8 @@ def boxes(results: Mapping[str, Any], metric: str = "cari", *, ax: Axes | None =
     >>> len(gpucari.plot.boxes(results).patches)
     1
     """
-    study, ax = Results(results, metric), _style.axes(ax)
+    study = Results(results, metric)
+    ax = _style.axes(ax)
     handles = _draw(ax, study, study.designs, np.ones(len(study.scores), bool), "boxes")
     ax.set_xlabel("design")
     ax.set_ylabel(metric, **_style.LITERAL)
@@ -163,8 +164,10 @@ def _refuse_pooling(study: Results, shown: list[str]) -> None:
 
 def _draw(ax: Any, study: Results, along: Levels, chosen: np.ndarray, kind: str) -> list[Any]:
     """Draw the chosen rows' methods side by side at each level, and return their legend's keys."""
-    places, count = np.arange(len(along.values)), len(study.methods.values)
-    spread, handles = 0.8 if kind == "boxes" else 0.3, []
+    places = np.arange(len(along.values))
+    count = len(study.methods.values)
+    spread = 0.8 if kind == "boxes" else 0.3
+    handles = []
     for m in range(count):
         own = chosen & (study.methods.codes == m) & ~np.isnan(study.scores)
         samples = [study.scores[own & (along.codes == place)] for place in places]

@@ -12,7 +12,8 @@ COLOURS += ("#332288", "#999933", "#882255", "#666666")
 MISSING = "#A6A6A6"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MARKERS = "os^DvPX*<>p"
-_MOST_NAMES, _LONGEST_NAME = 40, 28
+_MOST_NAMES = 40
+_LONGEST_NAME = 28
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 
@@ -90,13 +91,15 @@ def _checked(names: Sequence[Any], count: int) -> list[str]:
 
 
 def _short_if_distinct(names: Sequence[Any]) -> list[str]:
-    whole, short = list(map(str, names)), list(map(shortened, names))
+    whole = list(map(str, names))
+    short = list(map(shortened, names))
     return short if len(set(short)) == len(set(whole)) else whole
 
 
 def shortened(name: Any) -> str:
     """Return a name without the middle of a long one: names mostly differ at an end."""
-    text, half = str(name), _LONGEST_NAME // 2
+    text = str(name)
+    half = _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
 
 
@@ -114,7 +117,8 @@ def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> 
     """Write names beside points, from the outside in, where they fit and hide nothing."""
     if all(own is None for own in names):
         return
-    frame, taken = settled_frame(ax), list[Any]()
+    frame = settled_frame(ax)
+    taken = list[Any]()
     pixels = ax.transData.transform(np.concatenate(groups)[:2000])
     for places, own in zip(groups, names, strict=True):
         texts = [] if own is None else _checked(own, len(places))

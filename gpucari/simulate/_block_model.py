@@ -59,7 +59,8 @@ def poisson_lbm(
     array([[1.5, 0.5],
            [0.5, 1.5]])
     """
-    generator, effects = np.random.default_rng(rng), as_blocks(gamma, "gamma")
+    generator = np.random.default_rng(rng)
+    effects = as_blocks(gamma, "gamma")
 
     def draw(z: np.ndarray, w: np.ndarray) -> Any:
         mu, nu = (
@@ -114,7 +115,8 @@ def bernoulli_lbm(
     >>> bool((table == (z[:, None] == w)).all())
     True
     """
-    generator, blocks = np.random.default_rng(rng), as_blocks(means, "means")
+    generator = np.random.default_rng(rng)
+    blocks = as_blocks(means, "means")
     refuse_entries(blocks, "means", blocks > 1, "a probability is at most 1")
 
     def draw(z: np.ndarray, w: np.ndarray) -> Any:
@@ -160,7 +162,8 @@ def gaussian_lbm(
     >>> tables.shape, truths.rows.shape
     ((5, 30, 20), (5, 30))
     """
-    generator, blocks = np.random.default_rng(rng), as_blocks(means, "means", signed=True)
+    generator = np.random.default_rng(rng)
+    blocks = as_blocks(means, "means", signed=True)
     if (deviations := as_dense(std, "std")).shape not in ((), blocks.shape):
         raise ValueError(
             f"std must be a number or have shape {blocks.shape}, not {deviations.shape}"
@@ -191,7 +194,8 @@ def _planted(
     rng: np.random.Generator,
 ) -> tuple[Any, CoPartition]:
     """Draw labels, and then a table for each co-partition. Sparse tables have no `dtype`."""
-    shape, count = per_axis(shape, "shape"), 1 if size is None else as_count(size, "size", 0)
+    shape = per_axis(shape, "shape")
+    count = 1 if size is None else as_count(size, "size", 0)
     if dtype is not None:
         whole = tuple(as_item_count(n, "shape") for n in shape)
         hint = "pass sparse=True" if size is None and dtype == np.int64 else "ask for less"
@@ -236,7 +240,8 @@ def _draw_cells(
     blocks = np.divmod(np.arange(gamma.size).repeat(rng.poisson(means).ravel()), gamma.shape[1])
     places = []
     for own, weights, mass, clusters in zip(labels, effects, masses, blocks, strict=True):
-        items, order = np.empty(len(clusters), np.intp), clusters.argsort(kind="stable")
+        items = np.empty(len(clusters), np.intp)
+        order = clusters.argsort(kind="stable")
         counts = np.bincount(clusters)
         for cluster, end in zip(np.flatnonzero(counts), counts.cumsum()[counts > 0], strict=True):
             members = np.flatnonzero(own == cluster)

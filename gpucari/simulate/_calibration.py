@@ -21,7 +21,9 @@ _FAMILIES = {
     "gaussian": (_families.GAUSSIAN, -np.inf, np.inf),
     "poisson": (_families.POISSON, 0, np.inf),
 }
-_SAMPLES, _BISECTIONS, _DOUBLINGS = 20_000, 11, 24
+_SAMPLES = 20_000
+_BISECTIONS = 11
+_DOUBLINGS = 24
 
 
 @shares_parameters
@@ -72,7 +74,8 @@ def calibrate(
     if not 0 < error < 1:
         raise ValueError(f"error must lie between 0 and 1, not {error}")
     number, least, most = _FAMILIES[family]
-    blocks, key = as_blocks(means, "means", signed=least < 0), new_keys(rng, 1)[0]
+    blocks = as_blocks(means, "means", signed=least < 0)
+    key = new_keys(rng, 1)[0]
     refuse_entries(blocks, "means", blocks > most, "a probability is at most 1")
     rows, columns = (as_item_count(n, "shape") for n in per_axis(shape, "shape"))
     given = (
@@ -90,16 +93,15 @@ def calibrate(
 
     def error_at(scale: float) -> float:
         # Every scale gets the same random numbers, so that the estimates lie on one smooth curve.
-        own, generator = scaled(scale), np.random.default_rng(key)
+        own = scaled(scale)
+        generator = np.random.default_rng(key)
         right = _share_right(number, own, down, along, columns, generator)
         return 1 - right * _share_right(number, own.T, along, down, rows, generator)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         widest = np.nanmin(np.where(pattern > 0, most - average, average - least) / abs(pattern))
-    low, high = (
-        0.0,
-        min(max(abs(average) * (least == 0), 1 / max(rows, columns)) ** 0.5 / 64, widest),
-    )
+    low = 0.0
+    high = min(max(abs(average) * (least == 0), 1 / max(rows, columns)) ** 0.5 / 64, widest)
     if error >= (guessing := 1 - down.max() * along.max()):
         raise ValueError(f"error must be below {guessing:.3g}, which guessing achieves")
     for doubling in range(_DOUBLINGS + 1):
@@ -126,7 +128,8 @@ def _share_right(
     sums: np.ndarray
     if family == _families.GAUSSIAN:
         middle = means.mean()  # which would otherwise cancel in the scores
-        means, sums = means - middle, rng.normal(sizes * (own - middle), np.sqrt(sizes))
+        means = means - middle
+        sums = rng.normal(sizes * (own - middle), np.sqrt(sizes))
     else:
         sums = rng.poisson(sizes * own) if family == _families.POISSON else rng.binomial(sizes, own)
     for_sum, _, for_cells = _families.scores(family, means, 1.0)

@@ -88,7 +88,8 @@ def random_walk(
     >>> gpucari.cari(start, walk).shape
     (1000,)
     """
-    walk, steps = Walk(start, axes, rng), as_count(n_steps, "n_steps", minimum=0)
+    walk = Walk(start, axes, rng)
+    steps = as_count(n_steps, "n_steps", minimum=0)
     return walk.lazily(steps) if lazy else walk.advance(steps)
 
 
@@ -212,7 +213,8 @@ def random_partitions(
     >>> gpucari.simulate.random_partitions(5, 3, proportions=[0, 0, 1])
     array([2, 2, 2, 2, 2], dtype=uint8)
     """
-    rng, batch = np.random.default_rng(rng), () if size is None else as_batch(size)
+    rng = np.random.default_rng(rng)
+    batch = () if size is None else as_batch(size)
     if np.ndim(shape) == 0:
         k = as_count(n_clusters, "n_clusters")
         weights = None if proportions is None else as_weights(proportions, k, "proportions")

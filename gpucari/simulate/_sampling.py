@@ -27,7 +27,8 @@ def redraw(
     names: np.ndarray, codes: np.ndarray, shares: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Return a copy of ``names[codes]`` for each of `shares`, with so much of it redrawn."""
-    n, counts = len(codes), np.rint(shares.ravel() * float(len(codes)))
+    n = len(codes)
+    counts = np.rint(shares.ravel() * float(len(codes)))
     labels = np.empty((len(counts), n), names.dtype)
     for chunk in slices(len(counts), max(_CHUNK_LABELS // n, 1)):
         chosen = rng.permuted(np.arange(n) < counts[chunk, None], axis=1)

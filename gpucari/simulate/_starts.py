@@ -41,7 +41,8 @@ def balanced(shape: tuple[int, int], n_clusters: int | tuple[int, int]) -> CoPar
         CoPartition._fields,
         strict=True,
     ):
-        n, k = as_item_count(items, "shape"), as_count(clusters, "n_clusters")
+        n = as_item_count(items, "shape")
+        k = as_count(clusters, "n_clusters")
         if k > n:
             raise ValueError(f"n_clusters asks for {k} clusters of only {n} {axis}")
         require_room("the partition", (n,), label_dtype(k).itemsize, "use fewer", besides=64 * k)

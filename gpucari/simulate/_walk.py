@@ -28,7 +28,8 @@ class Walk:
     def __init__(self, start: Any, axes: str, rng: Any) -> None:
         if axes not in AXES:
             raise ValueError(f"unknown axes {axes!r}; use {', '.join(AXES)}")
-        self._axes, self._rng = axes, np.random.default_rng(rng)
+        self._axes = axes
+        self._rng = np.random.default_rng(rng)
         starts = as_starts(start, "random_walk")
         if len(starts) == 1 and axes != "both":
             raise ValueError(f"axes={axes!r} is for co-partitions, but start is a plain partition")
@@ -36,7 +37,9 @@ class Walk:
 
     def lazily(self, steps: int) -> Any:
         """Return the recipe of another walk of so many steps from here."""
-        (key,), members, axes = new_keys(self._rng, 1), Selection.of(as_batch(steps)), []
+        (key,) = new_keys(self._rng, 1)
+        members = Selection.of(as_batch(steps))
+        axes = []
         for axis, (names, codes) in enumerate(zip(self._names, self._codes, strict=True)):
             moves = _MOVES[self._axes][axis]
             recipe = Recipe(WALK, key, len(codes), len(names), codes, axis=axis, moves=moves)

@@ -141,7 +141,8 @@ def _start(pairs: Pairs, needs: Needs) -> _Pending:
     if not pairs.is_dense():
         shape = record_shape(needs, pairs.size, weights is not None and weights.is_wide)
         return _Pending(pairs, needs, cupy().full(shape, PASSED_OVER, np.int64))
-    cells, rows = a.k * b.k, len(a.labels) if crossed else pairs.size
+    cells = a.k * b.k
+    rows = len(a.labels) if crossed else pairs.size
     in_global_memory = cells > _SHORTEST or pairs.n >= PACKED_ITEMS or weights is not None
     kept = in_global_memory or bool(needs & FROM_TABLES)
     step = max(_MOST_CELLS // (cells * pairs.size // rows), 1) if kept else rows

@@ -13,7 +13,8 @@ from gpucari._backends import loading, recipes, terms
 from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy
 
-WARP, THREADS = 32, 128
+WARP = 32
+THREADS = 128
 # The words of scratch space for each cluster, which the matching and the expectation both use.
 SCRATCH_PER_CLUSTER = 5
 # A warp draws this many consecutive states of a random walk, each from the one before.
@@ -84,7 +85,8 @@ class Gpu:
 
     def __init__(self) -> None:
         device = cupy().cuda.Device()
-        capability, limits = device.compute_capability, device.attributes
+        capability = device.compute_capability
+        limits = device.attributes
         if int(capability) < 75 and cupy().cuda.runtime.runtimeGetVersion() >= 13_000:
             _give_up(
                 f"CUDA 13 cannot compile for this card (sm_{capability}); "
@@ -166,7 +168,8 @@ def checked(
     `compare` returns a sample of the result, NumPy's answer for the same input, and the number of
     labels behind them. So each kernel is checked as it is really used, on the device that runs it.
     """
-    outer, _thread.unproven = getattr(_thread, "unproven", None), (unproven := set[str]())
+    outer = getattr(_thread, "unproven", None)
+    _thread.unproven = (unproven := set[str]())
     try:
         result = run()
     finally:

@@ -51,7 +51,9 @@ def _arguments(draws: Draws) -> tuple[Any, ...]:
 
 def draw(draws: Draws) -> Array:
     """Return the codes of some members of a recipe."""
-    recipe, rows, n = draws.recipe, len(draws.members), draws.recipe.n
+    recipe = draws.recipe
+    rows = len(draws.members)
+    n = draws.recipe.n
     if n > _MOST_ITEMS.get(recipe.kind, n):
         return cupy().asarray(choose_on_host(None, Work(drawn=rows * n)).draw(draws))
     part = sample_of(rows, n)
@@ -62,7 +64,10 @@ def draw(draws: Draws) -> Array:
 
 
 def _launch(draws: Draws) -> Array:
-    gpu, recipe, rows, n = current_gpu(), draws.recipe, len(draws.members), draws.recipe.n
+    gpu = current_gpu()
+    recipe = draws.recipe
+    rows = len(draws.members)
+    n = draws.recipe.n
     codes = cupy().empty((rows, n), label_dtype(recipe.k))
     given = recipe.thresholds if recipe.kind == recipes.INDEPENDENT else recipe.start
     common = *_arguments(draws), n, codes, None if given is None else cupy().asarray(given)

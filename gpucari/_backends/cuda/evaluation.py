@@ -45,9 +45,11 @@ template <int> __global__ void {name}(i64 pairs, i64 team_size, {records}, doubl
 
 def run_program(program: Program, records: dict[int, Array], resident: bool) -> Array | None:
     """Return a row of results for each of a program's, or None if some pair was passed over."""
-    gpu, (name, code) = current_gpu(), kernel_of(program)
+    gpu = current_gpu()
+    (name, code) = kernel_of(program)
     on_device = {axis: cupy().asarray(records[axis]) for axis in program.axes}
-    pairs, name = max(record.shape[1] for record in on_device.values()), f"{name}<0>"
+    pairs = max(record.shape[1] for record in on_device.values())
+    name = f"{name}<0>"
 
     def run() -> Array:
         gpu.kernel(name, lambda: source(["teams"]) + code)
@@ -77,7 +79,8 @@ def run_program(program: Program, records: dict[int, Array], resident: bool) -> 
 @functools.lru_cache(maxsize=256)
 def kernel_of(program: Program) -> tuple[str, str]:
     """Return the name and the source of a program's kernel."""
-    (steps, results), lines = program.traced, []
+    (steps, results) = program.traced
+    lines = []
     for axis in program.axes:
         lines += [
             f"const i64* const own{axis} = record{axis} + (width{axis} > 1 ? pair : 0);",

@@ -137,7 +137,10 @@ def _layout(streamed: list[Array], n: int) -> int:
 
 
 def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
-    gpu, size, n, pitch = current_gpu(), pairs.size, pairs.n, pitch_of(k, k)
+    gpu = current_gpu()
+    size = pairs.size
+    n = pairs.n
+    pitch = pitch_of(k, k)
     transposed = len(pairs.b.labels) < size
     a, b = (side.widened(k) for side in ((pairs.b, pairs.a) if transposed else pairs[:2]))
     lone = len(a.labels) < size
@@ -161,14 +164,18 @@ def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
 
 
 def _count_all_pairs(pairs: Pairs, needs: Needs, k: int) -> Output:
-    gpu, words, sides = current_gpu(), -(-pairs.n // WARP), []
+    gpu = current_gpu()
+    words = -(-pairs.n // WARP)
+    sides = []
     for side in pairs[:2]:
-        rows, name = len(side.labels), kernel_name("pack_masks", side.labels)
+        rows = len(side.labels)
+        name = kernel_name("pack_masks", side.labels)
         masks = cupy().empty((words, k, rows), np.uint32)
         gpu.launch(name, rows * words, WARP, *side.arguments(), rows, pairs.n, k, masks)
         sides += [masks, rows]
     output = Output.of(pairs.size, pairs.n, needs, k, k, False)
-    name, room = kernel_name("count_all_pairs", k, needs.value), THREADS * pitch_of(k, k)
+    name = kernel_name("count_all_pairs", k, needs.value)
+    room = THREADS * pitch_of(k, k)
     gpu.launch(name, pairs.size, 1, *sides, *output.arguments(), words=room)
     return output
 

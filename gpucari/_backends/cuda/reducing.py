@@ -81,8 +81,11 @@ class Output(NamedTuple):
 
     def sum_tables(self) -> None:
         """Fill in the sums of tables that were counted in global memory."""
-        gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
-        team, drops = gpu.team_size(pairs, self._cells()), int(self.needs.drops)
+        gpu = current_gpu()
+        pairs = len(self.tables)
+        tables = self.table_arguments()
+        team = gpu.team_size(pairs, self._cells())
+        drops = int(self.needs.drops)
         gpu.launch(
             kernel_name("sum_margins", self.tables), pairs, team, *tables, drops, self.record
         )
@@ -94,7 +97,9 @@ class Output(NamedTuple):
         """Fill in the majorities, the expected information and the matching, if needed."""
         if not self.needs & FROM_TABLES:
             return
-        gpu, pairs, tables = current_gpu(), len(self.tables), self.table_arguments()
+        gpu = current_gpu()
+        pairs = len(self.tables)
+        tables = self.table_arguments()
         scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), self.tables.dtype)
         if Needs.MAJORITIES in self.needs:
             team = WARP if self._cells() <= _WARP_CELLS else gpu.team_size(pairs, self._cells())
@@ -106,7 +111,8 @@ class Output(NamedTuple):
             slots = pairs * down * along
             if slots >= 2**31:
                 raise MemoryError("too many combinations of cluster sizes for one launch")
-            lists, values = cupy().zeros(4 * slots + 1, np.int32), cupy().empty(slots, np.float64)
+            lists = cupy().zeros(4 * slots + 1, np.int32)
+            values = cupy().empty(slots, np.float64)
             longest = max(self.k, self.l)
             team = 1 if longest <= WARP else gpu.team_size(pairs, longest)
             for phase, jobs in enumerate([(pairs, team), *[(slots, 1)] * 3]):

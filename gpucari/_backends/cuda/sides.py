@@ -18,7 +18,8 @@ from gpucari._backends.protocol import DroppedLabels
 from gpucari._support.arrays import Array, cupy, to_host
 from gpucari._support.codes import as_signed
 
-_SAMPLED_ROWS, _SAMPLED_LABELS = 64, 2**18
+_SAMPLED_ROWS = 64
+_SAMPLED_LABELS = 2**18
 
 
 class CodedSide(NamedTuple):
@@ -56,7 +57,8 @@ class CodedSide(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "CodedSide":
         """Return these rows alone, as a view where possible. A single row is returned as it is."""
-        steps, first = np.diff(rows), int(rows[0])
+        steps = np.diff(rows)
+        first = int(rows[0])
         if len(self.labels) == 1:
             return self
         if not steps.any() or (steps == 1).all():
@@ -65,11 +67,14 @@ class CodedSide(NamedTuple):
 
     def without_gaps(self, drops: bool) -> "CodedSide":
         """Return the same partitions as int32 codes from 0, whose range is exact."""
-        gpu, (rows, n) = current_gpu(), self.labels.shape
+        gpu = current_gpu()
+        (rows, n) = self.labels.shape
 
         def run() -> CodedSide:
-            owners, clusters = cupy().zeros((rows, 2 * n), np.int32), cupy().zeros(rows, np.int32)
-            codes, name = cupy().empty((rows, n), np.int32), kernel_name("renumber", self.labels)
+            owners = cupy().zeros((rows, 2 * n), np.int32)
+            clusters = cupy().zeros(rows, np.int32)
+            codes = cupy().empty((rows, n), np.int32)
+            name = kernel_name("renumber", self.labels)
             for second in (0, 1):
                 arguments = *self.arguments(), n, int(drops), second, owners, codes, clusters
                 gpu.launch(name, rows, gpu.team_size(rows, n), *arguments)
@@ -111,9 +116,12 @@ def _bounds(labels: Array, dropped_labels: DroppedLabels | None, sampled: bool) 
     The answer needs no check. Every kernel that uses it tests each label against it.
     """
     labels = _sampled_rows(labels) if sampled else labels
-    gpu, (rows, length), bounds = current_gpu(), labels.shape, cupy().zeros(2, np.uint64)
+    gpu = current_gpu()
+    (rows, length) = labels.shape
+    bounds = cupy().zeros(2, np.uint64)
     n = min(length, _SAMPLED_LABELS // rows // SAMPLED_PIECE * SAMPLED_PIECE) if sampled else length
-    name, team = kernel_name("find_bounds", labels), THREADS * -(-n // (8 * THREADS))
+    name = kernel_name("find_bounds", labels)
+    team = THREADS * -(-n // (8 * THREADS))
     arguments = *_raw(labels, dropped_labels), n, length - n, bounds
     gpu.launch(name, rows, team, *arguments, needs_proof=False)
     low, high_complement = (2**63 - 1 - word for word in to_host(bounds).tolist())
@@ -136,12 +144,14 @@ def small_codes(labels: Array, dropped_labels: DroppedLabels | None) -> Array | 
 
 
 def _to_bytes(labels: Array, dropped_labels: DroppedLabels | None, low: int) -> Array | None:
-    (rows, n), (nan, ignored) = labels.shape, dropped_labels or (False, ())
+    (rows, n) = labels.shape
+    (nan, ignored) = dropped_labels or (False, ())
     turned = rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1])
     tiles = -(-rows // WARP) * -(-n // WARP) if turned else rows * -(-n // WARP**2)
 
     def run() -> Array | None:
-        codes, failed = cupy().empty((rows, n), np.uint8), cupy().zeros(1, np.uint32)
+        codes = cupy().empty((rows, n), np.uint8)
+        failed = cupy().zeros(1, np.uint32)
         arguments = *_raw(labels, dropped_labels), rows, n, int(turned), low, codes, failed
         name = kernel_name("to_bytes", labels)
         current_gpu().launch(name, tiles, THREADS, *arguments, words=turned * WARP * (WARP + 1))

@@ -74,9 +74,11 @@ class Prepared(NamedTuple):
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     """Renumber and pack a block of partitions, once for all its pairs."""
-    (rows, n), drops = labels.shape, needs.drops
+    (rows, n) = labels.shape
+    drops = needs.drops
     low = 0 if drops else int(labels.min())
-    sizes, k = None, int(labels.max()) - low + 1
+    sizes = None
+    k = int(labels.max()) - low + 1
     if k <= 256:
         sizes = _cluster_sizes(codes := subtract_origin(labels, low, np.dtype("u1")), k)
     # The labels have gaps or a wide range, so they are renumbered first.
@@ -120,7 +122,8 @@ def _pack(codes: np.ndarray, lines: np.ndarray, members: np.ndarray, ends: np.nd
                 members[row, uint64(ends[row, code])] = item
                 ends[row, code] += 1
                 counter = uint64(max(int64(code) - 1, 0) * rows) + row
-                group, place = counter // uint64(NIBBLES), counter % uint64(NIBBLES)
+                group = counter // uint64(NIBBLES)
+                place = counter % uint64(NIBBLES)
                 bit = (code > 0) << (4 * (place >= CACHE_LINE))
                 lines[group, item, place % uint64(CACHE_LINE)] |= bit
 
@@ -138,11 +141,9 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, 
 
 
 def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
-    (rows, k), (columns, l), drops = (
-        a.margins.sizes.shape,
-        b.margins.sizes.shape,
-        needs.drops,
-    )
+    (rows, k) = a.margins.sizes.shape
+    (columns, l) = b.margins.sizes.shape
+    drops = needs.drops
     sizes = a.margins.sizes.astype(np.int32), np.ascontiguousarray(b.margins.sizes.T, np.int32)
     sides = a.packed, b.packed, *sizes, drops
     # The last group of counters may be incomplete. Its zeros are added to these spare rows.
@@ -175,15 +176,19 @@ def _count_row(
 
     `cells` has a row for each cell of a table, and a column for each partition of `b`.
     """
-    k, (l, columns), lines = sizes_a.shape[1], sizes_b.shape, b.lines
-    members, starts = a.members, a.starts
+    k = sizes_a.shape[1]
+    (l, columns) = sizes_b.shape
+    lines = b.lines
+    members = a.members
+    starts = a.starts
     for cell in range(uint64(k * l)):
         for y in range(uint64(columns)):
             cells[cell, y] = 0
     for group in range(len(lines)):
         origin = group * lines.shape[1] * CACHE_LINE
         for i in range(1, k):
-            at, stop = (i * l + 1) * columns + group * NIBBLES, starts[x, i + 1]
+            at = (i * l + 1) * columns + group * NIBBLES
+            stop = starts[x, i + 1]
             for first in range(starts[x, i], stop, _ROUNDS * ROUND):
                 rounds = min((stop - first) // ROUND, _ROUNDS)
                 vectors.add_lines(
@@ -195,7 +200,8 @@ def _count_row(
         for y in range(uint64(columns)):
             cells[j, y] = sizes_b[j, y]
     for i in range(1, k):
-        start, size = uint64(i * l), sizes_a[x, i]
+        start = uint64(i * l)
+        size = sizes_a[x, i]
         for y in range(uint64(columns)):
             cells[start, y] = size
         for j in range(uint64(1), uint64(l)):
@@ -229,7 +235,9 @@ def _sum_lines(
     entropy: int,
 ) -> None:
     """Write the sum of squares of each column of counts and, given a `memo`, its entropy."""
-    first, columns, row = uint64(pairs[0]), uint64(pairs[1]), uint64(squares)
+    first = uint64(pairs[0])
+    columns = uint64(pairs[1])
+    row = uint64(squares)
     for y in range(columns):
         record[row, first + y] = 0
     for line in range(uint64(len(lines))):
@@ -238,11 +246,14 @@ def _sum_lines(
             record[row, first + y] += int64(count * count)
     if memo is not None:
         for y in range(columns):
-            items, high, low = record[ITEMS, first + y], 0, 0
+            items = record[ITEMS, first + y]
+            high = 0
+            low = 0
             for line in range(uint64(len(lines))):
                 parts = entropy_parts(int64(lines[line, y]), items, memo)
                 high, low = high + parts[0], low + parts[1]
-            record[entropy, first + y], record[entropy + 1, first + y] = high, low
+            record[entropy, first + y] = high
+            record[entropy + 1, first + y] = low
 
 
 @kernel
@@ -258,7 +269,8 @@ def _sum_tables(
     record: np.ndarray,
 ) -> None:
     """Write the sums over the cells and, given room for the `margins`, those over them."""
-    (rows, k), (l, columns) = sizes_a.shape, sizes_b.shape
+    (rows, k) = sizes_a.shape
+    (l, columns) = sizes_b.shape
     for x in range(rows):
         _count_row(a, b, sizes_a, sizes_b, drops, x, cells)
         pairs = x * columns, columns
@@ -281,13 +293,16 @@ def _sum_margins(
     pairs: tuple[int, int],
 ) -> None:
     """Write the k + l margins of each table, with its numbers of items and of clusters."""
-    first, columns = uint64(pairs[0]), uint64(pairs[1])
+    first = uint64(pairs[0])
+    columns = uint64(pairs[1])
     for line in range(uint64(k + l)):
         for y in range(columns):
             margins[line, y] = 0
     for i in range(1, k):
         for j in range(1, l):
-            cell, down, along = uint64(i * l + j), uint64(i), uint64(k + j)
+            cell = uint64(i * l + j)
+            down = uint64(i)
+            along = uint64(k + j)
             for y in range(columns):
                 margins[down, y] += cells[cell, y]
             for y in range(columns):

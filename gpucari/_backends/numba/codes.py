@@ -20,13 +20,17 @@ from gpucari._support.threads import run_tasks, thread_count
 # Adding this to a whole float leaves its value in the low bits, without a conversion.
 _MAGIC = 1.5 * 2.0**52
 _MAGIC_BITS = int(np.float64(_MAGIC).view(np.int64))
-_STRETCH, _AHEAD = 1024, 8192  # bytes
-_SAMPLE, _SLACK, _THREAD_WORTH = 32, 8, 2**19
+_STRETCH = 1024  # the bytes that are converted between two rounds of prefetching
+_AHEAD = 8192  # the bytes by which prefetching runs ahead
+_SAMPLE = 32  # the range is guessed from the square of this many labels
+_SLACK = 8  # the codes left free below that range, for labels that the sample missed
+_THREAD_WORTH = 2**19  # the labels that pay for another thread
 
 
 def small_codes(labels: np.ndarray, dropped_labels: DroppedLabels | None) -> np.ndarray | None:
     """Return whole numbers of a small range as C-ordered unsigned codes, and otherwise None."""
-    (rows, n), dtype = labels.shape, labels.dtype
+    (rows, n) = labels.shape
+    dtype = labels.dtype
     if labels.strides[0] == dtype.itemsize != labels.strides[1] and min(rows, n) >= TILE:
         codes = small_codes(labels.T, dropped_labels)
         return None if codes is None else _transposed(codes)
@@ -77,7 +81,8 @@ def _fill(
     codes: np.ndarray,
 ) -> bool:
     """Write the codes on all threads, and tell whether every label fitted."""
-    (rows, n), real = codes.shape, dtype.kind == "f"
+    (rows, n) = codes.shape
+    real = dtype.kind == "f"
     # Integers keep their own width during the arithmetic, so that a vector holds as many as
     # possible.
     unsigned = np.dtype("u8" if real else f"u{dtype.itemsize}")
@@ -91,7 +96,8 @@ def _fill(
         ignored,
         dropped_labels.nan if dropped_labels else None,
     )
-    threads, fitted = max(min(thread_count(), codes.size // _THREAD_WORTH), 1), []
+    threads = max(min(thread_count(), codes.size // _THREAD_WORTH), 1)
+    fitted = []
 
     def fill(part: slice) -> None:
         down, along = (part, slice(0, n)) if rows > 1 else (slice(0, 1), part)
@@ -117,7 +123,10 @@ def _write_codes(
     If `nan` is None, no label is dropped.
     """
     unsigned = origins.dtype.type
-    origin, seen, clashes, ignoring = origins[0], unsigned(0), unsigned(0), len(ignored) > 0
+    origin = origins[0]
+    seen = unsigned(0)
+    clashes = unsigned(0)
+    ignoring = len(ignored) > 0
     unwanted = ignored[0] if ignoring else ignored.dtype.type(0)
     # With short rows, the next row is prefetched while this one is converted.
     short = stop * ignored.itemsize <= 2 * _AHEAD
@@ -125,7 +134,8 @@ def _write_codes(
         whole = numba.carray(vectors.pointer_to(starts[row]), stop, ignored.dtype)
         ahead = starts[min(row + 1, len(starts) - 1)] if short else starts[row] + _AHEAD
         for start in range(first, stop, _STRETCH // ignored.itemsize):
-            source, target = whole[start : start + _STRETCH // ignored.itemsize], codes[row, start:]
+            source = whole[start : start + _STRETCH // ignored.itemsize]
+            target = codes[row, start:]
             for offset in range(0, _STRETCH, CACHE_LINE):
                 vectors.prefetch(ahead + start * ignored.itemsize + offset)
             for item in range(uint64(len(source))):

@@ -28,7 +28,9 @@ from gpucari._support.chunks import even_slices, slices
 from gpucari._support.codes import as_signed, bounded_codes
 from gpucari._support.threads import run_tasks, thread_count
 
-_BYTE, _WIDEST = 2**8, 2**16  # the labels that a window can span, with codes of one and two bytes
+# A window spans so many labels with codes of one byte, and with codes of two.
+_BYTE = 2**8
+_WIDEST = 2**16
 _MOST_CELLS = 2**22  # the largest dense table
 _GENERAL_LABELS = 2**17  # bounds the copies that the general path makes
 # Fewer labels than this are counted before a second thread would have started.
@@ -86,21 +88,22 @@ def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
 
 def _summarize_any(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of any labels, by first turning them into codes from 0."""
-    pairs, n, drops = max(len(a), len(b)), a.shape[1], needs.drops
+    pairs = max(len(a), len(b))
+    n = a.shape[1]
+    drops = needs.drops
     lone_a, lone_b = (bounded_codes(x, drops) if len(x) == 1 else None for x in (a, b))
     records = []
     for part in slices(pairs, max(_GENERAL_LABELS // n, 1)):
-        (x, k), (y, l) = (
-            lone_a or bounded_codes(a[part], drops),
-            lone_b or bounded_codes(b[part], drops),
-        )
+        (x, k) = lone_a or bounded_codes(a[part], drops)
+        (y, l) = lone_b or bounded_codes(b[part], drops)
         # Without the gaps between the labels, a dense table may be small enough after all.
         if _is_dense(k, l, n):
             record, passed_over = _summarize_dense(x, y, _Window(0, k), _Window(0, l), needs)
             if not passed_over:
                 records.append(record)
                 continue
-        arguments, count = (x, y, k, l, drops, *scratch_for(n, k, l)), max(len(x), len(y))
+        arguments = (x, y, k, l, drops, *scratch_for(n, k, l))
+        count = max(len(x), len(y))
         records.append(count_and_reduce(count_sparse, arguments, count, max(n, k, l), needs)[0])
     return np.concatenate(records, axis=1)
 
@@ -126,7 +129,8 @@ def _summarize_dense(
 def _drive(
     a: np.ndarray, b: np.ndarray, needs: Needs, scratch: tuple[np.ndarray, ...]
 ) -> tuple[np.ndarray, int]:
-    arguments, pairs = _sides(a, b, needs.drops, scratch[0]) + scratch, len(b if len(a) == 1 else a)
+    arguments = _sides(a, b, needs.drops, scratch[0]) + scratch
+    pairs = len(b if len(a) == 1 else a)
     # No table that is kept can have more cells than the scratch table.
     cells = len(scratch[4])
     return count_and_reduce(count_pairs, arguments, pairs, cells, needs)
@@ -134,7 +138,9 @@ def _drive(
 
 def _sides(a: np.ndarray, b: np.ndarray, drops: bool, codes: np.ndarray) -> tuple[Any, ...]:
     """Return the driver's first arguments. It takes raw bytes, and so serves every dtype."""
-    x, y, n = np.ascontiguousarray(a).view(_RAW), np.ascontiguousarray(b).view(_RAW), a.shape[1]
+    x = np.ascontiguousarray(a).view(_RAW)
+    y = np.ascontiguousarray(b).view(_RAW)
+    n = a.shape[1]
     # Numba would compile a second time for read-only input, so all input is made read-only. The
     # flag is positional, because a keyword would double the time of this call.
     x.setflags(False)  # type: ignore[call-arg]
@@ -167,7 +173,9 @@ def _add_weights(
     a: np.ndarray, b: np.ndarray, l: int, weights: np.ndarray, tables: np.ndarray
 ) -> None:
     for pair in range(len(tables)):
-        x, y, table = a[pair * (len(a) > 1)], b[pair * (len(b) > 1)], tables[pair]
+        x = a[pair * (len(a) > 1)]
+        y = b[pair * (len(b) > 1)]
+        table = tables[pair]
         for item in range(uint64(len(weights))):
             table[uint64(x[item]) * uint64(l) + uint64(y[item])] += weights[item]
 
@@ -181,20 +189,21 @@ def _count_on_threads(
     a: np.ndarray, b: np.ndarray, x: _Window, y: _Window
 ) -> tuple[np.ndarray, bool]:
     """Return the tables, and whether any label lay outside. Each thread takes some items."""
-    pairs, n, cells = max(len(a), len(b)), a.shape[1], x.size * y.size
-    a, b, parts, missed = np.ascontiguousarray(a), np.ascontiguousarray(b), [], []
-    windows, threads = (
-        (as_signed(x.low), x.size, as_signed(y.low), y.size),
-        _threads(pairs, n, cells),
-    )
+    pairs = max(len(a), len(b))
+    n = a.shape[1]
+    cells = x.size * y.size
+    a = np.ascontiguousarray(a)
+    b = np.ascontiguousarray(b)
+    parts = []
+    missed = []
+    windows = (as_signed(x.low), x.size, as_signed(y.low), y.size)
+    threads = _threads(pairs, n, cells)
 
     def count(items: slice) -> None:
         scratch = _own.arrays if max(x.size, y.size) <= _BYTE else _scratch(_WIDEST, 0)
         parts.append(tables := np.zeros(pairs * cells, np.int32))
-        given, record = (
-            np.array([items.start, items.stop, *windows]),
-            np.empty((1, pairs), np.int64),
-        )
+        given = np.array([items.start, items.stop, *windows])
+        record = np.empty((1, pairs), np.int64)
         arrays = *scratch[:-2], tables, given, *NO_ROOM, record
         missed.append(count_pairs(*_sides(a, b, False, scratch[0]), *arrays, 0)[1])
 

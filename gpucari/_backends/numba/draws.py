@@ -8,7 +8,8 @@ from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.recipes import NEVER, STEP_WORDS, Draws
 from gpucari._support.arrays import label_dtype
 
-_random_uint64, _below = helper(recipes.random_uint64), helper(recipes.below)
+_random_uint64 = helper(recipes.random_uint64)
+_below = helper(recipes.below)
 
 
 def draw(draws: Draws) -> np.ndarray:
@@ -46,7 +47,8 @@ def _perturb(
 ) -> None:
     n = uint64(len(start))
     for row in range(uint64(len(codes))):
-        own, used = _random_uint64(key, uint64(members[row])), uint64(0)
+        own = _random_uint64(key, uint64(members[row]))
+        used = uint64(0)
         most = 2 * redrawn[row] > len(start)
         lacking = len(start) - redrawn[row] if most else redrawn[row]
         for item in range(n):
@@ -72,7 +74,8 @@ def _perturb(
             for i in range(count):
                 item = drawn[0, i]
                 lacking += hit[item] - 1
-                hit[item], codes[row, item] = 1, drawn[1, i]
+                hit[item] = 1
+                codes[row, item] = drawn[1, i]
             used += count
 
 
@@ -87,7 +90,8 @@ def _independent(
             if thresholds is None:
                 codes[row, item] = _below(drawn, k)
             else:
-                label, width = 0, int64(k)
+                label = 0
+                width = int64(k)
                 # This bisection takes the same steps for every word, so it has no branch to
                 # mispredict.
                 while width > 1:
@@ -125,19 +129,24 @@ def _walk(
     """
     n = uint64(len(start))
     for row in range(len(codes)):
-        step, known, lacking = members[row], -1, len(start) * (moves != NEVER)
+        step = members[row]
+        known = -1
+        lacking = len(start) * (moves != NEVER)
         if row and members[row - 1] <= step:
             known = members[row - 1]
             for item in range(n):
-                codes[uint64(row), item], hit[item] = codes[uint64(row - 1), item], 0
+                codes[uint64(row), item] = codes[uint64(row - 1), item]
+                hit[item] = 0
         else:
             for item in range(n):
-                codes[uint64(row), item], hit[item] = start[item], 0
+                codes[uint64(row), item] = start[item]
+                hit[item] = 0
         while step > known and lacking:
             if moves >> int64(_random_uint64(key, uint64(step * STEP_WORDS)) >> uint64(63)) & 1:
                 counter = uint64(step * STEP_WORDS + 1 + 2 * axis)
                 item = _below(_random_uint64(key, counter), n)
                 if not hit[item]:
                     codes[uint64(row), item] = _below(_random_uint64(key, counter + uint64(1)), k)
-                    hit[item], lacking = 1, lacking - 1
+                    hit[item] = 1
+                    lacking = lacking - 1
             step -= 1

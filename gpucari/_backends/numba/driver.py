@@ -64,17 +64,26 @@ def count_pairs(
     that were passed over because their labels are too far apart for a dense table.
     """
     kept = kept_cells, kept_sizes, kept_starts
-    keeps, fixed, widest = kept_starts.shape[1] > 1, len(given) > 0, 1 << 8 * codes.itemsize
+    keeps = kept_starts.shape[1] > 1
+    fixed = len(given) > 0
+    widest = 1 << 8 * codes.itemsize
     a_width, b_width = a.shape[1] // n, b.shape[1] // n
     a_step, b_step = a.shape[1] * (a.shape[0] > 1), b.shape[1] * (b.shape[0] > 1)
-    piece, whole = n if n <= SHORT else PIECE, n <= SHORT
+    piece = n if n <= SHORT else PIECE
+    whole = n <= SHORT
     words = (piece + LABEL_LANES * WORD_LANES - 1) // (LABEL_LANES * WORD_LANES) * WORD_LANES
-    start, stop, low_a, low_b = int64(0), n, int64(0), int64(0)
+    start = int64(0)
+    stop = n
+    low_a = int64(0)
+    low_b = int64(0)
     # A short pair can try the widest window. A long one needs its real window before it is counted.
     span_a = span_b = widest * whole
     if fixed:
         start, stop = given[0], given[1]
-        low_a, span_a, low_b, span_b = given[2], given[3], given[4], given[5]
+        low_a = given[2]
+        span_a = given[3]
+        low_b = given[4]
+        span_b = given[5]
     # For a pair that is a single piece, the table need only span the labels that occur in it.
     tight = whole and not fixed
     codes_a, codes_b = codes[0], codes[1]
@@ -84,10 +93,14 @@ def count_pairs(
 
     pair = first
     while pair < record.shape[1]:
-        k, l, counted = span_a, span_b, True
+        k = span_a
+        l = span_b
+        counted = True
         # Each row of the table is padded to whole vectors.
         pitch = l if fixed else (l + COUNT_LANES - 1) & -COUNT_LANES
-        base, top, left = pair * k * l * fixed, int64(0), int64(0)
+        base = pair * k * l * fixed
+        top = int64(0)
+        left = int64(0)
         for item in range(start, stop, piece):
             length = min(piece, stop - item)
             at_a, at_b = pair * a_step + item * a_width, pair * b_step + item * b_width
@@ -100,15 +113,20 @@ def count_pairs(
             ahead = next_a + half_a, half_a, next_b + half_b, half_b
             if not coded_a:
                 bounds_a = vectors.store_codes(a, at_a, a_width, length, low_a, next_a, codes_a)
-                coded_a, packed_a = whole and not a_step, False
+                coded_a = whole and not a_step
+                packed_a = False
             if not coded_b:
                 bounds_b = vectors.store_codes(b, at_b, b_width, length, low_b, next_b, codes_b)
-                coded_b, packed_b = whole and not b_step, False
+                coded_b = whole and not b_step
+                packed_b = False
             # A piece of sorted labels has few clusters, however many its partition has.
             i, j = bounds_a & 0xFFFF, bounds_b & 0xFFFF
             down, along = (bounds_a >> 16) - i + 1, (bounds_b >> 16) - j + 1
             if tight:
-                top, left, k, l = i, j, down, along
+                top = i
+                left = j
+                k = down
+                l = along
                 pitch = (l + COUNT_LANES - 1) & -COUNT_LANES
             counted = (
                 (bounds_a | bounds_b) >= 0
@@ -154,15 +172,18 @@ def count_pairs(
             x = _window(a, pair * a_step, a_width, signed_a, n, step, drops, widest)
             y = _window(b, pair * b_step, b_width, signed_b, n, step, drops, widest)
             if x[1] and y[1] and x[1] * y[1] <= 2 * _dense_cells(n):
-                low_a, span_a = x[0], widest if whole else x[1]
-                low_b, span_b = y[0], widest if whole else y[1]
+                low_a = x[0]
+                span_a = widest if whole else x[1]
+                low_b = y[0]
+                span_b = widest if whole else y[1]
                 coded_a = coded_b = False
                 attempt += 1
                 continue
         if not counted:
             record[ITEMS, pair] = PASSED_OVER
             passed_over += 1
-        pair, attempt = pair + 1, int64(0)
+        pair = pair + 1
+        attempt = int64(0)
     return pair, passed_over
 
 

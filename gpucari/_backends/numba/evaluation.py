@@ -17,12 +17,14 @@ from gpucari._backends.numba.jit import kernel
 from gpucari._backends.numba.vectors import Emitter, instruction
 from gpucari._program import Program, Step
 
-_PAIRS, _LANES = 256, 4  # the pairs in one of the interpreter's registers, and in one CPU vector
+_PAIRS = 256  # in one of the interpreter's registers
+_LANES = 4  # the pairs in one CPU vector
 _WHOLE, _REAL = (ir.VectorType(kind, _LANES) for kind in (ir.IntType(64), ir.DoubleType()))
 
 
 def _sqrt(b: Any, x: Any) -> Any:
-    signature, name = ir.FunctionType(_REAL, [_REAL]), f"llvm.sqrt.v{_LANES}f64"
+    signature = ir.FunctionType(_REAL, [_REAL])
+    name = f"llvm.sqrt.v{_LANES}f64"
     return b.call(cgutils.get_or_insert_function(b.module, signature, name), [x])
 
 
@@ -78,7 +80,9 @@ def _assembled(program: Program) -> tuple[np.ndarray, int, int]:
     steps, results = program.traced
     steps += tuple(Step("result", True, (step,), row) for row, step in enumerate(results))
     last_use = {operand: i for i, step in enumerate(steps) for operand in step.operands}
-    code, held, free = np.zeros((len(steps), 5), np.int64), [0] * len(steps), {*range(len(steps))}
+    code = np.zeros((len(steps), 5), np.int64)
+    held = [0] * len(steps)
+    free = {*range(len(steps))}
     for i, (name, real, operands, source) in enumerate(steps):
         arguments = [held[operand] for operand in operands]
         free |= {held[operand] for operand in operands if last_use[operand] == i}
@@ -91,7 +95,8 @@ def _assembled(program: Program) -> tuple[np.ndarray, int, int]:
             operation = _CONSTANT
             arguments = [np.array(source, "f8" if real else "i8").view("i8").item()]
         elif name == "result":
-            operation, arguments = _RESULT, [*arguments, source]
+            operation = _RESULT
+            arguments = [*arguments, source]
         else:  # "where" only moves bits, and so treats floats as integers
             operation = list(_OPERATIONS).index(
                 (name, name != "where" and steps[operands[-1]].real)
@@ -124,9 +129,13 @@ def _interpret(
 ) -> None:
     width = values.shape[1]
     for begin in range(0, results.shape[1], width):
-        start, pairs = uint64(begin), uint64(min(width, results.shape[1] - begin))
+        start = uint64(begin)
+        pairs = uint64(min(width, results.shape[1] - begin))
         for line in range(uint64(len(code))):
-            operation, t, x, y = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
+            operation = code[line, 0]
+            t = code[line, 1]
+            x = code[line, 2]
+            y = code[line, 3]
             if operation >= 0:
                 z = code[line, 4]
                 _operate(operation, values, pairs, t * width, x * width, y * width, z * width)

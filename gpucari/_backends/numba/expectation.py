@@ -26,7 +26,8 @@ def sum_expectations(tables: Tables, sums: np.ndarray) -> None:
     """Write each table's expected mutual information, in fixed point, to the two rows of `sums`."""
     # The pairs of a batch have much the same cluster sizes, so evaluations are remembered.
     slots = 2**_MEMO_BITS if len(tables.n) > 1 else 1
-    memo_keys, memo_values = np.zeros((slots, 2), np.int64), np.empty(slots)
+    memo_keys = np.zeros((slots, 2), np.int64)
+    memo_values = np.empty(slots)
     largest = int(tables.n.max())
     # Distinct cluster sizes add up to n at most, so there are fewer than sqrt(2 n) of them.
     distinct = np.empty((4, int((2 * largest) ** 0.5) + 2), np.int64)
@@ -50,9 +51,11 @@ def _each_expectation(a: np.ndarray, b: np.ndarray, n: int, values: np.ndarray) 
 def _expectation(a: int, b: int, n: int) -> float:
     """Average the information term over the overlap, walking outward from its mode."""
     mode = _overlap_mode(a, b, n)
-    weights, total = 1.0, _information_term(mode, a, b, n)
+    weights = 1.0
+    total = _information_term(mode, a, b, n)
     for step in (1, -1):
-        count, weight = mode, _overlap_ratio(mode, step, a, b, n)
+        count = mode
+        weight = _overlap_ratio(mode, step, a, b, n)
         while weight > NEGLIGIBLE_WEIGHT:
             count += step
             weights += weight
@@ -77,8 +80,10 @@ def _tally(sizes: np.ndarray, values: np.ndarray, repeats: np.ndarray) -> int:
                 high = middle
         if low == found or values[low] != size:
             for i in range(found, low, -1):
-                values[i], repeats[i] = values[i - 1], repeats[i - 1]
-            values[low], repeats[low] = size, 0
+                values[i] = values[i - 1]
+                repeats[i] = repeats[i - 1]
+            values[low] = size
+            repeats[low] = 0
             found += 1
         repeats[low] += 1
     return found
@@ -88,7 +93,10 @@ def _tally(sizes: np.ndarray, values: np.ndarray, repeats: np.ndarray) -> int:
 def _sum_expectations(
     tables: Tables, distinct: np.ndarray, keys: np.ndarray, values: np.ndarray, sums: np.ndarray
 ) -> None:
-    sizes_a, repeats_a, sizes_b, repeats_b = distinct[0], distinct[1], distinct[2], distinct[3]
+    sizes_a = distinct[0]
+    repeats_a = distinct[1]
+    sizes_b = distinct[2]
+    repeats_b = distinct[3]
     for t in range(len(tables.n)):
         n = tables.n[t]
         k = _tally(tables.sizes_a[tables.a_starts[t] : tables.a_starts[t + 1]], sizes_a, repeats_a)
@@ -100,8 +108,11 @@ def _sum_expectations(
                 key = a << 32 | b
                 slot = ((key + (n << 16)) * 0x2545F4914F6CDD1D >> 40) & (len(values) - 1)
                 if keys[slot, 0] != key or keys[slot, 1] != n:
-                    keys[slot, 0], keys[slot, 1], values[slot] = key, n, _expectation(a, b, n)
+                    keys[slot, 0] = key
+                    keys[slot, 1] = n
+                    values[slot] = _expectation(a, b, n)
                 term = _to_fixed_point(values[slot] * (repeats_a[i] * repeats_b[j]))
                 high += int64(term[0])
                 low += int64(term[1])
-        sums[0, t], sums[1, t] = high, low
+        sums[0, t] = high
+        sums[1, t] = low

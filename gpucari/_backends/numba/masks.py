@@ -41,7 +41,9 @@ def pack_masks(
     row: int,
 ) -> None:
     """Write a row of masks and sizes, for `k` codes from `low` on. Words past the items stay 0."""
-    last, rest, start = (n - 1) // LABEL_LANES, n, row * codes.shape[1]
+    last = (n - 1) // LABEL_LANES
+    rest = n
+    start = row * codes.shape[1]
     for cluster in range(k - 1):
         size = 0
         for word in range(last):

@@ -26,10 +26,13 @@ def _match_by_maxima(tables: Tables, claimed: np.ndarray, matched: np.ndarray) -
     """Write each table's sum of row maxima, or -1 if two share a column; tell whether any do."""
     unsolved = False
     for t in range(len(matched)):
-        cell, end = tables.cell_starts[t], tables.cell_starts[t + 1]
-        total, clash = 0, False
+        cell = tables.cell_starts[t]
+        end = tables.cell_starts[t + 1]
+        total = 0
+        clash = False
         while cell < end:
-            row, best = tables.rows[uint64(cell)], 0
+            row = tables.rows[uint64(cell)]
+            best = 0
             while cell < end and tables.rows[uint64(cell)] == row:
                 count = np.int64(tables.counts[uint64(cell)])
                 best = max(best, count << 32 | tables.columns[uint64(cell)])
@@ -49,5 +52,7 @@ def _match_by_search(tables: Tables, scratch: np.ndarray, matched: np.ndarray) -
             cells = slice(tables.cell_starts[t], tables.cell_starts[t + 1])
             top, left = tables.a_starts[t], tables.b_starts[t]
             k, l = tables.a_starts[t + 1] - top, tables.b_starts[t + 1] - left
-            counts, rows, columns = tables.counts[cells], tables.rows[cells], tables.columns[cells]
+            counts = tables.counts[cells]
+            rows = tables.rows[cells]
+            columns = tables.columns[cells]
             matched[t] = _search_matching(counts, rows, columns, (top, left), k, l, scratch)

@@ -76,7 +76,8 @@ def _sum_squares(
             count = int64(counts[uint64(i)])
             total += count * count
             non_empty += count > 0
-        squares[table], occupied[table] = total, non_empty
+        squares[table] = total
+        occupied[table] = non_empty
 
 
 @kernel
@@ -108,10 +109,13 @@ def entropy_memo() -> np.ndarray:
 @helper
 def entropy_parts(count: int, n: int, memo: np.ndarray) -> tuple[int, int]:
     """Return a count's entropy term in fixed point. For n = 0 it is 0."""
-    key, line = n << 32 | count, uint64((n * 1031 + count) & (_MEMO_LINES - 1))
+    key = n << 32 | count
+    line = uint64((n * 1031 + count) & (_MEMO_LINES - 1))
     if memo[line, 0] != key:
         high, low = _to_fixed_point(_entropy_term(count, max(n, 1)))
-        memo[line, 0], memo[line, 1], memo[line, 2] = key, high, low
+        memo[line, 0] = key
+        memo[line, 1] = high
+        memo[line, 2] = low
     return memo[line, 1], memo[line, 2]
 
 
@@ -120,11 +124,14 @@ def _sum_entropies(
     counts: np.ndarray, starts: np.ndarray, n: np.ndarray, memo: np.ndarray, sums: np.ndarray
 ) -> None:
     for table in range(len(n)):
-        items, high, low = n[table], 0, 0
+        items = n[table]
+        high = 0
+        low = 0
         for i in range(starts[table], starts[table + 1]):
             parts = entropy_parts(int64(counts[uint64(i)]), items, memo)
             high, low = high + parts[0], low + parts[1]
-        sums[0, table], sums[1, table] = high, low
+        sums[0, table] = high
+        sums[1, table] = low
 
 
 @functools.cache
@@ -142,10 +149,13 @@ def _sum_swaps(tables: Tables, known: np.ndarray, sums: np.ndarray) -> None:
             a = int64(tables.sizes_a[uint64(tables.rows[uint64(i)])])
             b = int64(tables.sizes_b[uint64(tables.columns[uint64(i)])])
             if count < len(known):
-                here, following = known[uint64(count - 1)], known[uint64(count)]
+                here = known[uint64(count - 1)]
+                following = known[uint64(count)]
             else:
-                here, following = _growth(count), _growth(count + 1)
+                here = _growth(count)
+                following = _growth(count + 1)
             term = _to_fixed_point(_swap_term(count, a, b, n, here, following))
             high += int64(term[0])
             low += int64(term[1])
-        sums[0, table], sums[1, table] = high, low
+        sums[0, table] = high
+        sums[1, table] = low

@@ -33,9 +33,15 @@ def count_sparse(
     first: int,
 ) -> tuple[int, int]:
     """Count codes below `k` and `l`, with the protocol of the dense kernel, `count_pairs`."""
-    kept, keeps = (kept_cells, kept_sizes, kept_starts), kept_starts.shape[1] > 1
-    order, row_starts, ranks = items[0], items[1], items[2]
-    counters, sizes_b, n, begin = lines[1], lines[3], a.shape[1], int64(0)
+    kept = (kept_cells, kept_sizes, kept_starts)
+    keeps = kept_starts.shape[1] > 1
+    order = items[0]
+    row_starts = items[1]
+    ranks = items[2]
+    counters = lines[1]
+    sizes_b = lines[3]
+    n = a.shape[1]
+    begin = int64(0)
     for pair in range(first, record.shape[1]):
         if keeps and not has_room(kept, pair - first, n, k, l):
             return pair, 0
@@ -47,10 +53,12 @@ def count_sparse(
         ranks_sum = int64(0)
         for position in range(uint64(begin), uint64(n)):
             # A row counts from its own start, which no counter of the rows before can have passed.
-            j, start = y[order[position]], int64(row_starts[position])
+            j = y[order[position]]
+            start = int64(row_starts[position])
             rank = int64(counters[j]) - start
             rank = (rank & ~(rank >> 63)) + 1  # within its cell; `max` would become a branch
-            counters[j], ranks[position] = start + rank, rank
+            counters[j] = start + rank
+            ranks[position] = rank
             ranks_sum += rank
             sizes_b[j] += 1
         record[SQUARES, pair] = 2 * ranks_sum - (n - begin)  # 1 + 3 + ... + (2c - 1) is c squared
@@ -65,7 +73,11 @@ def _group(
     x: np.ndarray, y: np.ndarray, k: int, drops: bool, items: np.ndarray, lines: np.ndarray
 ) -> int:
     """Sort the items by row, with the dropped ones first. Return how many those are."""
-    order, row_starts, ends, starts, sizes = items[0], items[1], lines[0], lines[1], lines[2]
+    order = items[0]
+    row_starts = items[1]
+    ends = lines[0]
+    starts = lines[1]
+    sizes = lines[2]
     for i in range(uint64(k)):
         sizes[i] = 0
     for item in range(uint64(len(x))):
@@ -77,7 +89,9 @@ def _group(
     for item in range(uint64(len(x))):
         row = uint64(0) if drops and y[item] == 0 else uint64(x[item])
         place = uint64(ends[row])
-        order[place], row_starts[place], ends[row] = item, starts[row], place + uint64(1)
+        order[place] = item
+        row_starts[place] = starts[row]
+        ends[row] = place + uint64(1)
     dropped = sizes[0] if drops else 0
     sizes[0] -= dropped
     return dropped
@@ -96,23 +110,35 @@ def _keep(
     pair: int,
 ) -> None:
     """Append the non-empty cells and the margins to `kept`."""
-    (cells, margins, starts), order, counts, last_starts = kept, items[0], items[2], lines[0]
-    cell, row, column = starts[0, pair], starts[1, pair], starts[2, pair]
+    (cells, margins, starts) = kept
+    order = items[0]
+    counts = items[2]
+    last_starts = lines[0]
+    cell = starts[0, pair]
+    row = starts[1, pair]
+    column = starts[2, pair]
     for j in range(uint64(l)):
         last_starts[j] = len(x)
     for back in range(len(x) - begin):  # a cell's count is the rank of its last item
         position = uint64(len(x) - 1 - back)
-        start, j = int64(items[1, position]), y[order[position]]
+        start = int64(items[1, position])
+        j = y[order[position]]
         counts[position] &= (start - int64(last_starts[j])) >> 63  # all ones if the row is new
         last_starts[j] = start
     for position in range(uint64(begin), uint64(len(x))):
         # An empty cell is overwritten by the next, which is quicker than a branch.
-        count, item, at = counts[position], order[position], uint64(cell)
-        cells[0, at], cells[1, at], cells[2, at] = count, row + x[item], column + y[item]
+        count = counts[position]
+        item = order[position]
+        at = uint64(cell)
+        cells[0, at] = count
+        cells[1, at] = row + x[item]
+        cells[2, at] = column + y[item]
         cell += count != 0
     for i in range(uint64(k)):
         margins[0, uint64(row) + i] = lines[2, i]
     for j in range(uint64(l)):
         margins[1, uint64(column) + j] = lines[3, j]
-    starts[0, pair + 1], starts[1, pair + 1], starts[2, pair + 1] = cell, row + k, column + l
+    starts[0, pair + 1] = cell
+    starts[1, pair + 1] = row + k
+    starts[2, pair + 1] = column + l
     starts[3, pair] = len(x) - begin

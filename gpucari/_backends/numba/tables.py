@@ -27,7 +27,9 @@ from gpucari._record import (
     record_shape,
 )
 
-_KEPT_CELLS, _KEPT_LINES, _KEPT_TABLES = 2**18, 2**17, 2**12
+_KEPT_CELLS = 2**18
+_KEPT_LINES = 2**17
+_KEPT_TABLES = 2**12
 _own = threading.local()
 
 # The arrays of `Tables`, stacked into three, because each argument slows a call to a kernel.
@@ -62,7 +64,9 @@ def describe_table(
 
     Its rows lie `pitch` apart, a multiple of COUNT_LANES. The first row and column may be emptied.
     """
-    sizes_a, sizes_b, squares = sizes[2], sizes[3], 0
+    sizes_a = sizes[2]
+    sizes_b = sizes[3]
+    squares = 0
     for j in range(l * empty_row):
         table[uint64(j)] = 0
     for i in range(k):
@@ -102,18 +106,25 @@ def keep_table(
 ) -> None:
     """Append a dense table's non-empty cells, and the margins in `sizes`, to `kept`."""
     cells, margins, starts = kept
-    cell, row, column = starts[0, pair], starts[1, pair], starts[2, pair]
+    cell = starts[0, pair]
+    row = starts[1, pair]
+    column = starts[2, pair]
     for i in range(k):
         margins[0, uint64(row + i)] = sizes[2, uint64(i)]
         for j in range(l):
             # Every cell is written, and an empty one is overwritten by the next. A branch would be
             # slower.
-            count, at = table[uint64(i * pitch + j)], uint64(cell)
-            cells[0, at], cells[1, at], cells[2, at] = count, row + i, column + j
+            count = table[uint64(i * pitch + j)]
+            at = uint64(cell)
+            cells[0, at] = count
+            cells[1, at] = row + i
+            cells[2, at] = column + j
             cell += count != 0
     for j in range(l):
         margins[1, uint64(column + j)] = sizes[3, uint64(j)]
-    starts[0, pair + 1], starts[1, pair + 1], starts[2, pair + 1] = cell, row + k, column + l
+    starts[0, pair + 1] = cell
+    starts[1, pair + 1] = row + k
+    starts[2, pair + 1] = column + l
     starts[3, pair] = n
 
 
@@ -151,7 +162,8 @@ def count_and_reduce(
         stop, passed = count(*arguments, *room, record, start)
         optional = requested_fields(tables_in(room, stop - start), needs)
         record[MATCHED:, start:stop] = optional[MATCHED:]
-        start, passed_over = stop, passed_over + passed
+        start = stop
+        passed_over = passed_over + passed
     return record, passed_over
 
 
@@ -160,7 +172,8 @@ def summarize_tables(tables: Tables | np.ndarray, needs: Needs) -> np.ndarray:
     if isinstance(tables, Tables):
         return summarize_cells(tables, needs)
     pairs, k, l = tables.shape
-    stack, pitch = np.ascontiguousarray(tables, np.int32), l + -l % COUNT_LANES
+    stack = np.ascontiguousarray(tables, np.int32)
+    pitch = l + -l % COUNT_LANES
     scratch = np.zeros(k * pitch, np.int32), np.empty((4, max(k, pitch)), np.int32)
 
     return count_and_reduce(_describe_tables, (stack, needs.drops, *scratch), pairs, k * l, needs)[
@@ -182,7 +195,8 @@ def _describe_tables(
 ) -> tuple[int, int]:
     """Describe and keep the tables from `first` on; return the one for which there was no room."""
     kept = kept_cells, kept_sizes, kept_starts
-    (pairs, k, l), keeps = tables.shape, kept_starts.shape[1] > 1
+    (pairs, k, l) = tables.shape
+    keeps = kept_starts.shape[1] > 1
     pitch = len(table) // k
     for pair in range(first, pairs):
         if keeps and not has_room(kept, pair - first, k * l, k, l):

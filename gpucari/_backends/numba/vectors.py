@@ -19,7 +19,8 @@ WORD_LANES = 8  # mask words intersected at once
 COUNT_LANES = 16  # counters added at once
 TILE = 16  # the side of a square of codes that is transposed in registers
 CACHE_LINE = 64
-NIBBLES, ROUND = 2 * CACHE_LINE, 15  # the 4-bit counters in a line, and the most that one holds
+NIBBLES = 2 * CACHE_LINE  # the 4-bit counters in a line
+ROUND = 15  # the most that one of them holds
 
 _I8, _I32, _I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 
@@ -133,16 +134,15 @@ def store_codes(
 def _narrow_loop(
     e: Emitter, source: Any, size: int, n: Any, origin: Any, ahead: Any, codes: Any, lanes: int
 ) -> Any:
-    element, code = ir.IntType(8 * size), codes.type.pointee
+    element = ir.IntType(8 * size)
+    code = codes.type.pointee
     short = ir.VectorType(code, lanes)
     # Wide labels are taken one vector register at a time, so that the running checks also fit in
     # one.
     group = max(lanes // size, 1)
-    seen, low, high = (
-        e.variable(element, group, 0),
-        e.variable(code, lanes, 2**code.width - 1),
-        e.variable(code, lanes, 0),
-    )
+    seen = e.variable(element, group, 0)
+    low = e.variable(code, lanes, 2**code.width - 1)
+    high = e.variable(code, lanes, 0)
     last = e.ir.sub(n, _I64(lanes))
     with e.steps(n, lanes) as step:
         # The last vector overlaps the one before, so that it does not reach past the end.
@@ -167,7 +167,8 @@ def _narrow_loop(
 @instruction
 def label_at(e: Emitter, source: Any, start: Any, width: Any, signed: Any) -> Any:
     """Return the integer of `width` bytes that begins at a byte of `source`."""
-    label, address = cgutils.alloca_once(e.ir, _I64), e.ir.gep(source, [start])
+    label = cgutils.alloca_once(e.ir, _I64)
+    address = e.ir.gep(source, [start])
     for size in (1, 2, 4, 8):
         with e.ir.if_then(e.ir.icmp_signed("==", width, _I64(size))):
             raw = e.ir.load(e.ir.bitcast(address, ir.IntType(8 * size).as_pointer()), align=1)
@@ -214,7 +215,8 @@ def add_lines(
     low, high = (e.variable(_I8, CACHE_LINE, 0) for _ in range(2))
     base = e.ir.gep(lines, [origin])
     with e.steps(e.ir.mul(rounds, _I64(ROUND)), ROUND) as done:
-        numbers, total = e.ir.gep(chosen, [e.ir.add(first, done)]), None
+        numbers = e.ir.gep(chosen, [e.ir.add(first, done)])
+        total = None
         for turn in range(ROUND):
             number = e.ir.zext(e.ir.load(e.ir.gep(numbers, [_I64(turn)])), _I64)
             line = e.load(base, e.ir.mul(number, _I64(CACHE_LINE)), _I8, CACHE_LINE)
@@ -272,7 +274,8 @@ def number_cells(e: Emitter, a: Any, b: Any, pitch: Any, origin: Any, n: Any, ce
 @instruction
 def sum_columns(e: Emitter, table: Any, start: Any, pitch: Any, rows: Any, sums: Any) -> Any:
     """Store the sums of COUNT_LANES int32 columns from `start` on; return their sum of squares."""
-    total, squares = e.variable(_I32, COUNT_LANES, 0), e.variable(_I64, COUNT_LANES // 2, 0)
+    total = e.variable(_I32, COUNT_LANES, 0)
+    squares = e.variable(_I64, COUNT_LANES // 2, 0)
     with e.steps(rows, 1) as row:
         counts = e.load(table, e.ir.add(start, e.ir.mul(row, pitch)), _I32, COUNT_LANES)
         e.fold(total, lambda old: e.ir.add(old, counts))

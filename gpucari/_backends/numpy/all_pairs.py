@@ -25,9 +25,11 @@ from gpucari._support.codes import compact_codes
 
 _PRODUCT_CELLS = 300  # past this, the multiplications cost more than one bincount
 # Long partitions come in small tiles, where fewer pairs share the cost of the indicators.
-_LONG, _LONG_PRODUCT_CELLS = 2**12, 100
+_LONG = 2**12
+_LONG_PRODUCT_CELLS = 100
 _CACHED = 2**17  # the labels that are renumbered together
-_BITS, _DIGITS = 10, 5
+_BITS = 10
+_DIGITS = 5
 _RUN_ITEMS = 2**_BITS - 1  # so that no count carries into the next
 
 
@@ -44,14 +46,16 @@ def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     rows, n = labels.shape
     # Both steps copy the labels to eight bytes each, so they take a few partitions at a time.
     parts = [compact_codes(labels[x], needs.drops) for x in slices(rows, max(_CACHED // n, 1))]
-    k, one_cluster = max(int(clusters.max()) for _, clusters in parts), np.zeros((1, n), np.uint8)
+    k = max(int(clusters.max()) for _, clusters in parts)
+    one_cluster = np.zeros((1, n), np.uint8)
     sizes = np.concatenate([count_by_numbering(one_cluster, x, 1, k)[:, 0] for x, _ in parts])
     return Prepared(np.concatenate([x for x, _ in parts]), k, margins_of(sizes, needs))
 
 
 def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, Any]) -> np.ndarray:
     """Return the record of all pairs of two prepared blocks, in row-major order."""
-    counted, is_long = counted_needs(needs), a.codes.shape[1] > _LONG
+    counted = counted_needs(needs)
+    is_long = a.codes.shape[1] > _LONG
     if a.k * max(b.k, _DIGITS) > (_LONG_PRODUCT_CELLS if is_long else _PRODUCT_CELLS):
         record = row_by_row(summarize, a.codes, b.codes, counted)
     else:
@@ -62,7 +66,8 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, 
 
 
 def _multiply(a: Prepared, b: Prepared) -> np.ndarray:
-    (rows, n), columns = a.codes.shape, len(b.codes)
+    (rows, n) = a.codes.shape
+    columns = len(b.codes)
     lines, digits = np.divmod(np.arange(b.k), _DIGITS)
     weights = (lines == np.arange(lines[-1] + 1)[:, None]) * 2.0 ** (_BITS * digits)
     # The pairs go on the last axes, so that NumPy's inner loops are long.

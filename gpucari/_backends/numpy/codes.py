@@ -19,10 +19,8 @@ def small_codes(labels: np.ndarray, dropped_labels: DroppedLabels | None) -> np.
         return None if codes is None else np.ascontiguousarray(codes.T)
     runs = list(itertools.product(slices(rows, max(_RUN_LABELS // n, 1)), slices(n, _RUN_LABELS)))
     for dtype in (np.uint8, np.uint16):
-        codes, kept = (
-            np.empty(labels.shape, dtype),
-            np.empty(labels.shape if dropped_labels else 0, bool),
-        )
+        codes = np.empty(labels.shape, dtype)
+        kept = np.empty(labels.shape if dropped_labels else 0, bool)
         low, high = math.inf, -math.inf
         for run in runs:
             if (

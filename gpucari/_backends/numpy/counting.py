@@ -15,7 +15,8 @@ _HELD_CELLS = 2**17  # small tables wait until this many cells can be reduced to
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
-    pairs, n = max(len(a), len(b)), a.shape[1]
+    pairs = max(len(a), len(b))
+    n = a.shape[1]
     require_room_to_count(a, b, 18, 88)
     step = max(_RUN_LABELS // n, 1)
     first, second = _Side(a, needs.drops), _Side(b, needs.drops)
@@ -50,7 +51,8 @@ class _Side:
     """One argument's labels, read some rows at a time. A single partition is converted once."""
 
     def __init__(self, labels: np.ndarray, drops: bool) -> None:
-        self.labels, self.drops = labels, drops
+        self.labels = labels
+        self.drops = drops
         self.lone = len(labels) == 1
         self.codes, self.width = _from_zero(labels, drops) if self.lone else (labels, 0)
         self.gapless = False
@@ -65,7 +67,8 @@ class _Side:
     def close_gaps(self) -> None:
         if not self.gapless:
             self.codes, clusters = compact_codes(self.codes, self.drops)
-            self.width, self.gapless = int(clusters.max()), True
+            self.width = int(clusters.max())
+            self.gapless = True
             self._scaled_for = (0, 0, 0)
 
     def scaled(self, factor: int, pairs: int, cells: int) -> np.ndarray:

@@ -35,10 +35,12 @@ def draw(draws: Draws) -> np.ndarray:
 
 
 def _perturb(recipe: Recipe, keys: np.ndarray, redrawn: np.ndarray, codes: np.ndarray) -> None:
-    n, pitch = recipe.n, recipe.n + -recipe.n % 8
+    n = recipe.n
+    pitch = recipe.n + -recipe.n % 8
     most = 2 * redrawn > n
     wanted = lacking = np.where(most, n - redrawn, redrawn)
-    hit, used = np.zeros((len(keys), pitch), bool), np.zeros(len(keys), np.int64)
+    hit = np.zeros((len(keys), pitch), bool)
+    used = np.zeros(len(keys), np.int64)
     firsts = np.arange(0, hit.size, pitch)
     # Each round makes only as many draws as items are still lacking, so it cannot pick too many.
     while lacking.any():
@@ -68,7 +70,8 @@ def _shuffled_items(words: np.ndarray) -> np.ndarray:
     steps = np.arange(words.size).reshape(words.shape)
     targets = below(words, np.arange(1, n + 1, dtype=np.uint64)).view(np.int64) + steps[:, :1]
     ordered = np.sort(targets << 32 | steps, axis=1).ravel()
-    target, step = ordered >> 32, ordered & 0xFFFFFFFF
+    target = ordered >> 32
+    step = ordered & 0xFFFFFFFF
     again = target[1:] == target[:-1]
     # Each entry is an item or, as a negative number, the step at which to go on looking.
     found = np.empty(words.size, np.int64)
@@ -85,7 +88,8 @@ def _shuffled_items(words: np.ndarray) -> np.ndarray:
 
 def _moves(recipe: Recipe, first: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the steps in a range at which a walk's axis moves, with their items and labels."""
-    steps, key = np.arange(first, stop), np.uint64(recipe.key)
+    steps = np.arange(first, stop)
+    key = np.uint64(recipe.key)
     coins = random_uint64(key, (steps * STEP_WORDS).view(np.uint64)) >> np.uint64(63)
     steps = steps[recipe.moves >> coins.view(np.int64) & 1 == 1]
     counters = (steps * STEP_WORDS + 1 + 2 * recipe.axis).view(np.uint64)
@@ -96,14 +100,16 @@ def _moves(recipe: Recipe, first: int, stop: int) -> tuple[np.ndarray, np.ndarra
 
 def _state_after(recipe: Recipe, step: int) -> np.ndarray:
     """Look back from a step until every item's last move is found."""
-    state, known = recipe.start.copy(), np.zeros(recipe.n, bool)
+    state = recipe.start.copy()
+    known = np.zeros(recipe.n, bool)
     stop = (step + 1) * (recipe.moves != recipes.NEVER)
     while stop and not known.all():
         first = max(stop - _RUN_WORDS // 4, 0)
         _, items, labels = _moves(recipe, first, stop)
         moved, last = np.unique(items[::-1], return_index=True)
         state[moved] = np.where(known[moved], state[moved], labels[::-1][last])
-        known[moved], stop = True, first
+        known[moved] = True
+        stop = first
     return state
 
 
@@ -122,7 +128,9 @@ def replay(
 ) -> np.ndarray:
     """Return the state after each step, given when which item takes which label."""
     order = np.argsort(items, kind="stable")
-    times, items, labels = times[order], items[order], labels[order]
+    times = times[order]
+    items = items[order]
+    labels = labels[order]
     before = start[items]
     again = np.flatnonzero(items[1:] == items[:-1])
     before[again + 1] = labels[again]

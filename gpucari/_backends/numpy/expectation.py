@@ -19,8 +19,11 @@ def expected_terms(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     partners = np.diff(b_starts)[table_a]
     i = np.repeat(np.arange(len(sizes_a)), partners)
     j = np.arange(len(i)) + (b_starts[table_a] - (np.cumsum(partners) - partners))[i]
-    a, b, table = sizes_a[i], sizes_b[j], table_a[i]
-    keys, totals = np.minimum(a, b) << 32 | np.maximum(a, b), tables.n[table]
+    a = sizes_a[i]
+    b = sizes_b[j]
+    table = table_a[i]
+    keys = np.minimum(a, b) << 32 | np.maximum(a, b)
+    totals = tables.n[table]
     terms = np.empty(len(keys))
     for n in np.unique(tables.n).tolist():
         chosen = totals == n
@@ -54,7 +57,8 @@ def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
     # cost more than the terms, so a few short walks are taken in one round.
     stride = min(int(10 * mode.max() ** 0.5) + 16, _ROUND_TERMS // len(a))
     for step in (1, -1):
-        live, weight = np.arange(len(a)), np.ones(len(a))
+        live = np.arange(len(a))
+        weight = np.ones(len(a))
         offsets = step * np.arange(stride + 1.0)[:, None]
         while len(live):
             x, y = a[live], b[live]
@@ -63,10 +67,13 @@ def _expectations(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
             ratios = overlap_ratio(counts[:-1], step, x, y, n)
             ratios[0] *= weight
             added = np.empty((stride + 1, 2, len(live)))
-            added[0], path = sums[:, live], ratios.cumprod(axis=0, out=added[1:, 0])
+            path = ratios.cumprod(axis=0, out=added[1:, 0])
+            added[0] = sums[:, live]
             path *= path > NEGLIGIBLE_WEIGHT
             np.multiply(path, information_term(counts[1:], x, y, n), out=added[1:, 1])
             sums[:, live] = added.sum(axis=0)  # along the slowest axis, NumPy adds in order
             going = path[-1] > 0
-            live, weight, offsets = live[going], path[-1, going], offsets + step * stride
+            live = live[going]
+            weight = path[-1, going]
+            offsets = offsets + step * stride
     return sums[1] / sums[0]

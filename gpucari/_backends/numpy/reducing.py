@@ -50,7 +50,9 @@ def _summarize_dense(dense: np.ndarray, needs: Needs) -> np.ndarray:
 def _entropy_terms(counts: np.ndarray, n: np.ndarray) -> list[np.ndarray]:
     """Return both parts of each count's term, by a look-up if that takes fewer logarithms."""
     n = np.maximum(n, 1)
-    fewest, most, width = int(n.min()), int(n.max()), int(counts.max(initial=0)) + 1
+    fewest = int(n.min())
+    most = int(n.max())
+    width = int(counts.max(initial=0)) + 1
     if fewest == most < _REMEMBERED_ITEMS:
         return [part[counts] for part in _all_entropy_terms(most)]
     if (most - fewest + 1) * width >= counts.size:
@@ -111,9 +113,11 @@ def _swap_loss(tables: Tables) -> list[np.ndarray]:
     # Looking the terms up then takes fewer logarithms than computing one for each cell.
     if (largest := int(counts.max())) < len(counts):
         known = growth(np.arange(1, largest + 2))
-        here, following = known[counts - 1], known[counts]
+        here = known[counts - 1]
+        following = known[counts]
     else:
-        here, following = growth(counts), growth(counts + 1)
+        here = growth(counts)
+        following = growth(counts + 1)
     a, b = tables.sizes_a[tables.rows], tables.sizes_b[tables.columns]
     return _fixed_sums(swap_term(counts, a, b, n, here, following), tables.cell_starts)
 
