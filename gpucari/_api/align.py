@@ -101,11 +101,13 @@ def _with_dropped(
     if not dropped.any():
         return aligned
     dropped = np.broadcast_to(dropped, places.shape)
-    own = np.broadcast_to(np.ma.getdata(given), places.shape)[dropped]
-    if np.ma.is_masked(given) or not set(labels.tolist()).isdisjoint(own.tolist()):
+    dropped_labels = np.broadcast_to(np.ma.getdata(given), places.shape)[dropped]
+    if np.ma.is_masked(given) or not set(labels.tolist()).isdisjoint(dropped_labels.tolist()):
         return np.ma.array(aligned, mask=dropped)
-    kinds = {aligned.dtype.kind, own.dtype.kind}
+    kinds = {aligned.dtype.kind, dropped_labels.dtype.kind}
     exact = kinds <= set("biuf") and all(abs(x) < 2**53 for x in labels.tolist())
-    aligned = aligned.astype(np.result_type(aligned, own) if exact or len(kinds) == 1 else object)
-    aligned[dropped] = own
+    aligned = aligned.astype(
+        np.result_type(aligned, dropped_labels) if exact or len(kinds) == 1 else object
+    )
+    aligned[dropped] = dropped_labels
     return aligned

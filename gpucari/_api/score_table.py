@@ -74,13 +74,13 @@ def score_table(
     results = np.empty((len(request.indices), count))
     done = 0
     for tables in parts:
-        own = slice(done, done := done + len(tables.n))
+        part = slice(done, done := done + len(tables.n))
         if weights.is_wide:
-            exponents = None if weights.exponents is None else weights.exponents.ravel()[own]
+            exponents = None if weights.exponents is None else weights.exponents.ravel()[part]
             record = wide_record(record_with_limbs(tables, request.needs[0]), exponents)
         else:
             record = reducer.summarize_tables(tables, request.needs[0])
-        results[:, own] = request.program.function({0: Record(record)})
+        results[:, part] = request.program.function({0: Record(record)})
     with using(device):
         return request.named(placed(results, device), batch)
 

@@ -77,10 +77,10 @@ def summarize(
         raise ValueError(f"the factor {name!r} has the name of a column of the summary; rename it")
     groups = study.replicates()
     scores = study.scores if baseline is None else _differences(study, baseline)
-    rows = [list(own.values()) for own in groups.values()]
-    firsts = [own[0] for own in rows]
+    rows = [list(group.values()) for group in groups.values()]
+    firsts = [group[0] for group in rows]
     table = {name: study.column(name)[firsts] for name in ("design", *study.factors, "method")}
-    estimates = np.array([interval_of(scores[own], confidence) for own in rows], np.float64)
+    estimates = np.array([interval_of(scores[group], confidence) for group in rows], np.float64)
     counts, *statistics = estimates.reshape(-1, len(Interval._fields)).T
     table["count"] = counts.astype(np.int64)
     if (failed := np.isnan(scores)).any():
@@ -99,6 +99,6 @@ def _differences(study: Results, baseline: Any) -> np.ndarray:
     tables = list(
         zip(study.designs.codes.tolist(), study.column("replicate").tolist(), strict=True)
     )
-    own = np.flatnonzero(study.methods.codes == methods.index(str(baseline)))
-    partners = {tables[row]: study.scores[row] for row in own}
+    of_baseline = np.flatnonzero(study.methods.codes == methods.index(str(baseline)))
+    partners = {tables[row]: study.scores[row] for row in of_baseline}
     return study.scores - np.array([partners.get(table, np.nan) for table in tables])

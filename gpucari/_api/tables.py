@@ -105,15 +105,15 @@ def _table(
     if sparse and batch:
         raise ValueError(f"sparse=True is for one pair, not for a batch of {batch}")
     backend = backend_for(name, first, second)
-    own = None if weights is None else as_weights(weights, first, second, (0,))[0]
-    axes = [_Coded.of(x, y, backend, own) for x, y in zip(first, second, strict=True)]
+    item_weights = None if weights is None else as_weights(weights, first, second, (0,))[0]
+    axes = [_Coded.of(x, y, backend, item_weights) for x, y in zip(first, second, strict=True)]
     if sparse:
         from scipy.sparse import kron
 
         tables = [axis.sparse() for axis in axes]
         cells = math.prod(table.nnz for table in tables)
         require_room("the list of cells", (cells,), 48, "no index needs it built")
-        return kron(*tables, format="csr") if copartition else _as_weighed(tables[0], own)
+        return kron(*tables, format="csr") if copartition else _as_weighed(tables[0], item_weights)
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
     working = 16 * max(axis.k * axis.l for axis in axes) * min(math.prod(batch), thread_count())
     # Cutting off the row and the column of the dropped items makes two more copies.

@@ -30,7 +30,7 @@ class Margins(NamedTuple):
     # ``size << 32 | number``. These are the block's distinct tallies, after a 0 for padding.
     tallies: np.ndarray
     # Column p lists the tallies of partition p, as positions in `tallies`.
-    own: np.ndarray
+    tallies_by_partition: np.ndarray
 
 
 def margins_of(sizes: np.ndarray, needs: Needs) -> Margins:
@@ -49,9 +49,9 @@ def margins_of(sizes: np.ndarray, needs: Needs) -> Margins:
     tallies, places = np.unique(np.append(keys << 32 | repeats, 0), return_inverse=True)
     row = keys >> 32
     rank = np.arange(len(keys)) - np.searchsorted(row, row)
-    own = np.zeros((rank.max() + 1, len(sizes)), np.intp)
-    own[rank, row] = places[:-1]
-    return Margins(sizes, record, tallies, own)
+    tallies_by_partition = np.zeros((rank.max() + 1, len(sizes)), np.intp)
+    tallies_by_partition[rank, row] = places[:-1]
+    return Margins(sizes, record, tallies, tallies_by_partition)
 
 
 def copy_margins(a: Margins, b: Margins, record: np.ndarray) -> None:
@@ -76,16 +76,16 @@ def sum_expectations(
     n = int(a.record[field.ITEMS, 0])
     sums = np.zeros((len(b.tallies), 2, len(a.sizes)), np.int64)
     down = a.tallies[1:]
-    for part in slices(len(b.tallies) - 1, max(_TERMS // a.own.size, 1)):
+    for part in slices(len(b.tallies) - 1, max(_TERMS // a.tallies_by_partition.size, 1)):
         along = b.tallies[1:][part, None]
         values = _remembered(along >> 32, down >> 32, n, expectations, memo)
         terms = np.zeros((len(along), 2, len(a.tallies)), np.int64)
         terms[:, 0, 1:], terms[:, 1, 1:] = to_fixed_point(
             values * ((along & 0xFFFFFFFF) * (down & 0xFFFFFFFF))
         )
-        sums[1:][part] = terms.take(a.own, axis=2).sum(axis=2)
-    total = sums[b.own[0]]
-    for places in b.own[1:]:
+        sums[1:][part] = terms.take(a.tallies_by_partition, axis=2).sum(axis=2)
+    total = sums[b.tallies_by_partition[0]]
+    for places in b.tallies_by_partition[1:]:
         total += sums[places]
     record[field.EXPECTED_MI : field.EXPECTED_MI + 2] = total.transpose(1, 2, 0).reshape(2, -1)
 

@@ -85,9 +85,9 @@ def count_by_numbering(
     size = len(cells) * k * l
     if weights is None:
         return np.bincount(cells.ravel(), minlength=size).reshape(-1, k, l)
-    own = np.broadcast_to(weights, cells.shape).ravel()
-    add = np.bincount if own.dtype.kind == "f" else added_up
-    return add(cells.ravel(), own, size).reshape(-1, k, l)
+    flat_weights = np.broadcast_to(weights, cells.shape).ravel()
+    add = np.bincount if flat_weights.dtype.kind == "f" else added_up
+    return add(cells.ravel(), flat_weights, size).reshape(-1, k, l)
 
 
 def tables_from_items(a: np.ndarray, b: np.ndarray, k: int, l: int, weights: np.ndarray) -> Tables:

@@ -67,14 +67,14 @@ def _arrays(
     """Name the arrays as an archive of labels does, so that the other commands read it."""
     arrays: dict[str, Any] = {}
     keys = [("rows", "row_"), ("columns", "column_")] if len(labels) == 2 else [("labels", "")]
-    for (key, prefix), own, shares, names in zip(keys, labels, support, ids, strict=True):
-        values = np.ma.getdata(own)
+    for (key, prefix), axis_labels, shares, names in zip(keys, labels, support, ids, strict=True):
+        values = np.ma.getdata(axis_labels)
         arrays |= {
             key: values.astype(str) if values.dtype == object else values,
             f"{prefix}support": shares,
         }
         if names is not None:
             arrays[f"{prefix}ids"] = names
-        if np.ma.is_masked(own):
-            arrays[f"{prefix}mask"] = np.ma.getmaskarray(own)
+        if np.ma.is_masked(axis_labels):
+            arrays[f"{prefix}mask"] = np.ma.getmaskarray(axis_labels)
     return arrays

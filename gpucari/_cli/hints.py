@@ -46,8 +46,8 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
     """Return what the flags say about each file."""
     given: dict[Path, dict[str, Any]] = {path: {} for path in paths}
     for name in _FLAGS | _LABEL_FLAGS | _COUNT_FLAGS:
-        for path, (values, own) in _values_by_file(name, paths, arguments).items():
-            value: Any = values[-1 if own else 0]
+        for path, (values, for_this_file) in _values_by_file(name, paths, arguments).items():
+            value: Any = values[-1 if for_this_file else 0]
             if name in ("select", "exclude", "missing", "ignore"):
                 value = tuple(itertools.chain(*map(comma_separated, values)))
             elif name in ("header", "triplets", "ids") and value in ("yes", "no"):
@@ -56,7 +56,7 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
                 raise ValueError(f"--{name} takes yes or no, not {value!r}")
             if name == "select":
                 value = value or None
-                given[path]["select_is_shared"] = not own and len(given) > 1
+                given[path]["select_is_shared"] = not for_this_file and len(given) > 1
             given[path][name] = value
     return {path: Hints(**values) for path, values in given.items()}
 
@@ -66,7 +66,7 @@ def _values_by_file(
 ) -> dict[Path, tuple[list[str], bool]]:
     """Return a flag's values for each file, and whether they were given for that file alone."""
     shared: list[str] = []
-    own: dict[Path, list[str]] = {}
+    by_file: dict[Path, list[str]] = {}
     for text in getattr(arguments, name, None) or []:
         cuts = ((text[:at], text[at + 1 :]) for at in range(len(text)) if text[at] == "=")
         targets = ((files, value) for file, value in cuts if (files := _named(file, paths)))
@@ -79,9 +79,13 @@ def _values_by_file(
         ):
             raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
         for path in files:
-            own.setdefault(path, []).append(value)
+            by_file.setdefault(path, []).append(value)
         shared += [value] * (not files)
-    return {path: (own.get(path, shared), path in own) for path in paths if shared or path in own}
+    return {
+        path: (by_file.get(path, shared), path in by_file)
+        for path in paths
+        if shared or path in by_file
+    }
 
 
 def _named(file: str, paths: Sequence[Path]) -> list[Path]:

@@ -34,6 +34,8 @@ def short_names(paths: Sequence[Path]) -> list[str]:
     """Name each file by the part of its path that differs from the others'."""
     parts = [[*path.parent.parts, *re.split(r"(?=\.[A-Za-z])", path.name)] for path in paths]
     start = _shared(parts)
-    end = _shared([own[start:][::-1] for own in parts])
-    names = [re.sub(r"/(?=\.[A-Za-z])", "", "/".join(own[start : len(own) - end])) for own in parts]
+    end = _shared([words[start:][::-1] for words in parts])
+    names = [
+        re.sub(r"/(?=\.[A-Za-z])", "", "/".join(words[start : len(words) - end])) for words in parts
+    ]
     return names if all(names) else list(map(str, paths))

@@ -85,10 +85,13 @@ def label_lines(
 ) -> Iterator[tuple[Any, ...]]:
     """Yield a header, and a line for each item of each axis, with `more` columns by their names."""
     yield ("axis", "id", "cluster", *more)
-    for axis, own, names, *rest in zip(
+    for axis, clusters, names, *rest in zip(
         ("row", "column"), labels, ids, *more.values(), strict=False
     ):
-        cells = (x.tolist() for x in (np.arange(len(own)) if names is None else names, own, *rest))
+        cells = (
+            x.tolist()
+            for x in (np.arange(len(clusters)) if names is None else names, clusters, *rest)
+        )
         yield from ((axis, *line) for line in zip(*cells, strict=True))
 
 

@@ -102,8 +102,8 @@ def load_sides(
     options.check_results_target(arguments.output)
     options.check_targets([arguments.output, getattr(arguments, "plot", None)], paths)
     hints = {
-        path: dataclasses.replace(own, allow_missing=arguments.drop_missing, coded=coded)
-        for path, own in hints_for(paths, arguments).items()
+        path: dataclasses.replace(file_hints, allow_missing=arguments.drop_missing, coded=coded)
+        for path, file_hints in hints_for(paths, arguments).items()
     }
     if reference is not None and len(rows[0]) > 1:
         raise ValueError("--reference names a partition of one file, not of several")
@@ -111,14 +111,19 @@ def load_sides(
     def opened(side: int, position: int) -> list[Source]:
         sources: list[Source] = []
         for path in (group[side][position] for group in (rows, columns) if group):
-            own = hints[path]
+            file_hints = hints[path]
             if reference is not None and side == 0:
-                own = dataclasses.replace(
-                    own, reference=reference, reference_only=len(rows) > 1, select_is_shared=False
+                file_hints = dataclasses.replace(
+                    file_hints,
+                    reference=reference,
+                    reference_only=len(rows) > 1,
+                    select_is_shared=False,
                 )
             if side == position == 0 and not sources:
-                own = dataclasses.replace(own, weights=getattr(arguments, "weights", None))
-            sources += open_sources(path, own)
+                file_hints = dataclasses.replace(
+                    file_hints, weights=getattr(arguments, "weights", None)
+                )
+            sources += open_sources(path, file_hints)
         if len(sources) > 2:
             raise ValueError("--columns does not go with an archive of rows and columns")
         return sources
@@ -142,7 +147,7 @@ def load_sides(
     if reference is not None and len(rows) == 1:
         parts = _split(parts[0][0], reference)
         rows = rows * 2
-    sides = [_side(own, group) for own, group in zip(parts, rows, strict=True)]
+    sides = [_side(part, group) for part, group in zip(parts, rows, strict=True)]
     counting: tuple[str, ...] = ()
     if arguments.drop_missing or arguments.ignore:
         counting = ("row_items", "column_items") if len(axes) == 2 else ("items",)
@@ -173,7 +178,7 @@ def _split(member: _Member, reference: str) -> list[list[_Member]]:
     if len(names) == 1:
         raise ValueError(f"{title} has no partition to compare with {reference}")
     parts = [0], list(range(1, len(names)))
-    return [[[(title, partitions_of(file, own)) for title, file in member]] for own in parts]
+    return [[[(title, partitions_of(file, part)) for title, file in member]] for part in parts]
 
 
 def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
@@ -184,9 +189,9 @@ def _side(members: Sequence[_Member], paths: Sequence[Path]) -> Side:
     names: list[str] = []
     axes: list[list[np.ndarray]] = [[] for _ in members[0]]
     for short, side, member in zip(short_names(paths), each, members, strict=True):
-        own = side.partition_names()
+        file_names = side.partition_names()
         batch = _batch_shape(side.axes)
-        names += [short] if len(own) == 1 else [f"{short}:{name}" for name in own]
+        names += [short] if len(file_names) == 1 else [f"{short}:{name}" for name in file_names]
         for rows, (_, file) in zip(axes, member, strict=True):
             rows += [
                 file.labels[place[len(place) + 1 - file.labels.ndim :]]
@@ -205,7 +210,7 @@ def _side_of_file(member: _Member) -> Side:
         raise ValueError(
             f"{axes[0].name} and {axes[1].name} name the same partitions in different orders"
         )
-    names = max(rows, columns, key=lambda own: len(own or ()))
+    names = max(rows, columns, key=lambda of_axis: len(of_axis or ()))
     weights = tuple(x.weights() if isinstance(x, CodedFile) else None for _, x in member)
     return Side(axes, names, tuple(file.ids for _, file in member), weights=weights)
 

@@ -72,8 +72,8 @@ def _rename(codes: Array, labels: Array, out: Array) -> None:
     firsts = xp.arange(0, rows * clusters, clusters)[:, None]
     # On the host, a few rows at a time keep their positions in the cache.
     for part in slices(rows, max(_RUN_LABELS // out.shape[1], 1) if xp is np else rows):
-        own = codes if len(codes) == 1 else codes[part]
-        places = firsts[part] + (own.astype(np.int64) if own.dtype == np.uint64 else own)
+        chunk = codes if len(codes) == 1 else codes[part]
+        places = firsts[part] + (chunk.astype(np.int64) if chunk.dtype == np.uint64 else chunk)
         if xp is np:
             labels.take(places, out=out[part], mode="wrap")
         else:

@@ -62,9 +62,9 @@ def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bo
     with progress_bar(progress, count, "run") as advance:
         for band in slices(count, max(_BAND_PAIRS // count, 1)):
             rest = slice(band.start * index.symmetric, count)
-            own = tuple(x.stack(x.codes[band]) for x in axes)
-            others = own if rest == band else tuple(x.stack(x.codes[rest]) for x in axes)
-            values = pairwise_stacks(own, others, request, backend, False, quiet=True)
+            in_band = tuple(x.stack(x.codes[band]) for x in axes)
+            others = in_band if rest == band else tuple(x.stack(x.codes[rest]) for x in axes)
+            values = pairwise_stacks(in_band, others, request, backend, False, quiet=True)
             add(band, values)
             if index.symmetric:
                 add(slice(band.stop, count), values[:, band.stop - band.start :].T)
@@ -87,8 +87,8 @@ def improve(
     sign = 1 if index.higher_is_better else -1
 
     def mean_of(codes: list[np.ndarray]) -> float:
-        own = tuple(x.stack(labels) for x, labels in zip(axes, codes, strict=True))
-        (values,) = score_stacks(own, runs, request, backend, False, quiet=True).values()
+        candidate = tuple(x.stack(labels) for x, labels in zip(axes, codes, strict=True))
+        (values,) = score_stacks(candidate, runs, request, backend, False, quiet=True).values()
         return float(_means(values))
 
     def voted(codes: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -175,7 +175,7 @@ def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray,
         aligned = alignment.relabelled(codes * (codes < len(used))) + each * len(used)
         votes += np.bincount(aligned.ravel(), minlength=votes.size).reshape(votes.shape)
     votes[:, 0] = 0
-    own = votes[each, place]
+    for_label = votes[each, place]
     most = votes.max(axis=1)
     with np.errstate(invalid="ignore"):
-        return np.where(most > own, used[votes.argmax(axis=1)], labels), own / voters
+        return np.where(most > for_label, used[votes.argmax(axis=1)], labels), for_label / voters

@@ -92,12 +92,12 @@ class _Axis:
     ) -> np.ndarray:
         """Return what each move adds to the score of each of some runs."""
         _, l, k = self.tables.shape
-        own = self.labels[items]
+        sources = self.labels[items]
         theirs = self.runs[part, items]
         sizes = self.sizes[part]
         rows = (theirs + l * np.arange(part.start, part.stop)[:, None]) * k
-        cells = self.tables.take(rows + targets).astype(np.int64) - self.tables.take(rows + own)
-        margins = sizes.take(targets, axis=1) - sizes.take(own, axis=1)
+        cells = self.tables.take(rows + targets).astype(np.int64) - self.tables.take(rows + sources)
+        margins = sizes.take(targets, axis=1) - sizes.take(sources, axis=1)
         return np.where(theirs > 0, self._change(score, part, cells + 1, margins + 1), 0)
 
     def _change(self, score: Score, part: slice, both: np.ndarray, ours: np.ndarray) -> np.ndarray:
@@ -143,8 +143,8 @@ class _Axis:
         first, second = _two_largest(worth)
         for part in slices(len(self.labels), max(min(_CACHED // count, _HELD // k), 1)):
             rows = self.runs[:, part] + l * np.arange(count)[:, None]
-            own = self.labels[part]
-            here = worth.take(rows * k + own)
+            sources = self.labels[part]
+            here = worth.take(rows * k + sources)
             top = first.take(rows)
             staying = here.sum(axis=0, dtype=float) - itself.take(rows).sum(axis=0)
             # Most items would stay even if each run could send them to the best other cluster.
@@ -155,7 +155,7 @@ class _Axis:
             each = np.arange(len(items) + 1)
             members = np.ones(len(rows), np.float32), rows, each * count
             estimates = csr_array(members, (len(items), len(worth))) @ worth
-            estimates[each[:-1], own[items]] = np.nan
+            estimates[each[:-1], sources[items]] = np.nan
             best = np.fmax.reduce(estimates, axis=1)
             least = np.where(best + error > staying[items], best - 2 * error, np.inf)
             close, targets = np.divmod(np.flatnonzero(estimates >= least[:, None]), k)

@@ -90,8 +90,8 @@ def fill_null(
         records = {number: axis.record(block, backend) for number, axis in axes.items()}
 
         def evaluate(part: slice) -> None:
-            own = {axis: np.ascontiguousarray(x[:, part]) for axis, x in records.items()}
-            (null[block][part],) = to_host(backend.evaluate(request.program, own))
+            chunk = {axis: np.ascontiguousarray(x[:, part]) for axis, x in records.items()}
+            (null[block][part],) = to_host(backend.evaluate(request.program, chunk))
 
         in_halves_if_needed(evaluate, slice(0, block.stop - block.start))
         advance(block.stop - block.start)

@@ -45,17 +45,17 @@ class Request(NamedTuple):
     def with_weights(self, weights: Mapping[int, Weights]) -> "Request":
         """Return a copy with weights on some axes, if all the metrics have a meaning for those."""
         for name, index in self.indices.items():
-            for own in (weights[axis] for axis in index.axes if axis in weights):
-                if own.fraction and index.formula.__name__ not in SCALE_FREE:
+            for of_axis in (weights[axis] for axis in index.axes if axis in weights):
+                if of_axis.fraction and index.formula.__name__ not in SCALE_FREE:
                     raise ValueError(
-                        f"{own.fraction}: not a whole number. {name} counts whole items, so it "
+                        f"{of_axis.fraction}: not a whole number. {name} counts whole items, so it "
                         "changes with the weights' scale, and has no agreed value for fractions; "
                         f"round them, or use {', '.join(SCALE_FREE[:-2])}"
                     )
-                if own.is_wide and index.needs & (Needs.EXPECTATION | Needs.SWAPS):
+                if of_axis.is_wide and index.needs & (Needs.EXPECTATION | Needs.SWAPS):
                     raise ValueError(
                         f"{name} shuffles single items, and must count from 1 to {MAX_ITEMS:,} of "
-                        f"them, not {own.total:,}; nmi and ari take up to 2**53"
+                        f"them, not {of_axis.total:,}; nmi and ari take up to 2**53"
                     )
         return self._replace(weights=weights)
 
@@ -107,7 +107,10 @@ def _request(
     for index in indices.values():
         for axis in index.axes:
             needs[axis] = needs.get(axis, Needs.NOTHING) | index.needs
-    needs = {axis: own | Needs.DROPS if axis in dropping else own for axis, own in needs.items()}
+    needs = {
+        axis: of_axis | Needs.DROPS if axis in dropping else of_axis
+        for axis, of_axis in needs.items()
+    }
     formulas = functools.partial(_evaluate, tuple(indices), average_method, dropping)
     program = Program(formulas, tuple(needs))
     return Request(indices, needs, True in kinds, average_method, repr(names[0]), program)

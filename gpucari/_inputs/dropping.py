@@ -28,8 +28,8 @@ def as_droppings(drop_missing: Any, ignore: Any, first: str = "a") -> Droppings:
     sides = ignore if isinstance(ignore, Mapping) else {"a": ignore, "b": ignore}
     if unknown := [key for key in sides if key not in ("a", first, "b")]:
         raise ValueError(f"the keys of ignore are {first!r} and 'b', not {unknown[0]!r}")
-    own = sides.get(first, sides.get("a"))
-    return _dropping(bool(drop_missing), own), _dropping(bool(drop_missing), sides.get("b"))
+    of_first = sides.get(first, sides.get("a"))
+    return _dropping(bool(drop_missing), of_first), _dropping(bool(drop_missing), sides.get("b"))
 
 
 def _dropping(missing: bool, ignore: Any) -> Dropping:

@@ -58,10 +58,10 @@ def _sorted_members(stack: ListStack) -> tuple[np.ndarray, np.ndarray]:
         samples.append(stack.member_labels(member, items))
         kept.append(read[0, items] != 0)
     names, places = _ranked(joined(samples), np.concatenate(kept) if stack.dropping else None)
-    own = np.split(
+    translations = np.split(
         places.astype(label_dtype(len(names) + 1)), np.cumsum([len(x) for x in samples])[:-1]
     )
-    return names, np.array([table[codes] for table, codes in zip(own, rows, strict=True)])
+    return names, np.array([table[codes] for table, codes in zip(translations, rows, strict=True)])
 
 
 def _ranked(values: np.ndarray, kept: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -91,8 +91,10 @@ class Stack:
         """
         which: Positions = chunk
         if self.size not in (1, math.prod(batch)):
-            own = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[-len(self.batch) :]
-            which = np.ravel_multi_index(own, self.batch, mode="clip")
+            coordinates = np.unravel_index(np.arange(chunk.start, chunk.stop), batch)[
+                -len(self.batch) :
+            ]
+            which = np.ravel_multi_index(coordinates, self.batch, mode="clip")
         codes = self.read(which, backend) if self.size != 1 else self._read_lone(batch, backend)
         return to_host(codes) if backend.ON_HOST else codes
 

@@ -71,9 +71,9 @@ def as_weights(weights: Any, a: Axes, b: Axes, read_axes: Any) -> dict[int, Weig
             "for co-partitions, weights is the tuple (rows, columns); either may be None"
         )
     return {
-        axis: _checked(own, name, a[axis], b[axis])
-        for axis, (name, own) in given.items()
-        if own is not None
+        axis: _checked(of_axis, name, a[axis], b[axis])
+        for axis, (name, of_axis) in given.items()
+        if of_axis is not None
     }
 
 

@@ -101,11 +101,11 @@ class Checkpoint:
         """Add some lines. The first of each design and method also gets its settings."""
         texts = []
         for line in lines:
-            own: Line = {_MARK: _VERSION, **line, "gpucari_seed": str(self.key)}
+            stored: Line = {_MARK: _VERSION, **line, "gpucari_seed": str(self.key)}
             for entry in {(kind, line[kind]) for kind in ("design", "method")} - self._described:
-                own.setdefault("gpucari_settings", {})[entry[0]] = self._settings[entry]
+                stored.setdefault("gpucari_settings", {})[entry[0]] = self._settings[entry]
                 self._described.add(entry)
-            texts.append(json.dumps(own) + "\n")
+            texts.append(json.dumps(stored) + "\n")
         rest = memoryview("".join(texts).encode())
         try:
             while rest:  # one write, so that a reader sees whole lines, unless the disk is full

@@ -59,11 +59,11 @@ class Method(NamedTuple):
         return [
             Fit(
                 x.number,
-                split_copartition(own),
+                split_copartition(result),
                 seconds,
-                measured(self.measures, x, self.name, own),
+                measured(self.measures, x, self.name, result),
             )
-            for x, own in zip(chunk, results, strict=True)
+            for x, result in zip(chunk, results, strict=True)
         ]
 
     def fit_alone(self, replicate: Replicate) -> Fit:
@@ -121,11 +121,13 @@ def _labels_of(result: Any) -> tuple[Any, str]:
 
 def _seeded(estimator: Any, seed: int) -> Any:
     """Return a copy of an estimator, in which every random_state that is None has the seed."""
-    own = copy.deepcopy(estimator)
-    if hasattr(own, "get_params"):
-        unset = (name for name, value in own.get_params().items() if value is None)
-        own.set_params(**{name: seed for name in unset if name.split("__")[-1] == "random_state"})
-    return own
+    seeded = copy.deepcopy(estimator)
+    if hasattr(seeded, "get_params"):
+        unset = (name for name, value in seeded.get_params().items() if value is None)
+        seeded.set_params(
+            **{name: seed for name in unset if name.split("__")[-1] == "random_state"}
+        )
+    return seeded
 
 
 def _generator_for(function: Any, seed: int) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def levels_of(designs: Iterable[Any], factors: str | Iterable[str] | None) -> li
                 f"factors has {len(names)} names, so each design's key must be a tuple of as many "
                 f"levels, and {plain(key)!r} is not"
             )
-    return [(name, column_of(own)) for name, *own in zip(names, *parts, strict=True)]
+    return [(name, column_of(levels)) for name, *levels in zip(names, *parts, strict=True)]
 
 
 def plain(key: Any) -> Any:
@@ -61,5 +61,7 @@ def shown(key: Any) -> str:
 
 def column_of(keys: Iterable[Any]) -> np.ndarray:
     """Return the keys as numbers if all are, and otherwise as text."""
-    own = list(map(plain, keys))
-    return np.array(own if all(isinstance(x, int | float) for x in own) else list(map(str, own)))
+    values = list(map(plain, keys))
+    return np.array(
+        values if all(isinstance(x, int | float) for x in values) else list(map(str, values))
+    )

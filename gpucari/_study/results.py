@@ -25,8 +25,8 @@ class ResultGrid:
     ) -> None:
         levels = levels_of(designs, factors)
         self.columns = ["seconds", *columns]
-        own = ["design", "method", "replicate", *OWN_FIELDS]
-        check_columns([*own, *self.columns, *(name for name, _ in levels)])
+        fixed_columns = ["design", "method", "replicate", *OWN_FIELDS]
+        check_columns([*fixed_columns, *self.columns, *(name for name, _ in levels)])
         self._levels = dict(levels)
         self._keys = (list(designs), list(methods))
         self._names = [list(map(shown, keys)) for keys in self._keys]
@@ -40,20 +40,23 @@ class ResultGrid:
 
     def line(self, d: int, m: int, number: int, values: dict[str, float | str], cause: str) -> Line:
         """Return the line of one fit. A value that is text, or a `cause`, tells of a failure."""
-        own: Line = {"design": self._names[0][d]}
-        own |= {name: levels[d].item() for name, levels in self._levels.items()}
-        own |= {"method": self._names[1][m], "replicate": number}
+        line: Line = {"design": self._names[0][d]}
+        line |= {name: levels[d].item() for name, levels in self._levels.items()}
+        line |= {"method": self._names[1][m], "replicate": number}
         failures = {"method": cause} if cause else {}
         for name in self.columns:
             if isinstance(value := values.get(name, np.nan), str):
                 failures[name] = value
                 value = np.nan
-            own[name] = None if math.isnan(value) else value  # JSON has no NaN
-        return own | {"gpucari_failures": failures} if failures else own
+            line[name] = None if math.isnan(value) else value  # JSON has no NaN
+        return line | {"gpucari_failures": failures} if failures else line
 
     def add(self, line: Line) -> None:
         """Take in a line, if it belongs to this study and has all its columns."""
-        d, m = (own.get(line[x]) for x, own in zip(("design", "method"), self._places, strict=True))
+        d, m = (
+            indices.get(line[x])
+            for x, indices in zip(("design", "method"), self._places, strict=True)
+        )
         if d is None or m is None or line["replicate"] >= self.is_done.shape[2]:
             return
         if all(name in line for name in self.columns):
@@ -74,7 +77,7 @@ class ResultGrid:
             for column in (i for i, name in enumerate(self.columns) if name in failures):
                 cause = f"{where} by method {self._keys[1][m]!r}: {failures[self.columns[column]]}"
                 causes.setdefault((1, column), []).append(cause)
-        for (is_measure, place), own in sorted(causes.items()):
+        for (is_measure, place), failed in sorted(causes.items()):
             what = (
                 f"measure {self.columns[place]!r}"
                 if is_measure
@@ -84,8 +87,8 @@ class ResultGrid:
                 f"{self.is_done.size} fits" if is_measure else f"{self.is_done[:, 0].size} tables"
             )
             warn(
-                f"{what} failed on {len(own)} of {whole}, whose scores are NaN; "
-                f"the first was {own[0]}",
+                f"{what} failed on {len(failed)} of {whole}, whose scores are NaN; "
+                f"the first was {failed[0]}",
                 RuntimeWarning,
             )
 

@@ -112,7 +112,7 @@ def study(
         check_named(measures, "measures", "a callable that takes a run", callable)
     check_backend_name(backend)
     results = ResultGrid(designs, methods, count, factors, [*request.indices, *measures])
-    own = [Method(name, method, measures, backend) for name, method in methods.items()]
+    runnable = [Method(name, method, measures, backend) for name, method in methods.items()]
     key = new_keys(rng, 1)[0]
     with contextlib.ExitStack() as stack:
         kept = None
@@ -123,10 +123,12 @@ def study(
             for line in kept.read(None if rng is None else key, described):
                 results.add(line)
             kept.key = key = key if kept.key is None else kept.key
-        pool = stack.enter_context(workers(1 if all(x.fits_batches() for x in own) else n_jobs))
+        pool = stack.enter_context(
+            workers(1 if all(x.fits_batches() for x in runnable) else n_jobs)
+        )
         advance = stack.enter_context(progress_bar(progress, results.is_done.size, "fit"))
         advance(int(results.is_done.sum()))
-        running = _Running(own, list(request.indices), results, kept, pool, advance)
+        running = _Running(runnable, list(request.indices), results, kept, pool, advance)
         for d, (title, design) in enumerate(designs.items()):
             running.run_design(d, title, design, key)
     for (name, category), text in running.warned.items():

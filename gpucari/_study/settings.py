@@ -17,8 +17,8 @@ def of_method(method: Any) -> dict[str, str]:
     if not hasattr(method, "fit"):
         return {"class": "function"}
     parameters = method.get_params() if hasattr(method, "get_params") else {}
-    own = {k: _text(v) for k, v in parameters.items() if k.split("__")[-1] not in _NO_EFFECT}
-    return {"class": type(method).__name__, **own}
+    texts = {k: _text(v) for k, v in parameters.items() if k.split("__")[-1] not in _NO_EFFECT}
+    return {"class": type(method).__name__, **texts}
 
 
 def of_design(key: Any, design: Any) -> dict[str, str]:

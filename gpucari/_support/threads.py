@@ -22,10 +22,10 @@ def thread_count() -> int:
     """Return the threads to use: GPUCARI_NUM_THREADS, else OMP_NUM_THREADS, else CPU affinity."""
     if share := _share.get():
         return share
-    if own := os.environ.get("GPUCARI_NUM_THREADS", "").strip():
-        if not own.isdecimal() or int(own) < 1:
-            raise ValueError(f"GPUCARI_NUM_THREADS must be a positive integer, not {own!r}")
-        return int(own)
+    if setting := os.environ.get("GPUCARI_NUM_THREADS", "").strip():
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"GPUCARI_NUM_THREADS must be a positive integer, not {setting!r}")
+        return int(setting)
     # Other libraries own this one, so a value that means nothing here is no error.
     shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if shared.isdecimal() and int(shared) > 0:

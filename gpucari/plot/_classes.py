@@ -40,20 +40,20 @@ def draw(ax: Any, classes: list[Classes | None], orders: list[np.ndarray], gaps:
     from matplotlib import colormaps
     from matplotlib.patches import Patch
 
-    given = [own for own in classes if own is not None]
-    total = sum(len(own.names) for own in given)
+    given = [of_axis for of_axis in classes if of_axis is not None]
+    total = sum(len(of_axis.names) for of_axis in given)
     many = colormaps["turbo"](np.linspace(0, 1, total))
     palette = iter(_COLOURS if total <= len(_COLOURS) else many)
     key: list[tuple[Any, str]] = []
-    for kind, own, order in zip(("rows", "columns"), classes, orders, strict=True):
-        if own is None:
+    for kind, of_axis, order in zip(("rows", "columns"), classes, orders, strict=True):
+        if of_axis is None:
             continue
-        colours = [next(palette) for _ in own.names]
-        _strip(ax, kind == "rows", own.codes[order], [_style.MISSING, *colours])
-        gaps |= not own.codes.all()
+        colours = [next(palette) for _ in of_axis.names]
+        _strip(ax, kind == "rows", of_axis.codes[order], [_style.MISSING, *colours])
+        gaps |= not of_axis.codes.all()
         prefix = f"{kind}: " if len(given) > 1 else ""
-        if len(own.names) <= _MOST_IN_KEY:
-            key += zip(colours, [f"{prefix}{name}" for name in own.names], strict=True)
+        if len(of_axis.names) <= _MOST_IN_KEY:
+            key += zip(colours, [f"{prefix}{name}" for name in of_axis.names], strict=True)
     if gaps:
         key.append((_style.MISSING, "missing"))
     if key:

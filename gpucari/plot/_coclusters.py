@@ -37,8 +37,8 @@ def _one(x: Any, copartition: Any, caller: str) -> Blocks:
 def _axis_names(x: Any, row_names: Any, column_names: Any) -> list[Any]:
     for argument, names in (("row_names", row_names), ("column_names", column_names)):
         _style.require_order(names, argument)
-    own = (x.index, x.columns) if is_instance(x, "pandas", "DataFrame") else (None, None)
-    return [d if g is None else g for g, d in zip((row_names, column_names), own, strict=True)]
+    of_frame = (x.index, x.columns) if is_instance(x, "pandas", "DataFrame") else (None, None)
+    return [d if g is None else g for g, d in zip((row_names, column_names), of_frame, strict=True)]
 
 
 def _check_keys(x: Any, copartition: Any, caller: str, **by_axis: tuple[Any, Any]) -> None:
@@ -124,12 +124,12 @@ def reordered(
         _classes.checked(column_classes, "column_classes", cells.shape[1]),
     ]
     orders = [
-        np.lexsort((own,) if known is None else (known.codes, known.codes == 0, own))
-        for own, known in zip(codes, classes, strict=True)
+        np.lexsort((axis_codes,) if known is None else (known.codes, known.codes == 0, axis_codes))
+        for axis_codes, known in zip(codes, classes, strict=True)
     ]
     ax = _style.axes(ax, **_LARGE if max(cells.shape) > 200 else {})
     ax.set(xlim=(-0.5, cells.shape[1] - 0.5), ylim=(cells.shape[0] - 0.5, -0.5))
-    for axis, border, kind, order, own, names in zip(
+    for axis, border, kind, order, axis_codes, names in zip(
         (ax.yaxis, ax.xaxis),
         (ax.axhline, ax.axvline),
         ("rows", "columns"),
@@ -138,12 +138,12 @@ def reordered(
         _axis_names(x, row_names, column_names),
         strict=True,
     ):
-        for end in np.bincount(own).cumsum()[:-1]:
+        for end in np.bincount(axis_codes).cumsum()[:-1]:
             border(end - 0.5, color=_style.COLOURS[1], linewidth=0.8)
         _style.name_ticks(axis, range(len(order)) if names is None else names, order)
         axis.set_label_text(f"{kind}, by cluster")
-    for side, names, own in zip(("right", "top"), labels, codes, strict=True):
-        _style.name_bands(ax, side, names, np.bincount(own))
+    for side, names, axis_codes in zip(("right", "top"), labels, codes, strict=True):
+        _style.name_bands(ax, side, names, np.bincount(axis_codes))
     unstored = absent_missing and stored(cells).size < cells.shape[0] * cells.shape[1]
     _classes.draw(ax, classes, orders, unstored or bool(np.isnan(stored(cells)).any()))
 
@@ -239,8 +239,8 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
         for (k, l), value in np.ndenumerate(values):
             colour = "white" if dark[k, l] else "black"
             ax.text(l, k, f"{value:{style}}", color=colour, ha="center", va="center", size="small")
-    for axis, kind, own in zip((ax.yaxis, ax.xaxis), ("row", "column"), names, strict=True):
-        _style.name_ticks(axis, own, np.arange(len(own)))
+    for axis, kind, axis_names in zip((ax.yaxis, ax.xaxis), ("row", "column"), names, strict=True):
+        _style.name_ticks(axis, axis_names, np.arange(len(axis_names)))
         axis.set_label_text(f"{kind} cluster")
     return ax
 

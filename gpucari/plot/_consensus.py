@@ -51,15 +51,17 @@ def support(result: ConsensusResult, *, ax: Axes | None = None) -> Axes:
         clusters, (codes,) = sorted_codes(ArrayStack("labels", np.ma.getdata(labels)[placed]))
         for code, cluster in enumerate(clusters):
             whole = clusters.dtype.kind == "f"  # as after padding with NaN
-            own = np.sort(shares[placed][codes == code])[::-1]
-            shown = own[
-                np.linspace(0, len(own) - 1, min(len(own), _MOST_POINTS)).round().astype(int)
+            descending = np.sort(shares[placed][codes == code])[::-1]
+            shown = descending[
+                np.linspace(0, len(descending) - 1, min(len(descending), _MOST_POINTS))
+                .round()
+                .astype(int)
             ]
             edges = len(names) + np.linspace(-0.42, 0.42, len(shown) + 1)
             colour = _style.COLOURS[kind == "columns "]
             ax.stairs(shown, edges, orientation="horizontal", fill=True, color=colour, linewidth=0)
             names.append(f"{kind}{int(cluster) if whole else cluster}")
-            sizes.append(f"{len(own):,}")
+            sizes.append(f"{len(descending):,}")
     ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), ylabel="cluster")
     ax.set_xlabel("share of the runs that agree on the item")
     _style.name_ticks(ax.yaxis, names, np.arange(len(names)))

@@ -58,8 +58,10 @@ def _bins(codes: np.ndarray, order: np.ndarray, room: int) -> tuple[Any, np.ndar
 
     sizes = np.bincount(codes)
     counts = np.maximum(sizes // math.ceil(len(codes) / room), 1)
-    own = codes[order]
-    within = np.arange(len(codes)) - (sizes.cumsum() - sizes)[own]
-    bins = (counts.cumsum() - counts)[own] + within * counts[own] // sizes[own]
+    sorted_codes = codes[order]
+    within = np.arange(len(codes)) - (sizes.cumsum() - sizes)[sorted_codes]
+    bins = (counts.cumsum() - counts)[sorted_codes] + within * counts[sorted_codes] // sizes[
+        sorted_codes
+    ]
     edges = np.append(0, np.bincount(bins).cumsum()) - 0.5
     return csr_array((np.ones(len(codes)), (bins, order))), edges

@@ -169,8 +169,8 @@ def _draw(ax: Any, study: Results, along: Levels, chosen: np.ndarray, kind: str)
     spread = 0.8 if kind == "boxes" else 0.3
     handles = []
     for m in range(count):
-        own = chosen & (study.methods.codes == m) & ~np.isnan(study.scores)
-        samples = [study.scores[own & (along.codes == place)] for place in places]
+        of_method = chosen & (study.methods.codes == m) & ~np.isnan(study.scores)
+        samples = [study.scores[of_method & (along.codes == place)] for place in places]
         positions = places + spread * ((m + 0.5) / count - 0.5)
         colour = _style.COLOURS[m % len(_style.COLOURS)]
         if kind == "boxes":
@@ -200,7 +200,9 @@ def _boxes(ax: Any, samples: list[Any], positions: np.ndarray, width: float, col
 
 
 def _means(ax: Any, samples: list[Any], positions: np.ndarray, marker: str, colour: str) -> Any:
-    _, means, _, lows, highs = zip(*(interval_of(own, _CONFIDENCE) for own in samples), strict=True)
+    _, means, _, lows, highs = zip(
+        *(interval_of(sample, _CONFIDENCE) for sample in samples), strict=True
+    )
     ax.vlines(positions, lows, highs, color=colour)
     return ax.plot(positions, means, color=colour, marker=marker, markersize=4, linewidth=1)[0]
 

@@ -115,13 +115,13 @@ def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
 
 def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> None:
     """Write names beside points, from the outside in, where they fit and hide nothing."""
-    if all(own is None for own in names):
+    if all(of_group is None for of_group in names):
         return
     frame = settled_frame(ax)
     taken = list[Any]()
     pixels = ax.transData.transform(np.concatenate(groups)[:2000])
-    for places, own in zip(groups, names, strict=True):
-        texts = [] if own is None else _checked(own, len(places))
+    for places, of_group in zip(groups, names, strict=True):
+        texts = [] if of_group is None else _checked(of_group, len(places))
         for i in np.argsort(-np.hypot(*places.T))[: _MOST_NAMES * bool(texts)]:
             label = ax.annotate(
                 texts[i],

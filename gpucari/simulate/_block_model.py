@@ -64,8 +64,8 @@ def poisson_lbm(
 
     def draw(z: np.ndarray, w: np.ndarray) -> Any:
         mu, nu = (
-            np.ones(len(labels)) if own is None else as_weights(own, len(labels), name)
-            for own, labels, name in (
+            np.ones(len(labels)) if given is None else as_weights(given, len(labels), name)
+            for given, labels, name in (
                 (row_effects, z, "row_effects"),
                 (column_effects, w, "column_effects"),
             )
@@ -239,12 +239,12 @@ def _draw_cells(
     require_room("the list of counts", (int(means.sum()),), 64, "pass sparse=False")
     blocks = np.divmod(np.arange(gamma.size).repeat(rng.poisson(means).ravel()), gamma.shape[1])
     places = []
-    for own, weights, mass, clusters in zip(labels, effects, masses, blocks, strict=True):
+    for axis_labels, weights, mass, clusters in zip(labels, effects, masses, blocks, strict=True):
         items = np.empty(len(clusters), np.intp)
         order = clusters.argsort(kind="stable")
         counts = np.bincount(clusters)
         for cluster, end in zip(np.flatnonzero(counts), counts.cumsum()[counts > 0], strict=True):
-            members = np.flatnonzero(own == cluster)
+            members = np.flatnonzero(axis_labels == cluster)
             drawn = rng.choice(members, counts[cluster], p=weights[members] / mass[cluster])
             items[order[end - counts[cluster] : end]] = drawn
         places.append(items)

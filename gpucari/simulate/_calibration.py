@@ -93,10 +93,10 @@ def calibrate(
 
     def error_at(scale: float) -> float:
         # Every scale gets the same random numbers, so that the estimates lie on one smooth curve.
-        own = scaled(scale)
+        scaled_means = scaled(scale)
         generator = np.random.default_rng(key)
-        right = _share_right(number, own, down, along, columns, generator)
-        return 1 - right * _share_right(number, own.T, along, down, rows, generator)
+        right = _share_right(number, scaled_means, down, along, columns, generator)
+        return 1 - right * _share_right(number, scaled_means.T, along, down, rows, generator)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         widest = np.nanmin(np.where(pattern > 0, most - average, average - least) / abs(pattern))
@@ -124,14 +124,18 @@ def _share_right(
 ) -> float:
     """Estimate how often a row of `n` cells is classified rightly from its sums by cluster."""
     sizes = rng.multinomial(n, other_shares, _SAMPLES)
-    own = means[np.searchsorted(shares.cumsum(), (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
+    true_means = means[np.searchsorted(shares.cumsum(), (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
     sums: np.ndarray
     if family == _families.GAUSSIAN:
         middle = means.mean()  # which would otherwise cancel in the scores
         means = means - middle
-        sums = rng.normal(sizes * (own - middle), np.sqrt(sizes))
+        sums = rng.normal(sizes * (true_means - middle), np.sqrt(sizes))
     else:
-        sums = rng.poisson(sizes * own) if family == _families.POISSON else rng.binomial(sizes, own)
+        sums = (
+            rng.poisson(sizes * true_means)
+            if family == _families.POISSON
+            else rng.binomial(sizes, true_means)
+        )
     for_sum, _, for_cells = _families.scores(family, means, 1.0)
     odds = np.log(np.maximum(shares, _families.TINY))[:, None]
     scores = for_sum @ sums.T + for_cells @ sizes.T + odds

@@ -167,10 +167,10 @@ def perturb(
         working = 32 * max(len(codes) for _, codes in starts) + 16 * math.prod(batch)
         require_room("the batch", (*batch, width), 1, "pass lazy=True", besides=working)
     axes: list[Any] = []
-    for (names, codes), own, each in zip(starts, shares, spread, strict=True):
+    for (names, codes), axis_share, each in zip(starts, shares, spread, strict=True):
         if lazy:
             recipe = Recipe(PERTURB, new_keys(rng, 1)[0], len(codes), len(names), codes)
-            axes.append(LazyLabels(recipe, Selection.of(batch), names, (own.copy(), batch)))
+            axes.append(LazyLabels(recipe, Selection.of(batch), names, (axis_share.copy(), batch)))
         else:
             axes.append(redraw(names, codes, each, rng))
     return like_start(axes)

@@ -159,10 +159,10 @@ def _counted(count: Callable[[Pairs, Needs], Output], pairs: Pairs, needs: Needs
         output = count(pairs, needs)
         output.search_tables()
         if Needs.MATCHING in needs and not output.can_be_matched():
-            own = needs & (Needs.MATCHING | Needs.DROPS)
+            for_matching = needs & (Needs.MATCHING | Needs.DROPS)
             for part in slices(pairs.size, max(_GENERAL_LABELS // pairs.n, 1)):
                 a, b = pairs.on_host(np.arange(part.start, part.stop))
-                matched = _on_numpy(a, b, own, pairs.weights)[MATCHED]
+                matched = _on_numpy(a, b, for_matching, pairs.weights)[MATCHED]
                 output.record[MATCHED, part] = cupy().asarray(matched)
         return output.record
 

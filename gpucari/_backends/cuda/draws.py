@@ -76,8 +76,8 @@ def _launch(draws: Draws) -> Array:
         gpu.launch(kernel_name("draw_perturbed", codes), rows, WARP, *common, hits)
     elif recipe.kind == recipes.WALK:
         runs = -(-rows // WALK_RUN)
-        own = rows, recipe.axis, recipe.moves, cupy().empty((runs, n), np.int64)
-        gpu.launch(kernel_name("draw_walk", codes), runs, WARP, *common, *own)
+        of_walk = rows, recipe.axis, recipe.moves, cupy().empty((runs, n), np.int64)
+        gpu.launch(kernel_name("draw_walk", codes), runs, WARP, *common, *of_walk)
     elif recipe.kind == recipes.SHUFFLE:
         gpu.launch(kernel_name("draw_shuffled", codes), rows, 1, *common)
     else:

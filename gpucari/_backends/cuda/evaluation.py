@@ -60,14 +60,18 @@ def run_program(program: Program, records: dict[int, Array], resident: bool) -> 
 
     def compare(results: Array) -> tuple[np.ndarray, np.ndarray, int]:
         part = sample_of(pairs, 1)
-        own = {
+        sampled = {
             axis: columns_on_host(x, part if x.shape[1] > 1 else slice(1))
             for axis, x in on_device.items()
         }
-        if any((record[ITEMS] < 0).any() for record in own.values()):
+        if any((record[ITEMS] < 0).any() for record in sampled.values()):
             return np.empty(0), np.empty(0), 0
         ours = columns_on_host(results[:-1].reshape(-1, pairs), part)
-        return ours, NUMPY.evaluate(program, own), sum(int(x[ITEMS].sum()) for x in own.values())
+        return (
+            ours,
+            NUMPY.evaluate(program, sampled),
+            sum(int(x[ITEMS].sum()) for x in sampled.values()),
+        )
 
     results = checked(run, compare)
     fetched = to_host(results[-1:] if resident else results)

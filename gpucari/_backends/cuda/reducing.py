@@ -103,8 +103,8 @@ class Output(NamedTuple):
         scratch = cupy().zeros((pairs, SCRATCH_PER_CLUSTER * (self.k + self.l)), self.tables.dtype)
         if Needs.MAJORITIES in self.needs:
             team = WARP if self._cells() <= _WARP_CELLS else gpu.team_size(pairs, self._cells())
-            own: tuple[Any, ...] = cupy().zeros((pairs, self.l), self.tables.dtype), self.record
-            gpu.launch(kernel_name("sum_majorities", self.tables), pairs, team, *tables, *own)
+            rest: tuple[Any, ...] = cupy().zeros((pairs, self.l), self.tables.dtype), self.record
+            gpu.launch(kernel_name("sum_majorities", self.tables), pairs, team, *tables, *rest)
         if Needs.EXPECTATION in self.needs:
             # Distinct cluster sizes add up to the total at most, which bounds their number.
             down, along = (min(x, math.isqrt(2 * self.total)) for x in (self.k, self.l))
@@ -116,8 +116,8 @@ class Output(NamedTuple):
             longest = max(self.k, self.l)
             team = 1 if longest <= WARP else gpu.team_size(pairs, longest)
             for phase, jobs in enumerate([(pairs, team), *[(slots, 1)] * 3]):
-                own = pairs, phase, down, along, scratch, lists, values, self.record
-                gpu.launch(kernel_name("expect_tables", self.tables), *jobs, *tables, *own)
+                rest = pairs, phase, down, along, scratch, lists, values, self.record
+                gpu.launch(kernel_name("expect_tables", self.tables), *jobs, *tables, *rest)
         if Needs.MATCHING in self.needs and self.can_be_matched():
             gpu.launch(
                 kernel_name("match_tables", self.tables), pairs, WARP, *tables, scratch, self.record

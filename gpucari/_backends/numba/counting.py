@@ -65,14 +65,14 @@ class _OwnScratch(threading.local):
         self.arrays = _scratch(_BYTE, _BYTE**2)
 
 
-_own = _OwnScratch()
+_per_thread = _OwnScratch()
 
 
 def summarize(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     """Return the record of two 2-D integer arrays, row by row. A single row meets every row."""
     # A few short pairs go straight to the kernel, because each further call would be measurable.
     if a.size + b.size <= 2 * SHORT and a.shape[1] <= SHORT:
-        record, passed_over = _drive(a, b, needs, _own.arrays)
+        record, passed_over = _drive(a, b, needs, _per_thread.arrays)
     else:
         require_room_to_count(a, b, 0, 56 if needs.optional else 37)
         x, y = (_window(sample_of(side), needs.drops) for side in (a, b))
@@ -123,7 +123,7 @@ def _summarize_dense(
     if max(x.size, y.size) > _BYTE:
         cells = 2 * x.size * (y.size + COUNT_LANES)  # the sample may have missed some labels
         return _drive(a, b, needs, _scratch(_WIDEST, cells))
-    return _drive(a, b, needs, _own.arrays)
+    return _drive(a, b, needs, _per_thread.arrays)
 
 
 def _drive(
@@ -200,7 +200,7 @@ def _count_on_threads(
     threads = _threads(pairs, n, cells)
 
     def count(items: slice) -> None:
-        scratch = _own.arrays if max(x.size, y.size) <= _BYTE else _scratch(_WIDEST, 0)
+        scratch = _per_thread.arrays if max(x.size, y.size) <= _BYTE else _scratch(_WIDEST, 0)
         parts.append(tables := np.zeros(pairs * cells, np.int32))
         given = np.array([items.start, items.stop, *windows])
         record = np.empty((1, pairs), np.int64)

@@ -47,7 +47,7 @@ def _perturb(
 ) -> None:
     n = uint64(len(start))
     for row in range(uint64(len(codes))):
-        own = _random_uint64(key, uint64(members[row]))
+        member_key = _random_uint64(key, uint64(members[row]))
         used = uint64(0)
         most = 2 * redrawn[row] > len(start)
         lacking = len(start) - redrawn[row] if most else redrawn[row]
@@ -56,20 +56,20 @@ def _perturb(
         for item in range(n):
             hit[item] = 0
         for item in range(n if most else uint64(0)):
-            codes[row, item] = _below(_random_uint64(own, item + item + uint64(1)), k)
+            codes[row, item] = _below(_random_uint64(member_key, item + item + uint64(1)), k)
         while lacking:
             # The draws go in rounds, with a separate loop for each step, so that the compiler can
             # make the random words with vector instructions.
             count = uint64(min(lacking, drawn.shape[1]))
             for i in range(count):
-                drawn[0, i] = _below(_random_uint64(own, uint64(2) * (used + i)), n)
+                drawn[0, i] = _below(_random_uint64(member_key, uint64(2) * (used + i)), n)
             if most:
                 for i in range(count):
                     drawn[1, i] = start[drawn[0, i]]
             else:
                 for i in range(count):
                     drawn[1, i] = _below(
-                        _random_uint64(own, uint64(2) * drawn[0, i] + uint64(1)), k
+                        _random_uint64(member_key, uint64(2) * drawn[0, i] + uint64(1)), k
                     )
             for i in range(count):
                 item = drawn[0, i]
@@ -84,9 +84,9 @@ def _independent(
     key: int, members: np.ndarray, k: int, codes: np.ndarray, thresholds: np.ndarray | None
 ) -> None:
     for row in range(uint64(len(codes))):
-        own = _random_uint64(key, uint64(members[row]))
+        member_key = _random_uint64(key, uint64(members[row]))
         for item in range(uint64(codes.shape[1])):
-            drawn = _random_uint64(own, item)
+            drawn = _random_uint64(member_key, item)
             if thresholds is None:
                 codes[row, item] = _below(drawn, k)
             else:
@@ -104,9 +104,9 @@ def _independent(
 @kernel
 def _shuffle(key: int, members: np.ndarray, k: int, codes: np.ndarray, start: np.ndarray) -> None:
     for row in range(uint64(len(codes))):
-        own = _random_uint64(key, uint64(members[row]))
+        member_key = _random_uint64(key, uint64(members[row]))
         for item in range(uint64(len(start))):
-            target = _below(_random_uint64(own, item), item + uint64(1))
+            target = _below(_random_uint64(member_key, item), item + uint64(1))
             codes[row, item] = codes[row, target]
             codes[row, target] = start[item]
 

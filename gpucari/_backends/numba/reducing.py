@@ -20,7 +20,7 @@ from gpucari._record import Needs, record_shape
 _KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
 _MEMO_LINES = 2**15
 
-_own = threading.local()
+_per_thread = threading.local()
 
 _entropy_term = helper(shared.entropy_term)
 _growth = helper(shared.growth)
@@ -100,10 +100,10 @@ def entropy_memo() -> np.ndarray:
 
     Each row holds the key ``n << 32 | count`` and the two fixed-point parts of that term.
     """
-    if not hasattr(_own, "memo"):
+    if not hasattr(_per_thread, "memo"):
         # The fourth column is padding, so that no row spans two cache lines.
-        _own.memo = np.zeros((_MEMO_LINES, 4), np.int64)
-    return _own.memo
+        _per_thread.memo = np.zeros((_MEMO_LINES, 4), np.int64)
+    return _per_thread.memo
 
 
 @helper

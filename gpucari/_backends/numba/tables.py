@@ -30,7 +30,7 @@ from gpucari._record import (
 _KEPT_CELLS = 2**18
 _KEPT_LINES = 2**17
 _KEPT_TABLES = 2**12
-_own = threading.local()
+_per_thread = threading.local()
 
 # The arrays of `Tables`, stacked into three, because each argument slows a call to a kernel.
 Room = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -154,9 +154,9 @@ def count_and_reduce(
     record = np.empty(record_shape(needs, pairs), np.int64)
     if not needs.optional:
         return record, count(*(arguments + NO_ROOM + (record, 0)))[1]
-    if not hasattr(_own, "room"):
-        _own.room = room_for(_KEPT_TABLES, _KEPT_CELLS, _KEPT_LINES)
-    room = _own.room if cells < _KEPT_LINES else room_for(_KEPT_TABLES, cells, cells)
+    if not hasattr(_per_thread, "room"):
+        _per_thread.room = room_for(_KEPT_TABLES, _KEPT_CELLS, _KEPT_LINES)
+    room = _per_thread.room if cells < _KEPT_LINES else room_for(_KEPT_TABLES, cells, cells)
     start = passed_over = 0
     while start < pairs:
         stop, passed = count(*arguments, *room, record, start)
