@@ -16,7 +16,10 @@ _MOVED = {
 
 def _find(package: str, name: str) -> Any:
     # Tools that search all modules ask for "__file__" and the like, which must import nothing.
-    if name.startswith("_") or name not in (public := importlib.import_module(package)).__all__:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    public = importlib.import_module(package)
+    if name not in public.__all__:
         raise AttributeError(name)
     return getattr(public, name)
 

@@ -65,8 +65,8 @@ def key_of(a: Any, b: Any, metrics: Any, average_method: Any) -> Hashable:
     if type(a) is type(b) is np.ndarray:
         return metrics, average_method, a.shape, a.dtype, b.shape, b.dtype
     if type(a) in _TUPLES and type(b) in _TUPLES and len(a) == len(b) == 2:
-        (z, w) = a
-        (x, y) = b
+        z, w = a
+        x, y = b
         if type(z) is type(w) is type(x) is type(y) is np.ndarray:
             shapes = z.shape, w.shape, x.shape, y.shape
             return metrics, average_method, shapes, z.dtype, w.dtype, x.dtype, y.dtype

@@ -74,7 +74,8 @@ def score_table(
     results = np.empty((len(request.indices), count))
     done = 0
     for tables in parts:
-        part = slice(done, done := done + len(tables.n))
+        part = slice(done, done + len(tables.n))
+        done = part.stop
         if weights.is_wide:
             exponents = None if weights.exponents is None else weights.exponents.ravel()[part]
             record = wide_record(record_with_limbs(tables, request.needs[0]), exponents)
@@ -102,7 +103,7 @@ def _dense_tables(table: Any) -> tuple[tuple[int, ...], Weights, Iterable[Tables
         raise ValueError(f"table must have shape (..., k, l), not {counts.shape}")
     weights = _checked_counts(counts, (-2, -1))
     batch = counts.shape[:-2]
-    (k, l) = counts.shape[-2:]
+    k, l = counts.shape[-2:]
     stack = weights.counts.reshape(math.prod(batch), k, l)
     chunks = slices(len(stack), max(_CHUNK_CELLS // max(k * l, 1), 1))
     return batch, weights, (tables_from_dense(stack[chunk]) for chunk in chunks)

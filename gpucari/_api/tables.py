@@ -37,8 +37,8 @@ class _Coded(NamedTuple):
 
     @classmethod
     def of(cls, a: Stack, b: Stack, backend: Backend, weights: Weights | None) -> _Coded:
-        (names_a, x) = sorted_stack(a, backend)
-        (names_b, y) = sorted_stack(b, backend)
+        names_a, x = sorted_stack(a, backend)
+        names_b, y = sorted_stack(b, backend)
         drops = bool(a.dropping)
         return cls(x, y, len(names_a) + drops, len(names_b) + drops, drops, weights)
 

@@ -100,7 +100,8 @@ def _remembered(
     wanted = np.minimum(a, b) << 32 | np.maximum(a, b)
     keys, values = memo.get(n) or (np.array([2**63 - 1]), np.zeros(1))
     places = keys.searchsorted(wanted)
-    if len(new := np.unique(wanted[keys[places] != wanted])):
+    new = np.unique(wanted[keys[places] != wanted])
+    if len(new):
         at = keys.searchsorted(new)
         values = np.insert(values, at, expectations(new >> 32, new & 0xFFFFFFFF, n))
         keys = np.insert(keys, at, new)

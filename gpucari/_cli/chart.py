@@ -1,6 +1,7 @@
 """Charts that the commands write."""
 
 import importlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ class WalkChart:
         self._target = target
         self._metrics = metrics
         self._unit = unit
-        self._stride = -(-steps // _MOST_POINTS)
+        self._stride = math.ceil(steps / _MOST_POINTS)
         self._kept: list[np.ndarray] = []
 
     def add(self, chunk: Chunk) -> None:

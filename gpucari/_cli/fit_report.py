@@ -52,7 +52,8 @@ def show_blocks(fit: Any, counts: Any) -> None:
         by_column = eye_array(len(columns), format="csr")[fit.column_labels_]
         sums = by_row.T @ counts @ by_column
         sums = sums.toarray() if hasattr(sums, "toarray") else sums
-        means = sums / np.where(cells := np.outer(rows, columns), cells, np.nan)
+        n_cells = np.outer(rows, columns)
+        means = sums / np.where(n_cells, n_cells, np.nan)
     form = ".3f" if 0.1 <= np.nanmax(abs(means)) < 1e6 else ".3g"
     part = f", of the first {_MOST_SHOWN} clusters" if max(means.shape) > _MOST_SHOWN else ""
     remark(f"the blocks' means{part}; row clusters (size) down, column clusters (size) across")

@@ -80,7 +80,8 @@ def _values_by_file(
             raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
         for path in files:
             by_file.setdefault(path, []).append(value)
-        shared += [value] * (not files)
+        if not files:
+            shared.append(value)
     return {
         path: (by_file.get(path, shared), path in by_file)
         for path in paths

@@ -68,7 +68,7 @@ class Alignment:
 def _rename(codes: Array, labels: Array, out: Array) -> None:
     """Write ``labels[row, codes[row, item]]`` to `out`. A single row of codes serves every row."""
     xp = namespace(labels)
-    (rows, clusters) = labels.shape
+    rows, clusters = labels.shape
     firsts = xp.arange(0, rows * clusters, clusters)[:, None]
     # On the host, a few rows at a time keep their positions in the cache.
     for part in slices(rows, max(_RUN_LABELS // out.shape[1], 1) if xp is np else rows):

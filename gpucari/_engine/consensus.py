@@ -61,7 +61,7 @@ def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bo
 
     with progress_bar(progress, count, "run") as advance:
         for band in slices(count, max(_BAND_PAIRS // count, 1)):
-            rest = slice(band.start * index.symmetric, count)
+            rest = slice(band.start if index.symmetric else 0, count)
             in_band = tuple(x.stack(x.codes[band]) for x in axes)
             others = in_band if rest == band else tuple(x.stack(x.codes[rest]) for x in axes)
             values = pairwise_stacks(in_band, others, request, backend, False, quiet=True)
@@ -159,7 +159,7 @@ def _moved(
 
 def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
     """Align the runs to `labels`. Return each item's commonest label, and its support."""
-    (count, n) = runs.codes.shape
+    count, n = runs.codes.shape
     each = np.arange(len(labels))
     used = np.union1d(labels, [0])
     place = np.searchsorted(used, labels)

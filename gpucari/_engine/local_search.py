@@ -68,7 +68,7 @@ class _Axis:
 
         An item that no move helps may get its own cluster and 0.
         """
-        (count, _, k) = self.tables.shape
+        count, _, k = self.tables.shape
         n = len(self.labels)
         require_room("the moves", (n, k), 24, "a consensus by this metric needs fewer clusters")
         targets = self.labels.copy()
@@ -105,7 +105,8 @@ class _Axis:
         runs = np.arange(part.start, part.stop)[:, None]
         sums = list(self.sums[:, part, None])
         present = score(runs, Record(sums))
-        sums[SQUARES], sums[SQUARES_A] = sums[SQUARES] + 2 * both, sums[SQUARES_A] + 2 * ours
+        sums[SQUARES] = sums[SQUARES] + 2 * both
+        sums[SQUARES_A] = sums[SQUARES_A] + 2 * ours
         return score(runs, Record(sums)) - present
 
     def _slopes(self, score: Score) -> tuple[np.ndarray, np.ndarray, float]:
@@ -132,8 +133,8 @@ class _Axis:
         # This import is slow, so it waits until it is needed.
         from scipy.sparse import csr_array
 
-        (count, l, k) = self.tables.shape
-        (by_both, by_ours, error) = self._slopes(score)
+        count, l, k = self.tables.shape
+        by_both, by_ours, error = self._slopes(score)
         worth = self.tables * by_both.astype(np.float32)[:, None, None]
         worth += (by_ours[:, None] * self.sizes).astype(np.float32)[:, None]
         worth[:, 0] = 0

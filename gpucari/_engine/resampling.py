@@ -1,5 +1,6 @@
 """The null distribution of a metric under shuffles of one side."""
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -79,12 +80,12 @@ def fill_null(
     threads = usable_threads(backend, None)
     if cells := max(axis.cells for axis in axes.values()):
         size = min(
-            max(-(-len(null) // _BLOCKS), _FEWEST_TABLES), _MOST_TABLES, _MOST_CELLS // cells
+            max(math.ceil(len(null) / _BLOCKS), _FEWEST_TABLES), _MOST_TABLES, _MOST_CELLS // cells
         )
     # A shuffle depends only on its number, so the blocks may have any size.
     else:
         labels = sum(axis.n + 128 for axis in axes.values())
-        size = min(backend.chunk_labels(True) // labels, -(-len(null) // threads))
+        size = min(backend.chunk_labels(True) // labels, math.ceil(len(null) / threads))
 
     def work(block: slice) -> None:
         records = {number: axis.record(block, backend) for number, axis in axes.items()}

@@ -111,7 +111,8 @@ def stack_of(partitions: Sequence[Any], name: str) -> Stack:
     def gather(value: Any, where: str) -> tuple[int, ...]:
         if not is_nested(value):
             return ()
-        if not isinstance(value := _unwrapped(value, where), Sequence):
+        value = _unwrapped(value, where)
+        if not isinstance(value, Sequence):
             if (table := as_table(value)) is not None:
                 indexes.extend(indexes_of(value))
                 members.extend(columns_of(table))
@@ -283,10 +284,12 @@ def _not_a_copartition(value: Any, name: str, caller: str) -> TypeError:
     if isinstance(value, Iterator):
         return TypeError(f"{name} is a {type(value).__name__}; write list({name})")
     # Only a metric, whose name comes in quotes, has a counterpart for plain partitions.
-    other = (
-        ". For plain partitions use a metric such as 'ari' or 'nmi', and for one against a "
-        "co-partition, metrics of a single axis, as in gpucari.score(a, b, 'row_ari')"
-    ) * caller.startswith("'")
+    other = ""
+    if caller.startswith("'"):
+        other = (
+            ". For plain partitions use a metric such as 'ari' or 'nmi', and for one against a "
+            "co-partition, metrics of a single axis, as in gpucari.score(a, b, 'row_ari')"
+        )
     return TypeError(
         f"{caller} takes co-partitions, but {name} ({type(value).__name__}) is not one; write the "
         f"tuple (rows, columns), or pass a fitted biclustering estimator, or a list of those{other}"

@@ -84,13 +84,11 @@ def encode(
     dropped_labels = dropping and dropping.for_dtype(block.dtype)
     worth = not isinstance(block, np.ndarray) or math.prod(block.shape) >= _WORTH_CONVERTING
     usual = kind != "f" or block.itemsize in (4, 8)
-    if (
-        worth
-        and usual
-        and not (backend.ON_HOST and on_device(block))
-        and (codes := backend.small_codes(block, dropped_labels)) is not None
-    ):
-        return codes
+    is_in_reach = not (backend.ON_HOST and on_device(block))
+    if worth and usual and is_in_reach:
+        codes = backend.small_codes(block, dropped_labels)
+        if codes is not None:
+            return codes
     return _from_numbers(block, locate, dropped_labels)
 
 
@@ -111,7 +109,8 @@ def _from_numbers(block: Array, locate: Locate, dropped_labels: DroppedLabels | 
         return block
     low, high = int(block.min()), int(block.max())
     if high - low >= 2**62:
-        block, low, high = np.searchsorted(np.unique(block), block), 0, math.prod(block.shape)
+        block = np.searchsorted(np.unique(block), block)
+        low, high = 0, math.prod(block.shape)
     return subtract_origin(block, low - 1, range_dtype(0, high - low + 1)) * ~dropped
 
 

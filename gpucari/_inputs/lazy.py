@@ -48,7 +48,8 @@ class Selection:
     def numbers(self, which: Positions) -> range | np.ndarray:
         """Return the same, as a range if a run of a one-dimensional batch is asked for."""
         regular = self.listed is None and len(self.shape) == 1
-        if regular and isinstance(which, slice) and (step := self.strides[0]):
+        if regular and isinstance(which, slice) and self.strides[0]:
+            (step,) = self.strides
             return range(self.first + which.start * step, self.first + which.stop * step, step)
         return self.at(positions(which))
 
@@ -202,7 +203,8 @@ class LazyLabels(np.lib.mixins.NDArrayOperatorsMixin):
         return Draws(self._recipe, members, redrawn if redrawn.ndim else int(redrawn))
 
     def _codes(self, which: Positions, backend: Backend) -> Array:
-        if not len((draws := self._draws(which)).members):
+        draws = self._draws(which)
+        if not len(draws.members):
             return np.empty((0, self._recipe.n), label_dtype(self._recipe.k))
         return backend.draw(draws)
 

@@ -169,7 +169,8 @@ def with_new_names(names: np.ndarray, count: int, stack: Stack, word: str) -> np
                 if limits.min <= whole[0] and whole[-1] <= limits.max:
                     return np.array(whole, dtype)
         return np.array(whole, object)
-    fresh = (name for i in itertools.count(1) if (name := f"{word} {i}") not in known)
+    numbered = (f"{word} {i}" for i in itertools.count(1))
+    fresh = (name for name in numbered if name not in known)
     new = np.array(list(itertools.islice(fresh, count)))
     return (
         np.concatenate([names, new])

@@ -47,7 +47,8 @@ class FrameColumn:
 
     def labels(self, items: np.ndarray | None = None) -> np.ndarray:
         """Return the labels on the host as they were given, or those of some `items`."""
-        if self.device is None and (numbers := self.numbers()) is not None:
+        numbers = self.numbers() if self.device is None else None
+        if numbers is not None:
             return numbers if items is None else numbers[items]
         if self._library.is_pandas_like():
             native = self._series.to_native()
@@ -177,7 +178,8 @@ class ListStack(Stack):
 
     def member_labels(self, position: int, items: np.ndarray) -> np.ndarray:
         """Return the labels of some items of one partition as they were given, on the host."""
-        if isinstance(member := self.members[position], FrameColumn):
+        member = self.members[position]
+        if isinstance(member, FrameColumn):
             return member.labels(items)
         return to_host(as_array(member, self.name))[items]
 
@@ -288,7 +290,8 @@ class _FrameStack(ListStack):
         self._frame = frame
         first = columns[0] if columns else None
         super().__init__(name, (len(columns),), columns, len(frame), first and first.device)
-        if first and first.device is None and type(numbers := first.numbers()) is np.ndarray:
+        numbers = first.numbers() if first and first.device is None else None
+        if type(numbers) is np.ndarray:
             self.dtype = numbers.dtype if _is_one_block(frame) else None
 
     def read(self, which: Positions, backend: Backend) -> Array:

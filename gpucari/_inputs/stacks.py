@@ -194,9 +194,8 @@ def as_array(value: Any, name: str) -> Array:
         )
     else:
         array = np.asarray(value)
-        if array.ndim and is_instance(
-            inner := getattr(value, "labels", None), "numpy.ma", "MaskedArray"
-        ):
+        inner = getattr(value, "labels", None) if array.ndim else None
+        if is_instance(inner, "numpy.ma", "MaskedArray"):
             # This is a LabelFile with missing labels, whose mask `asarray` would lose.
             array = inner
     if array.ndim == 0:
@@ -218,7 +217,7 @@ def _instead(value: Any, name: str) -> str:
         value, str | bytes | set | frozenset | np.ndarray
     ):
         return f"; write list({name})"
-    return "; has it been fitted?" * hasattr(value, "fit")
+    return "; has it been fitted?" if hasattr(value, "fit") else ""
 
 
 def _from_sequence(labels: Sequence[Any]) -> np.ndarray:

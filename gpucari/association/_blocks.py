@@ -84,7 +84,7 @@ def approximation(x: TableLike, copartition: CoPartitionLike) -> NDArray[np.floa
     """
     blocks = Blocks(x, copartition, "approximation")
     table = blocks.table
-    (z, w) = blocks.codes
+    z, w = blocks.codes
     require_room("the distribution", (*blocks.batch, *table.cells.shape), 8, "use delta instead")
     lift = np.take_along_axis(block_lift(blocks.sums()), w[..., None, :], axis=-1)
     cells = np.take_along_axis(lift, z[..., None], axis=-2)

@@ -26,7 +26,7 @@ def pooled(
 ) -> Pixels:
     """Average a table, in the given orders, into at most about `room` rows and columns."""
     values = stored(cells)
-    (height, width) = cells.shape
+    height, width = cells.shape
     observed = ~np.isnan(values)
     shown = np.count_nonzero(observed if absent_missing else observed & (values != 0))
     if (height > room[0] or width > room[1]) and shown < _THIN * height * width:

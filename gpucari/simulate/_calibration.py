@@ -102,7 +102,8 @@ def calibrate(
         widest = np.nanmin(np.where(pattern > 0, most - average, average - least) / abs(pattern))
     low = 0.0
     high = min(max(abs(average) * (least == 0), 1 / max(rows, columns)) ** 0.5 / 64, widest)
-    if error >= (guessing := 1 - down.max() * along.max()):
+    guessing = 1 - down.max() * along.max()
+    if error >= guessing:
         raise ValueError(f"error must be below {guessing:.3g}, which guessing achieves")
     for doubling in range(_DOUBLINGS + 1):
         if (reached := error_at(high)) <= error:

@@ -1,6 +1,7 @@
 """Compiling each kernel when it is first needed, and launching it within the GPU's limits."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable, Sequence
 from importlib import resources
@@ -136,7 +137,7 @@ class Gpu:
         if needs_proof and self.agreed.get(name, 0) < _PROOF_LABELS:
             # The set exists only inside `checked`, so a launch outside it fails loudly.
             _thread.unproven.add(name)
-        blocks = min(-(-jobs * team_size // THREADS), self._blocks)
+        blocks = min(math.ceil(jobs * team_size / THREADS), self._blocks)
         typed = (np.int64(x) if isinstance(x, int) else x for x in (jobs, team_size, *arguments))
         self.kernel(name)((blocks,), (THREADS,), tuple(typed), shared_mem=4 * words)
 
@@ -169,7 +170,8 @@ def checked(
     labels behind them. So each kernel is checked as it is really used, on the device that runs it.
     """
     outer = getattr(_thread, "unproven", None)
-    _thread.unproven = (unproven := set[str]())
+    unproven: set[str] = set()
+    _thread.unproven = unproven
     try:
         result = run()
     finally:

@@ -56,11 +56,13 @@ def draw(draws: Draws) -> Array:
     n = draws.recipe.n
     if n > _MOST_ITEMS.get(recipe.kind, n):
         return cupy().asarray(choose_on_host(None, Work(drawn=rows * n)).draw(draws))
-    part = sample_of(rows, n)
-    return checked(
-        lambda: _launch(draws),
-        lambda codes: (ours := to_host(codes[part]), NUMPY.draw(draws.part(part)), ours.size),
-    )
+
+    def compare(codes: Array) -> tuple[np.ndarray, np.ndarray, int]:
+        part = sample_of(rows, n)
+        ours = to_host(codes[part])
+        return ours, NUMPY.draw(draws.part(part)), ours.size
+
+    return checked(lambda: _launch(draws), compare)
 
 
 def _launch(draws: Draws) -> Array:
@@ -72,10 +74,10 @@ def _launch(draws: Draws) -> Array:
     given = recipe.thresholds if recipe.kind == recipes.INDEPENDENT else recipe.start
     common = *_arguments(draws), n, codes, None if given is None else cupy().asarray(given)
     if recipe.kind == recipes.PERTURB:
-        hits = cupy().empty((rows, -(-n // WARP)), np.uint32)
+        hits = cupy().empty((rows, math.ceil(n / WARP)), np.uint32)
         gpu.launch(kernel_name("draw_perturbed", codes), rows, WARP, *common, hits)
     elif recipe.kind == recipes.WALK:
-        runs = -(-rows // WALK_RUN)
+        runs = math.ceil(rows / WALK_RUN)
         of_walk = rows, recipe.axis, recipe.moves, cupy().empty((runs, n), np.int64)
         gpu.launch(kernel_name("draw_walk", codes), runs, WARP, *common, *of_walk)
     elif recipe.kind == recipes.SHUFFLE:

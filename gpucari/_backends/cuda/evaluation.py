@@ -46,7 +46,7 @@ template <int> __global__ void {name}(i64 pairs, i64 team_size, {records}, doubl
 def run_program(program: Program, records: dict[int, Array], resident: bool) -> Array | None:
     """Return a row of results for each of a program's, or None if some pair was passed over."""
     gpu = current_gpu()
-    (name, code) = kernel_of(program)
+    name, code = kernel_of(program)
     on_device = {axis: cupy().asarray(records[axis]) for axis in program.axes}
     pairs = max(record.shape[1] for record in on_device.values())
     name = f"{name}<0>"
@@ -83,7 +83,7 @@ def run_program(program: Program, records: dict[int, Array], resident: bool) -> 
 @functools.lru_cache(maxsize=256)
 def kernel_of(program: Program) -> tuple[str, str]:
     """Return the name and the source of a program's kernel."""
-    (steps, results) = program.traced
+    steps, results = program.traced
     lines = []
     for axis in program.axes:
         lines += [

@@ -147,7 +147,7 @@ def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
     lanes = _SHORT_LANES if n <= _SHORT_LANES * _LANE_ITEMS else WARP
     share = max(size * max(n // PART_ITEMS, 1) // gpu.warps, WARP // lanes)
     batch = min(share, WARP_WORDS // pitch, WARP, size)
-    groups = -(-size // batch)
+    groups = math.ceil(size / batch)
     parts, length = _parts(n, groups, gpu.warps)
     layout = _layout([b.labels] if lone else [a.labels, b.labels], n)
     output = Output.of(size, n, needs, k, k, parts > 1)
@@ -165,7 +165,7 @@ def _count_few(pairs: Pairs, needs: Needs, k: int) -> Output:
 
 def _count_all_pairs(pairs: Pairs, needs: Needs, k: int) -> Output:
     gpu = current_gpu()
-    words = -(-pairs.n // WARP)
+    words = math.ceil(pairs.n / WARP)
     sides = []
     for side in pairs[:2]:
         rows = len(side.labels)

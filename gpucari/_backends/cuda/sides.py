@@ -1,5 +1,6 @@
 """One side of a batch of pairs on the device, and how labels get into that form."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,8 @@ class CodedSide(NamedTuple):
     def arguments(self) -> tuple[Any, ...]:
         """Return what a kernel's SIDE_PARAMETERS stand for."""
         labels = self.labels
-        return labels, labels.strides[0] * (len(labels) > 1), as_signed(self.low)
+        row_stride = labels.strides[0] if len(labels) > 1 else 0
+        return labels, row_stride, as_signed(self.low)
 
     def widened(self, k: int) -> "CodedSide":
         """Return the same labels with a range of `k`, which still lies within their type's."""
@@ -68,7 +70,7 @@ class CodedSide(NamedTuple):
     def without_gaps(self, drops: bool) -> "CodedSide":
         """Return the same partitions as int32 codes from 0, whose range is exact."""
         gpu = current_gpu()
-        (rows, n) = self.labels.shape
+        rows, n = self.labels.shape
 
         def run() -> CodedSide:
             owners = cupy().zeros((rows, 2 * n), np.int32)
@@ -117,11 +119,11 @@ def _bounds(labels: Array, dropped_labels: DroppedLabels | None, sampled: bool) 
     """
     labels = _sampled_rows(labels) if sampled else labels
     gpu = current_gpu()
-    (rows, length) = labels.shape
+    rows, length = labels.shape
     bounds = cupy().zeros(2, np.uint64)
     n = min(length, _SAMPLED_LABELS // rows // SAMPLED_PIECE * SAMPLED_PIECE) if sampled else length
     name = kernel_name("find_bounds", labels)
-    team = THREADS * -(-n // (8 * THREADS))
+    team = THREADS * math.ceil(n / (8 * THREADS))
     arguments = *_raw(labels, dropped_labels), n, length - n, bounds
     gpu.launch(name, rows, team, *arguments, needs_proof=False)
     low, high_complement = (2**63 - 1 - word for word in to_host(bounds).tolist())
@@ -144,10 +146,12 @@ def small_codes(labels: Array, dropped_labels: DroppedLabels | None) -> Array | 
 
 
 def _to_bytes(labels: Array, dropped_labels: DroppedLabels | None, low: int) -> Array | None:
-    (rows, n) = labels.shape
-    (nan, ignored) = dropped_labels or (False, ())
+    rows, n = labels.shape
+    nan, ignored = dropped_labels or (False, ())
     turned = rows > 1 and abs(labels.strides[0]) < abs(labels.strides[1])
-    tiles = -(-rows // WARP) * -(-n // WARP) if turned else rows * -(-n // WARP**2)
+    tiles = (
+        math.ceil(rows / WARP) * math.ceil(n / WARP) if turned else rows * math.ceil(n / WARP**2)
+    )
 
     def run() -> Array | None:
         codes = cupy().empty((rows, n), np.uint8)

@@ -9,6 +9,7 @@ Cluster 0 has no counter and is not summed. Either its cells follow from the mar
 are dropped.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,21 +75,23 @@ class Prepared(NamedTuple):
 
 def prepare(labels: np.ndarray, needs: Needs) -> Prepared:
     """Renumber and pack a block of partitions, once for all its pairs."""
-    (rows, n) = labels.shape
+    rows, n = labels.shape
     drops = needs.drops
     low = 0 if drops else int(labels.min())
     sizes = None
     k = int(labels.max()) - low + 1
     if k <= 256:
-        sizes = _cluster_sizes(codes := subtract_origin(labels, low, np.dtype("u1")), k)
+        codes = subtract_origin(labels, low, np.dtype("u1"))
+        sizes = _cluster_sizes(codes, k)
     # The labels have gaps or a wide range, so they are renumbered first.
     if sizes is None or np.count_nonzero(sizes[:, 1:], axis=1).max() < k - 1:
         codes, clusters = compact_codes(labels, drops)
-        sizes = _cluster_sizes(codes, k := int(clusters.max()))
+        k = int(clusters.max())
+        sizes = _cluster_sizes(codes, k)
     margins = margins_of(sizes, needs)
     if not 1 < k <= _MOST_CLUSTERS + drops or rows < _FEWEST_PARTNERS or n > _MOST_ITEMS:
         return Prepared(codes, margins)
-    size = -(-rows * (k - 1) // NIBBLES) * (n + 1) * CACHE_LINE
+    size = math.ceil(rows * (k - 1) / NIBBLES) * (n + 1) * CACHE_LINE
     room = np.zeros(size + CACHE_LINE, np.uint8)
     lines = room[-room.ctypes.data % CACHE_LINE :][:size].reshape(-1, n + 1, CACHE_LINE)
     starts = np.zeros((rows, k + 1), np.int64)
@@ -141,13 +144,13 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, 
 
 
 def _summarize_packed(a: Prepared, b: Prepared, needs: Needs) -> np.ndarray:
-    (rows, k) = a.margins.sizes.shape
-    (columns, l) = b.margins.sizes.shape
+    rows, k = a.margins.sizes.shape
+    columns, l = b.margins.sizes.shape
     drops = needs.drops
     sizes = a.margins.sizes.astype(np.int32), np.ascontiguousarray(b.margins.sizes.T, np.int32)
     sides = a.packed, b.packed, *sizes, drops
     # The last group of counters may be incomplete. Its zeros are added to these spare rows.
-    spare = -(-NIBBLES // columns)
+    spare = math.ceil(NIBBLES / columns)
     if needs & OPTIONAL & ~Needs.ENTROPIES:
         tables = np.empty((rows, k * l + spare, columns), np.int32)
         _count_tables(*sides, tables)
@@ -177,7 +180,7 @@ def _count_row(
     `cells` has a row for each cell of a table, and a column for each partition of `b`.
     """
     k = sizes_a.shape[1]
-    (l, columns) = sizes_b.shape
+    l, columns = sizes_b.shape
     lines = b.lines
     members = a.members
     starts = a.starts
@@ -269,8 +272,8 @@ def _sum_tables(
     record: np.ndarray,
 ) -> None:
     """Write the sums over the cells and, given room for the `margins`, those over them."""
-    (rows, k) = sizes_a.shape
-    (l, columns) = sizes_b.shape
+    rows, k = sizes_a.shape
+    l, columns = sizes_b.shape
     for x in range(rows):
         _count_row(a, b, sizes_a, sizes_b, drops, x, cells)
         pairs = x * columns, columns

@@ -29,7 +29,7 @@ _THREAD_WORTH = 2**19  # the labels that pay for another thread
 
 def small_codes(labels: np.ndarray, dropped_labels: DroppedLabels | None) -> np.ndarray | None:
     """Return whole numbers of a small range as C-ordered unsigned codes, and otherwise None."""
-    (rows, n) = labels.shape
+    rows, n = labels.shape
     dtype = labels.dtype
     if labels.strides[0] == dtype.itemsize != labels.strides[1] and min(rows, n) >= TILE:
         codes = small_codes(labels.T, dropped_labels)
@@ -81,7 +81,7 @@ def _fill(
     codes: np.ndarray,
 ) -> bool:
     """Write the codes on all threads, and tell whether every label fitted."""
-    (rows, n) = codes.shape
+    rows, n = codes.shape
     real = dtype.kind == "f"
     # Integers keep their own width during the arithmetic, so that a vector holds as many as
     # possible.

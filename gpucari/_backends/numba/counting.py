@@ -94,8 +94,8 @@ def _summarize_any(a: np.ndarray, b: np.ndarray, needs: Needs) -> np.ndarray:
     lone_a, lone_b = (bounded_codes(x, drops) if len(x) == 1 else None for x in (a, b))
     records = []
     for part in slices(pairs, max(_GENERAL_LABELS // n, 1)):
-        (x, k) = lone_a or bounded_codes(a[part], drops)
-        (y, l) = lone_b or bounded_codes(b[part], drops)
+        x, k = lone_a or bounded_codes(a[part], drops)
+        y, l = lone_b or bounded_codes(b[part], drops)
         # Without the gaps between the labels, a dense table may be small enough after all.
         if _is_dense(k, l, n):
             record, passed_over = _summarize_dense(x, y, _Window(0, k), _Window(0, l), needs)
@@ -201,7 +201,8 @@ def _count_on_threads(
 
     def count(items: slice) -> None:
         scratch = _per_thread.arrays if max(x.size, y.size) <= _BYTE else _scratch(_WIDEST, 0)
-        parts.append(tables := np.zeros(pairs * cells, np.int32))
+        tables = np.zeros(pairs * cells, np.int32)
+        parts.append(tables)
         given = np.array([items.start, items.stop, *windows])
         record = np.empty((1, pairs), np.int64)
         arrays = *scratch[:-2], tables, given, *NO_ROOM, record

@@ -68,7 +68,8 @@ def count_pairs(
     fixed = len(given) > 0
     widest = 1 << 8 * codes.itemsize
     a_width, b_width = a.shape[1] // n, b.shape[1] // n
-    a_step, b_step = a.shape[1] * (a.shape[0] > 1), b.shape[1] * (b.shape[0] > 1)
+    a_step = a.shape[1] if a.shape[0] > 1 else 0
+    b_step = b.shape[1] if b.shape[0] > 1 else 0
     piece = n if n <= SHORT else PIECE
     whole = n <= SHORT
     words = (piece + LABEL_LANES * WORD_LANES - 1) // (LABEL_LANES * WORD_LANES) * WORD_LANES

@@ -113,7 +113,8 @@ def _operate(
     done = e.ir.append_basic_block()
     switch = e.ir.switch(operation, done)
     for number, ((_, on_floats), emit) in enumerate(_OPERATIONS.items()):
-        switch.add_case(number, block := e.ir.append_basic_block())
+        block = e.ir.append_basic_block()
+        switch.add_case(number, block)
         e.ir.position_at_end(block)
         with e.steps(pairs, _LANES) as pair:
             element = (_REAL if on_floats else _WHOLE).element

@@ -22,7 +22,8 @@ Ahead = tuple[int, int, int, int]  # for each side, an address and the bytes to 
 
 def mask_words(n: int) -> int:
     """Return the words in the bit mask of a cluster among `n` items."""
-    return -(-n // (LABEL_LANES * WORD_LANES)) * WORD_LANES
+    labels_per_vector = LABEL_LANES * WORD_LANES
+    return (n + labels_per_vector - 1) // labels_per_vector * WORD_LANES
 
 
 # The next two functions take whole arrays and the number of a row. A view of the row would update a

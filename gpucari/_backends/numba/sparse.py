@@ -110,7 +110,7 @@ def _keep(
     pair: int,
 ) -> None:
     """Append the non-empty cells and the margins to `kept`."""
-    (cells, margins, starts) = kept
+    cells, margins, starts = kept
     order = items[0]
     counts = items[2]
     last_starts = lines[0]

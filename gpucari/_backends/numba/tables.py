@@ -195,7 +195,7 @@ def _describe_tables(
 ) -> tuple[int, int]:
     """Describe and keep the tables from `first` on; return the one for which there was no room."""
     kept = kept_cells, kept_sizes, kept_starts
-    (pairs, k, l) = tables.shape
+    pairs, k, l = tables.shape
     keeps = kept_starts.shape[1] > 1
     pitch = len(table) // k
     for pair in range(first, pairs):

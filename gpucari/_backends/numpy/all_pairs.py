@@ -66,7 +66,7 @@ def summarize_all_pairs(a: Prepared, b: Prepared, needs: Needs, memo: dict[int, 
 
 
 def _multiply(a: Prepared, b: Prepared) -> np.ndarray:
-    (rows, n) = a.codes.shape
+    rows, n = a.codes.shape
     columns = len(b.codes)
     lines, digits = np.divmod(np.arange(b.k), _DIGITS)
     weights = (lines == np.arange(lines[-1] + 1)[:, None]) * 2.0 ** (_BITS * digits)

@@ -23,11 +23,9 @@ def small_codes(labels: np.ndarray, dropped_labels: DroppedLabels | None) -> np.
         kept = np.empty(labels.shape if dropped_labels else 0, bool)
         low, high = math.inf, -math.inf
         for run in runs:
-            if (
-                bounds := _truncate(
-                    labels[run], dropped_labels, codes[run], kept[run] if dropped_labels else kept
-                )
-            ) is None:
+            kept_of_run = kept[run] if dropped_labels else kept
+            bounds = _truncate(labels[run], dropped_labels, codes[run], kept_of_run)
+            if bounds is None:
                 return None
             low, high = min(low, bounds[0]), max(high, bounds[1])
             if high - low + bool(dropped_labels) > np.iinfo(dtype).max:

@@ -86,7 +86,8 @@ def _from_zero(labels: np.ndarray, drops: bool) -> tuple[np.ndarray, int]:
     # Read as unsigned, negative labels are huge, so one pass checks both ends.
     unsigned = np.dtype(f"u{labels.itemsize}")
     high = int(labels.view(unsigned).max())
-    if high >= _NEAR_ZERO and not drops and (low := labels.min()):
+    low = labels.min() if high >= _NEAR_ZERO and not drops else 0
+    if low:
         labels = (labels - low).view(unsigned)
         high = int(labels.max())
     return labels, high + 1
