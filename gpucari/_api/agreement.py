@@ -21,6 +21,8 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.typing import Ignored, PartitionLike
 
+_FLOAT_BYTES = 8
+_CLUSTER_BYTES = 3 * _FLOAT_BYTES  # its Jaccard index, its precision and its recall
 # For each item of one pair: with few clusters, and with about as many as items.
 _WORKING_BYTES = 36
 _WORKING_BYTES_IF_DISTINCT = 120
@@ -92,7 +94,7 @@ def cluster_agreement(
     device = device_of((first, second))
     require_room("comparing a pair", (first.n,), _WORKING_BYTES, "take fewer items")
     labels, codes = sorted_codes(first)
-    require_room("the result", (*batch, len(labels)), 24, "take a part of the batch")
+    require_room("the result", (*batch, len(labels)), _CLUSTER_BYTES, "take a part of the batch")
     drops = bool(first.dropping)
     shares = np.empty((3, second.size, len(labels)))
 
@@ -136,7 +138,7 @@ def item_agreement(
     device = device_of((first, second))
     n = max(first.n, second.n)  # an empty list has no number of items
     hint = "take a part of the batch, or fewer items"
-    require_room("the result", (*batch, n), 8, hint, besides=_WORKING_BYTES * n)
+    require_room("the result", (*batch, n), _FLOAT_BYTES, hint, besides=_WORKING_BYTES * n)
     similarities = np.empty((math.prod(batch), n))
 
     def work(chunk: slice) -> None:

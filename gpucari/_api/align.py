@@ -18,6 +18,9 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.typing import BackendName, CoPartitionLike, Ignored, PartitionLike
 
+_LABEL_BYTES = 8
+_LABEL_BYTES_IF_DROPPING = 32  # the dropped labels are put back, through a mask and copies
+
 
 @shares_parameters
 def align(
@@ -67,7 +70,8 @@ def _align_axis(reference: Stack, b: Stack, backend_name: str | None) -> Array:
     batch = batch_shape((reference, b))
     device = device_of((reference, b))
     shape = (*batch, max(reference.n, b.n))
-    require_room("the result", shape, 32 if b.dropping else 8, "align a part of the batch")
+    label_bytes = _LABEL_BYTES_IF_DROPPING if b.dropping else _LABEL_BYTES
+    require_room("the result", shape, label_bytes, "align a part of the batch")
     backend = backend_for(backend_name, (reference,), (b,))
     with using(device):
         (names, targets), (clusters, sources) = (sorted_stack(x, backend) for x in (reference, b))

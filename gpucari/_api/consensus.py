@@ -24,6 +24,8 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari.typing import AverageMethod, BackendName, CoPartitionLike, Ignored, PartitionLike
 
+_LABEL_BYTES = 6  # a code of up to two bytes, and two copies of it in the search
+
 
 @dataclasses.dataclass(frozen=True)
 class ConsensusResult:
@@ -116,7 +118,7 @@ def _consensus_of(
     batch = batch_shape(stacks)
     if len(batch) != 1 or not batch[0]:
         raise ValueError(f"a consensus needs a batch of runs on one axis, not one of shape {batch}")
-    require_room("the runs", (*batch, sum(x.n for x in stacks)), 6, "take fewer")
+    require_room("the runs", (*batch, sum(x.n for x in stacks)), _LABEL_BYTES, "take fewer")
     names, axes = zip(*(_coded(stack, batch, backend) for stack in stacks), strict=True)
     ranking = rank_runs(list(axes), request, backend, progress)
     medoid = int(ranking[0])

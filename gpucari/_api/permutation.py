@@ -34,7 +34,8 @@ from gpucari.typing import (
     Seed,
 )
 
-_ROUNDING = 1e-13
+_RESAMPLE_BYTES = 10  # a float64, and the outcomes of comparing it with the statistic
+_ROUNDING = 1e-13  # a resample this close to the statistic ties with it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,7 +115,9 @@ def permutation_test(
     )
     batch = batch_shape(first + second)
     device = device_of(first + second)
-    require_room("the result", (math.prod(batch), resamples), 10, "use fewer resamples")
+    require_room(
+        "the result", (math.prod(batch), resamples), _RESAMPLE_BYTES, "use fewer resamples"
+    )
     null = np.empty((math.prod(batch), resamples))
     statistic = _observed(first, second, request, backend)[metric]
     keys = new_keys(rng, len(null))

@@ -17,7 +17,7 @@ from gpucari._inputs.arguments import CoPartition
 from gpucari._inputs.indicators import other_form
 from gpucari._inputs.stacks import Axes, batch_shape
 
-_MOST_PLANS = 1024
+_MOST_PLANS = 1024  # more shapes than this are no loop of small calls
 _TUPLES = (tuple, CoPartition)
 
 

@@ -22,7 +22,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.docstrings import shares_parameters
 from gpucari.typing import AverageMethod, BackendName, Metrics, Scores, TableLike
 
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**20  # of the tables that are reduced at a time, which bounds the memory
 
 
 @shares_parameters

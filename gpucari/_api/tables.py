@@ -24,6 +24,8 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import thread_count
 from gpucari.typing import BackendName, CoPartitionLike, Ignored, PartitionLike
 
+_SPARSE_CELL_BYTES = 48  # a count and two indices of int64, and their copy in CSR
+
 
 class _Coded(NamedTuple):
     """One axis of both sides, with the labels numbered in sorted order."""
@@ -112,7 +114,7 @@ def _table(
 
         tables = [axis.sparse() for axis in axes]
         cells = math.prod(table.nnz for table in tables)
-        require_room("the list of cells", (cells,), 48, "no index needs it built")
+        require_room("the list of cells", (cells,), _SPARSE_CELL_BYTES, "no index needs it built")
         return kron(*tables, format="csr") if copartition else _as_weighed(tables[0], item_weights)
     shape = (*batch, math.prod(axis.k for axis in axes), math.prod(axis.l for axis in axes))
     working = 16 * max(axis.k * axis.l for axis in axes) * min(math.prod(batch), thread_count())

@@ -15,7 +15,7 @@ from gpucari._record import Needs, record_shape, to_fixed_point
 from gpucari._support.chunks import slices
 
 _TERMS = 2**18  # the terms of the expected information that are held at once
-_MOST_REMEMBERED = 2**20
+_MOST_REMEMBERED = 2**20  # the expectations that a call keeps, which take 16 MB
 
 # Returns the term of the expected information for each pair of cluster sizes among n items.
 Expectations = Callable[[np.ndarray, np.ndarray, int], np.ndarray]

@@ -36,7 +36,7 @@ _SECONDS = {
     "numba": Work(6e-6, 3e-8, 5e-7, 5e-10, 4e-11, 8e-10, 2e-9, 5e-9),
     "cuda": Work(4e-4, 4e-9, 2e-8, 2e-9, 2e-12, 1e-11, 1e-10),
 }
-_MEASURED_THREADS = 2
+_MEASURED_THREADS = 2  # with which the costs were measured
 _NUMPY_THREADS = 4  # it holds the GIL between its calls, so more are taken to gain nothing
 
 Estimates = list[tuple[float, str]]  # seconds and backend, the quickest first

@@ -1,15 +1,16 @@
 """The one-to-one matching of clusters that keeps the most items, on the non-empty cells alone.
 
-This is the Hungarian method by shortest augmenting paths. Each row and column has a price, a cell's
-slack is the two prices minus its count, and matched cells have no slack. Numba compiles it, and the
-NumPy backend runs it on lists for large sparse tables, on which SciPy's solver is quadratic.
+This is the Hungarian method by shortest augmenting paths (Jonker and Volgenant, 1987). Each row and
+column has a price, a cell's slack is the two prices minus its count, and matched cells have no
+slack. Numba compiles it, and the NumPy backend runs it on lists for large sparse tables, on which
+SciPy's solver is quadratic.
 """
 
 import heapq
 from typing import Any
 
 SCRATCH_ROWS = 8
-_FAR = 2**62
+_FAR = 2**62  # further than any path, and yet safe to add to
 
 
 def search_matching(

@@ -21,7 +21,7 @@ import numpy as np
 PERTURB, INDEPENDENT, WALK, SHUFFLE = range(4)
 # At each step a walk tosses a coin. These say on which faces an axis moves, with a bit for each.
 NEVER, ON_HEADS, ON_TAILS, ALWAYS = range(4)
-STEP_WORDS = 5
+STEP_WORDS = 5  # a step draws which axis moves, and on each an item and a label
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -25,7 +25,7 @@ _COMMANDS = {
     "info": info,
 }
 _BAD_INPUT = 2
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # 128 plus the signal's number, as a shell reports it
 _PIPE_CLOSED = 141
 
 

@@ -12,7 +12,7 @@ import gpucari
 from gpucari._cli.results import Chunk
 from gpucari.io._writing import replacing
 
-_MOST_POINTS = 20_000
+_MOST_POINTS = 20_000  # more would not show, and would make a PDF slow
 _FORMATS = (".png", ".pdf", ".svg")
 
 

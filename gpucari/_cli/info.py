@@ -15,7 +15,7 @@ import gpucari
 from gpucari import _door
 from gpucari.typing import BackendName
 
-_TIMED_SECONDS = 0.1
+_TIMED_SECONDS = 0.1  # a shorter job would be timed too roughly
 _MOST_COPIES = 10**7
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 _SETTINGS = ("GPUCARI_BACKEND", "GPUCARI_NUM_THREADS", "OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")

@@ -17,7 +17,7 @@ from gpucari.simulate._walk import Walk
 from gpucari.typing import AverageMethod, BackendName
 
 _ITEM_BYTES = 32  # the start, its codes, a few states and their cells
-_CHUNK_LABELS = 2**24
+_CHUNK_LABELS = 2**24  # that are held at a time
 _LABELS_OF_A_RECORD = 256  # a state's record and scores take as much room as so many labels
 
 

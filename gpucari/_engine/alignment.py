@@ -12,7 +12,7 @@ from gpucari._inputs.stacks import Stack, batch_shape, device_of
 from gpucari._support.arrays import Array, cupy, namespace, placed, to_host
 from gpucari._support.chunks import slices
 
-_RUN_LABELS = 2**15
+_RUN_LABELS = 2**15  # that are renamed together, while they stay in the cache
 
 
 class Alignment:

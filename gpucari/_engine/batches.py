@@ -17,6 +17,7 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar, run_tasks, thread_count
 from gpucari._support.warning import warn
 
+_SCORE_BYTES = 8  # float64
 _PAIR_OVERHEAD = 128  # a pair's record and temporaries take the room of this many labels
 _THREAD_WORTH = 2**18  # fewer labels than this are counted before another thread wakes
 
@@ -78,9 +79,9 @@ def warn_of_emptied() -> None:
 def allocate(device: int | None, shape: tuple[int, ...], hint: str, besides: int = 0) -> Array:
     """Return an empty float64 result on the host or the current GPU, if there is room for it."""
     if device is None:
-        require_room("the result", shape, 8, hint, besides=besides)
+        require_room("the result", shape, _SCORE_BYTES, hint, besides=besides)
         return np.empty(shape)
-    require_room("the result", shape, 8, hint, memory=cupy().cuda.Device().mem_info[1])
+    require_room("the result", shape, _SCORE_BYTES, hint, memory=cupy().cuda.Device().mem_info[1])
     return cupy().empty(shape, np.float64)
 
 

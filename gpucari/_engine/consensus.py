@@ -22,6 +22,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import progress_bar
 
+_VOTE_BYTES = 16  # an int64 in the tally, and one in the count of a chunk of runs
 _BAND_PAIRS = 2**22  # the scores that are held at a time
 _VOTE_LABELS = 2**22  # the labels that are aligned at a time
 
@@ -163,7 +164,7 @@ def _vote(runs: Runs, labels: np.ndarray, backend: Backend) -> tuple[np.ndarray,
     each = np.arange(len(labels))
     used = np.union1d(labels, [0])
     place = np.searchsorted(used, labels)
-    require_room("the votes", (n, len(used)), 16, "a consensus needs fewer clusters")
+    require_room("the votes", (n, len(used)), _VOTE_BYTES, "a consensus needs fewer clusters")
     votes = np.zeros((n, len(used)), np.int64)
     voters = np.count_nonzero(runs.codes, axis=0)
     target = as_places(ArrayStack("the consensus", place), len(used))

@@ -20,7 +20,7 @@ from gpucari._support.arrays import on_device
 from gpucari._support.threads import limited_threads
 
 _TILE_SIDE = 2048  # a block of all pairs then takes 32 MB
-_LAZY_LABELS = 2**24
+_LAZY_LABELS = 2**24  # that one task draws
 _ITEM_AXES = ("rows", "columns")
 
 

@@ -18,9 +18,11 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import compact_codes
 from gpucari._support.limits import require_room
 
+_CELL_BYTES = 40  # a cell of a run's table in the present and the trial labels, and its estimates
+_MOVE_BYTES = 24  # an item, a target and a gain
 LEAST_GAIN = 1e-13  # of the mean score; a smaller one may be a rounding error
-_STARTS = 8
-_SPLITS = 3
+_STARTS = 8  # the most partitions that the search starts from
+_SPLITS = 3  # the most runs by which the best partition's clusters are split
 _STARTS_WORK = 2**28  # items times runs times clusters, over all starts; large jobs get fewer
 _HELD = 2**19  # labels, or moves, that are worked on together
 _CACHED = 2**16  # labels, or cells, that are counted while they stay in the cache
@@ -41,7 +43,10 @@ class _Axis:
         self.labels = firsts.argsort().argsort()[codes]
         shape = len(runs), int(runs.max()) + 1, len(firsts) + 1
         require_room(
-            "the runs' tables", shape, 40, "a consensus by this metric needs fewer clusters"
+            "the runs' tables",
+            shape,
+            _CELL_BYTES,
+            "a consensus by this metric needs fewer clusters",
         )
         # The tables have a row for each of the run's clusters, and no count exceeds a cluster.
         self.tables = np.zeros(shape, np.min_scalar_type(np.bincount(codes).max()))
@@ -70,7 +75,9 @@ class _Axis:
         """
         count, _, k = self.tables.shape
         n = len(self.labels)
-        require_room("the moves", (n, k), 24, "a consensus by this metric needs fewer clusters")
+        require_room(
+            "the moves", (n, k), _MOVE_BYTES, "a consensus by this metric needs fewer clusters"
+        )
         targets = self.labels.copy()
         best = np.zeros(n)
         for items, clusters in self._promising(score):
@@ -215,8 +222,8 @@ def best_partition(
 
 def _commonest(run: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Return, for each item, the run's commonest label in the item's cluster."""
-    own = _Axis(run[None], labels)
-    return own.tables[0].argmax(axis=0)[own.labels]
+    counted = _Axis(run[None], labels)
+    return counted.tables[0].argmax(axis=0)[counted.labels]
 
 
 def _completed(run: np.ndarray, labels: np.ndarray) -> np.ndarray:

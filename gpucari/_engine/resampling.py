@@ -21,9 +21,9 @@ _CELL_COST = 40  # sampling a cell takes as long as shuffling and counting this 
 _SAMPLED_ITEMS = 10**9  # the limit of NumPy's hypergeometric sampler
 # Tables are sampled in blocks that depend only on the input, so a seed means the same everywhere.
 _BLOCKS = 4
-_FEWEST_TABLES = 256
+_FEWEST_TABLES = 256  # of a block; with fewer, the calls cost more than the draws
 _MOST_TABLES = 2**13
-_MOST_CELLS = 2**22
+_MOST_CELLS = 2**22  # of a block's tables, which bounds the memory
 
 
 class _Axis:

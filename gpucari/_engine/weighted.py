@@ -22,7 +22,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import bounded_codes
 
 _RUN_LABELS = 2**17  # of the codes and cells that stay in the second-level cache
-_NEAR_ZERO = 64
+_NEAR_ZERO = 64  # labels below this serve as their own codes
 
 
 def counter_for(backend: Backend, request: Request, axis: int) -> Backend:

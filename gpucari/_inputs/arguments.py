@@ -37,7 +37,7 @@ from gpucari._inputs.stacks import (
 from gpucari._support.arrays import is_instance
 
 _FORM = operator.attrgetter("dtype", "shape", "strides")
-_FEW_COLUMNS = 64
+_FEW_COLUMNS = 64  # a wider frame is not searched for indicators
 
 
 class Named:

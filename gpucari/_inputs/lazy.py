@@ -19,7 +19,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 from gpucari._support.threads import run_tasks, thread_count
 
-_CHUNK_LABELS = 2**20
+_CHUNK_LABELS = 2**20  # that are drawn at a time
 
 
 @dataclasses.dataclass(frozen=True)

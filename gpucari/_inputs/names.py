@@ -24,7 +24,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import compact_codes, factorized
 from gpucari._support.threads import run_tasks, thread_count
 
-_RUN_LABELS = 2**19
+_RUN_LABELS = 2**19  # that are read at a time
 
 
 def sorted_codes(stack: Stack) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from gpucari._support.arrays import to_host, using
 from gpucari._support.limits import require_room
 
 _FRACTION_BITS = 61  # fractions are scaled until their total has so many bits
-_FLOAT_BITS = 53
+_FLOAT_BITS = 53  # the precision of float64
 _WORKING_BYTES = 24  # for each item, to round the weights and to count one pair with them
 
 

@@ -18,7 +18,9 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import run_tasks, thread_count
 from gpucari.association._measures import CountTable, Measure, block_association
 
-_CHUNK_ENTRIES = 2**18
+_DENSE_BYTES = 8  # for each block, as float64
+_SPARSE_BYTES = 40  # for each block of a sparse product, with its indices and its dense copy
+_CHUNK_ENTRIES = 2**18  # that are added up at a time, which bounds the memory
 
 
 class Blocks:
@@ -56,7 +58,9 @@ class Blocks:
     def sums(self) -> np.ndarray:
         """Return the aggregated tables, of shape (..., H, L)."""
         k, l = map(len, self.names)
-        require_room("the aggregated table", (*self.batch, k, l), 8, "use fewer clusters")
+        require_room(
+            "the aggregated table", (*self.batch, k, l), _DENSE_BYTES, "use fewer clusters"
+        )
         sums = np.empty((math.prod(self.batch), k, l))
 
         def work(chunk: slice) -> None:
@@ -74,7 +78,10 @@ class Blocks:
             (z, k), (w, l) = (stack.read_compact(self.batch, chunk) for stack in self._stacks)
             shape = int(k.max()), int(l.max())
             require_room(
-                "the aggregated table", (max(len(z), len(w)), *shape), 40, "use fewer clusters"
+                "the aggregated table",
+                (max(len(z), len(w)), *shape),
+                _SPARSE_BYTES,
+                "use fewer clusters",
             )
             values[chunk] = block_association(self._sum(z, w, *shape), measure)
 

@@ -13,6 +13,8 @@ from gpucari.association._aggregation import Blocks
 from gpucari.association._measures import MEASURES, block_lift
 from gpucari.typing import CoPartitionLike, Scores, TableLike
 
+_CELL_BYTES = 8  # float64
+
 
 @shares_parameters
 def aggregate(x: TableLike, copartition: CoPartitionLike) -> NDArray[np.float64]:
@@ -85,7 +87,9 @@ def approximation(x: TableLike, copartition: CoPartitionLike) -> NDArray[np.floa
     blocks = Blocks(x, copartition, "approximation")
     table = blocks.table
     z, w = blocks.codes
-    require_room("the distribution", (*blocks.batch, *table.cells.shape), 8, "use delta instead")
+    require_room(
+        "the distribution", (*blocks.batch, *table.cells.shape), _CELL_BYTES, "use delta instead"
+    )
     lift = np.take_along_axis(block_lift(blocks.sums()), w[..., None, :], axis=-1)
     cells = np.take_along_axis(lift, z[..., None], axis=-2)
     cells *= table.row_sums[:, None] / table.total

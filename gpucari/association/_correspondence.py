@@ -13,6 +13,7 @@ from gpucari._support.limits import require_room
 from gpucari.association._measures import CountTable, excess, share
 from gpucari.typing import TableLike
 
+_COORDINATE_BYTES = 80  # the eigensolver holds about ten vectors for each one that it returns
 _DIRECT_LINES = 300  # up to here, a full decomposition of the short side is the quicker
 
 
@@ -81,7 +82,9 @@ def principal_coordinates(
     table: CountTable, count: int, tolerance: float = 0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the rows, the columns and the inertia on so many axes of a checked table."""
-    require_room("the coordinates", (sum(table.cells.shape), count), 80, "ask for fewer axes")
+    require_room(
+        "the coordinates", (sum(table.cells.shape), count), _COORDINATE_BYTES, "ask for fewer axes"
+    )
     roots = [np.sqrt(sums / table.total) for sums in (table.row_sums, table.column_sums)]
     scales = [share(root > 0, root)[:, None] for root in roots]
     cells = table.cells

@@ -8,7 +8,7 @@ from gpucari._support.limits import require_room
 from gpucari._support.threads import thread_count
 from gpucari.cluster._search.settings import Settings
 
-# All are in bytes, and are about the peaks that were traced.
+# All are in bytes, and rough. They only have to stop a fit that is far too large.
 _PER_DENSE_CELL = 24  # a float64 copy, its transpose, and one temporary
 _PER_SPARSE_ENTRY = 56  # values and indices: as COO to be checked, as CSR, and transposed
 _PER_MEMBERSHIP_AT_WORK = 96  # twelve float64 arrays: statistics, scores, and trial moves

@@ -10,8 +10,8 @@ from gpucari._inputs.names import sorted_codes
 from gpucari.plot import _style
 
 _STRIP = (-0.04, -0.01)  # as shares of the axes, outside their left or lower edge
-_TICK_PAD = 18
-_MOST_IN_KEY = 20
+_TICK_PAD = 18  # in points, which moves the names clear of the strip of classes
+_MOST_IN_KEY = 20  # more classes have no distinct colours
 # The first two colours are those of the cells and of the borders, so they come last.
 _COLOURS = _style.COLOURS[2:-1] + _style.COLOURS[:2]
 

@@ -126,7 +126,7 @@ def scatter(
             b if len(set(xs)) == 1 else f"{b} against {a}" for a, b in zip(xs, ys, strict=True)
         ]
         _style.legend(
-            ax, list(drawn), [own or name for own, name in zip(labels, plain, strict=True)]
+            ax, list(drawn), [given or name for given, name in zip(labels, plain, strict=True)]
         )
     return ax
 

@@ -14,7 +14,7 @@ from gpucari._support.docstrings import shares_parameters
 from gpucari.plot import _style
 
 _CONFIDENCE = 0.95
-_LETTER_INCHES = 0.08
+_LETTER_INCHES = 0.08  # the width of an average letter
 
 
 @shares_parameters

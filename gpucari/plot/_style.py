@@ -12,8 +12,8 @@ COLOURS += ("#332288", "#999933", "#882255", "#666666")
 MISSING = "#A6A6A6"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MARKERS = "os^DvPX*<>p"
-_MOST_NAMES = 40
-_LONGEST_NAME = 28
+_MOST_NAMES = 40  # along an axis; more would overprint
+_LONGEST_NAME = 28  # in letters; a longer one is shortened
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 

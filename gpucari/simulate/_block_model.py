@@ -16,6 +16,10 @@ from gpucari.simulate._arguments import as_item_count, as_weights
 from gpucari.simulate._partitions import random_partitions
 from gpucari.typing import Seed, TableLike
 
+_CELL_BYTES = 8
+_WORKING_BYTES = 16  # for each cell of the table in hand: its mean, and its draw
+_ENTRY_BYTES = 64  # of a sparse table: its indices and its count, by block, joined, and as CSR
+
 
 @shares_parameters
 def poisson_lbm(
@@ -199,7 +203,7 @@ def _planted(
     if dtype is not None:
         whole = tuple(as_item_count(n, "shape") for n in shape)
         hint = "pass sparse=True" if size is None and dtype == np.int64 else "ask for less"
-        require_room("the table", whole, 8 * count + 16, hint)
+        require_room("the table", whole, _CELL_BYTES * count + _WORKING_BYTES, hint)
     truth = random_partitions(shape, blocks.shape, size, proportions=proportions, rng=rng)
     if size is None:
         return draw(*truth), truth
@@ -216,7 +220,7 @@ def _draw_ones(z: np.ndarray, w: np.ndarray, means: np.ndarray, rng: np.random.G
         [np.flatnonzero(x == k) for k in range(n)] for x, n in zip((z, w), means.shape, strict=True)
     )
     sizes = np.outer(list(map(len, rows)), list(map(len, columns)))
-    require_room("the list of ones", (int((sizes * means).sum()),), 64, "ask for less")
+    require_room("the list of ones", (int((sizes * means).sum()),), _ENTRY_BYTES, "ask for less")
     places = []
     for (k, l), ones in np.ndenumerate(rng.binomial(sizes, means)):
         i, j = np.divmod(rng.choice(sizes[k, l], ones, replace=False), max(len(columns[l]), 1))
@@ -236,7 +240,7 @@ def _draw_cells(
 
     masses = list(map(np.bincount, labels, effects, gamma.shape))
     means = gamma * np.outer(*masses)
-    require_room("the list of counts", (int(means.sum()),), 64, "pass sparse=False")
+    require_room("the list of counts", (int(means.sum()),), _ENTRY_BYTES, "pass sparse=False")
     blocks = np.divmod(np.arange(gamma.size).repeat(rng.poisson(means).ravel()), gamma.shape[1])
     places = []
     for axis_labels, weights, mass, clusters in zip(labels, effects, masses, blocks, strict=True):

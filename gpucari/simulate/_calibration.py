@@ -21,9 +21,9 @@ _FAMILIES = {
     "gaussian": (_families.GAUSSIAN, -np.inf, np.inf),
     "poisson": (_families.POISSON, 0, np.inf),
 }
-_SAMPLES = 20_000
-_BISECTIONS = 11
-_DOUBLINGS = 24
+_SAMPLES = 20_000  # for each estimate, whose standard error is then at most 0.004
+_BISECTIONS = 11  # which find the scale to one part in 2,000
+_DOUBLINGS = 24  # after so many, the error rate is taken to be out of reach
 
 
 @shares_parameters

@@ -30,6 +30,8 @@ from gpucari.typing import (
     _HostArray,
 )
 
+_ITEM_BYTES = 32  # to choose and redraw the items of the copy in hand
+_COPY_BYTES = 16  # for each copy, its share and its number of redrawn items
 _Plain: TypeAlias = _HostArray | _Fitted | _Communities | list[Any] | range  # and no co-partition
 
 
@@ -164,7 +166,9 @@ def perturb(
     rng = np.random.default_rng(rng)
     if not lazy:
         width = sum(len(codes) * names.itemsize for names, codes in starts)
-        working = 32 * max(len(codes) for _, codes in starts) + 16 * math.prod(batch)
+        working = _ITEM_BYTES * max(len(codes) for _, codes in starts) + _COPY_BYTES * math.prod(
+            batch
+        )
         require_room("the batch", (*batch, width), 1, "pass lazy=True", besides=working)
     axes: list[Any] = []
     for (names, codes), axis_share, each in zip(starts, shares, spread, strict=True):

@@ -6,7 +6,7 @@ from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari._support.limits import require_room
 
-_CHUNK_LABELS = 2**20
+_CHUNK_LABELS = 2**20  # that are drawn at a time
 
 
 def draw_labels(

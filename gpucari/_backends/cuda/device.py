@@ -15,7 +15,7 @@ from gpucari._record import Needs
 from gpucari._support.arrays import Array, cupy
 
 WARP = 32
-THREADS = 128
+THREADS = 128  # of every block
 # The words of scratch space for each cluster, which the matching and the expectation both use.
 SCRATCH_PER_CLUSTER = 5
 # A warp draws this many consecutive states of a random walk, each from the one before.

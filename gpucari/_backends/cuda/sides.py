@@ -19,8 +19,8 @@ from gpucari._backends.protocol import DroppedLabels
 from gpucari._support.arrays import Array, cupy, to_host
 from gpucari._support.codes import as_signed
 
-_SAMPLED_ROWS = 64
-_SAMPLED_LABELS = 2**18
+_SAMPLED_ROWS = 64  # about so many rows give the guess of the labels' range
+_SAMPLED_LABELS = 2**18  # and about so many labels of them
 
 
 class CodedSide(NamedTuple):

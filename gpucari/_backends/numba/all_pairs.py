@@ -47,7 +47,7 @@ from gpucari._record import (
 from gpucari._support.codes import compact_codes, subtract_origin
 
 _MOST_CLUSTERS = 16  # the counters of more would take over eight times the room of the codes
-_FEWEST_PARTNERS = 8
+_FEWEST_PARTNERS = 8  # for fewer, preparing a partition costs more than it saves
 _MOST_ITEMS = 2**16  # the counters of more would be fetched from memory for each partition
 # This many rounds of at most 15 each still fit in a byte.
 _ROUNDS = 17

@@ -14,7 +14,7 @@ from gpucari._backends.numba.jit import helper, kernel
 from gpucari._backends.tables import Tables
 from gpucari._backends.terms import NEGLIGIBLE_WEIGHT
 
-_MEMO_BITS = 15
+_MEMO_BITS = 15  # of the hash by which a pair of sizes finds its expectation
 
 _overlap_mode = helper(shared.overlap_mode)
 _overlap_ratio = helper(shared.overlap_ratio)

@@ -18,7 +18,7 @@ from gpucari._backends.tables import Tables, without_dropped
 from gpucari._record import Needs, record_shape
 
 _KNOWN_COUNTS = 4096  # the logarithms of smaller counts are looked up
-_MEMO_LINES = 2**15
+_MEMO_LINES = 2**15  # of remembered entropy terms, which take 1 MB
 
 _per_thread = threading.local()
 

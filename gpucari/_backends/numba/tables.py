@@ -27,9 +27,9 @@ from gpucari._record import (
     record_shape,
 )
 
-_KEPT_CELLS = 2**18
-_KEPT_LINES = 2**17
-_KEPT_TABLES = 2**12
+_KEPT_CELLS = 2**18  # each thread keeps room for so many cells,
+_KEPT_LINES = 2**17  # so many rows and columns,
+_KEPT_TABLES = 2**12  # and so many tables, to spare small calls the allocation
 _per_thread = threading.local()
 
 # The arrays of `Tables`, stacked into three, because each argument slows a call to a kernel.

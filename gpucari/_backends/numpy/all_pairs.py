@@ -28,8 +28,8 @@ _PRODUCT_CELLS = 300  # past this, the multiplications cost more than one bincou
 _LONG = 2**12
 _LONG_PRODUCT_CELLS = 100
 _CACHED = 2**17  # the labels that are renumbered together
-_BITS = 10
-_DIGITS = 5
+_BITS = 10  # of each count that is packed into a float64
+_DIGITS = 5  # so many such counts fit into its 53 bits
 _RUN_ITEMS = 2**_BITS - 1  # so that no count carries into the next
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpucari._backends.protocol import DroppedLabels
 from gpucari._support.chunks import slices
 
-_RUN_LABELS = 2**16
+_RUN_LABELS = 2**16  # that are converted together, while they stay in the cache
 
 
 def small_codes(labels: np.ndarray, dropped_labels: DroppedLabels | None) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from gpucari._backends.recipes import STEP_WORDS, Draws, Recipe, below, random_u
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 
-_RUN_WORDS = 2**15
+_RUN_WORDS = 2**15  # that are drawn together, while they stay in the cache
 
 
 def draw(draws: Draws) -> np.ndarray:
