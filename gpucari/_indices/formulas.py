@@ -51,6 +51,7 @@ def _pair_classes(r: Record) -> tuple[Array, Array, Array, Array]:
 
 
 def _adjusted_rand(both: Array, only_a: Array, only_b: Array, neither: Array) -> Array:
+    """Return Hubert and Arabie's index (1985), written in the four classes of pairs."""
     chance = (both + only_a) * (only_a + neither) + (both + only_b) * (only_b + neither)
     return np.maximum(_ratio(2 * (both * neither - only_a * only_b), chance, 1.0), -0.5)
 
@@ -66,6 +67,7 @@ def clusters(r: Record) -> Array:
 
 
 def ri(r: Record) -> Array:
+    """Return the share of pairs on which the partitions agree (Rand, 1971)."""
     both, only_a, only_b, neither = _pair_classes(r)
     agreeing = both + neither
     return _ratio(agreeing, agreeing + (only_a + only_b), 1.0)
@@ -85,11 +87,13 @@ def ari(r: Record) -> Array:
 
 
 def fmi(r: Record) -> Array:
+    """Return the geometric mean of the pairs' precision and recall (Fowlkes and Mallows, 1983)."""
     both, only_a, only_b, _ = _pair_classes(r)
     return _ratio(both, np.sqrt((both + only_a) * (both + only_b)), 0.0)
 
 
 def cari(z: Record, w: Record) -> Array:
+    """Return the ARI of the matrix's cells (Robert, Vasseur and Brault, 2021)."""
     # The pair counts of the I x J cells overflow int64, so they are float64. They are built from
     # sums and products alone, so nothing is lost to cancellation.
     both_z, a_z, b_z, neither_z = _pair_classes(z)
@@ -131,6 +135,7 @@ def _expected_mi(r: Record) -> Array:
 
 
 def _normalized(h: _Information, mean: Mean, equal: Array, expected: Any = 0.0) -> Array:
+    """Return (MI - expected) / (mean of the entropies - expected)."""
     share = _ratio(h.mutual - expected, mean(h.a, h.b) - expected, 0.0)
     return np.where(equal, 1.0, np.minimum(share, 1.0))
 
@@ -140,11 +145,13 @@ def mi(r: Record) -> Array:
 
 
 def vi(r: Record) -> Array:
+    """Return H(a | b) + H(b | a) (Meila, 2007)."""
     h = _information(r)
     return (h.a - h.mutual) + (h.b - h.mutual)
 
 
 def homogeneity(r: Record) -> Array:
+    """Return MI / H(a) (Rosenberg and Hirschberg, 2007)."""
     h = _information(r)
     return _ratio(h.mutual, h.a, 1.0)
 
@@ -159,6 +166,7 @@ def nmi(r: Record, mean: Mean) -> Array:
 
 
 def ami(r: Record, mean: Mean) -> Array:
+    """Return NMI corrected for chance (Vinh, Epps and Bailey, 2010)."""
     return _normalized(_information(r), mean, _equal(r), _expected_mi(r))
 
 
@@ -167,10 +175,12 @@ def delta_mi(r: Record) -> Array:
 
 
 def pami(r: Record) -> Array:
+    """Return the MI that a random swap of two labels loses (Lazarenko and Bonald, 2021)."""
     return r.real(field.SWAP_LOSS)
 
 
 def enmi(z: Record, w: Record) -> Array:
+    """Return the rows' NMI plus the columns' (Wyse, Friel and Latouche, 2017)."""
     return nmi(z, np.maximum) + nmi(w, np.maximum)
 
 
@@ -188,6 +198,7 @@ def misclassification(r: Record) -> Array:
 
 
 def ce(z: Record, w: Record) -> Array:
+    """Return the share of cells outside the best matchings of the rows and of the columns."""
     cells = z.n * w.n
     return (cells - z.fields[field.MATCHED] * w.fields[field.MATCHED]) / cells
 
