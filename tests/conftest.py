@@ -12,7 +12,7 @@ from gpucari._backends import choice
 from gpucari._backends.cuda import device
 from gpucari._cli import main
 from tests.backends.cuda.emulator import cupy as emulator
-from tests.backends.cuda.emulator.kernels import missing_tool
+from tests.backends.cuda.emulator.kernels import BUILD_FOLDER, missing_tool
 from tests.support import CLASSIC3, Outcome, require_cuda_tool
 
 settings.register_profile(
@@ -25,6 +25,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"  # on a desktop, a figure would otherwise open a window
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _shared_builds(tmp_path_factory):
+    # The workers of one run have their temporary folders side by side.
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        os.environ[BUILD_FOLDER] = str(tmp_path_factory.getbasetemp().parent)
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,13 @@
 // The part of CUDA C++ that the kernels use, on top of runtime.cpp.
-#include <math.h>
+#include <stddef.h>
 
 #include <type_traits>
 #include <utility>
+
+// Reading <math.h> for these would take longer than compiling most kernels.
+#define fabs __builtin_fabs
+#define floor __builtin_floor
+#define sqrt __builtin_sqrt
 
 #ifndef __CUDA_ARCH__
 #define __CUDA_ARCH__ 860

@@ -2,7 +2,9 @@
 
 import ctypes
 import functools
+import hashlib
 import itertools
+import os
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,9 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 HERE = Path(__file__).parent
+BUILD_FOLDER = (
+    "GPUCARI_EMULATOR_BUILDS"  # the variable that may name a folder for this run's builds
+)
 _FLAGS = "-std=c++17 -O1 -fPIC -U_FORTIFY_SOURCE -fno-exceptions -ffp-contract=off".split()
 _WATCHED = """-fsanitize=thread --param=tsan-distinguish-volatile=1 -fno-strict-aliasing
     --param=tsan-instrument-func-entry-exit=0 -fno-tree-loop-distribute-patterns""".split()
@@ -70,11 +75,16 @@ def _folder():
 
 
 def _gxx(*arguments, source=None):
-    target = Path(tempfile.mkdtemp(dir=_folder().name)) / "built"
-    command = ["g++", *_FLAGS, *arguments, "-o", target]
-    done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise CompileError(done.stderr)
+    """Run g++, unless a process that shares the build folder has already built the same."""
+    folder = Path(os.environ.get(BUILD_FOLDER) or _folder().name)
+    target = folder / hashlib.sha256(repr((arguments, source)).encode()).hexdigest()
+    if not target.exists():
+        unfinished = Path(tempfile.mkdtemp(dir=folder)) / "built"
+        command = ["g++", *_FLAGS, *arguments, "-o", unfinished]
+        done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise CompileError(done.stderr)
+        unfinished.replace(target)
     return target
 
 
