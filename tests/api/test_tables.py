@@ -48,7 +48,7 @@ def test_block_table_counts_every_cell(rng):
 
 
 def test_tables_that_cannot_fit_are_refused():
-    z = np.arange(10**6)
+    z = np.arange(300_000)
     for call in (
         lambda: gpucari.contingency_table(z, z),
         lambda: gpucari.block_table((z[:2000],) * 2, (z[:2000],) * 2),

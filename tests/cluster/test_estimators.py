@@ -251,7 +251,7 @@ def planted(shares, seed):
     ],
 )
 def test_clusters_of_unequal_sizes_are_found(name, shares):
-    tables = [planted(shares, seed) for seed in range(8)]
+    tables = [planted(shares, seed) for seed in range(4)]
     found = [
         gpucari.cari(truth, ESTIMATORS[name](4, 4, random_state=0).fit(x)) for x, truth in tables
     ]

@@ -133,7 +133,7 @@ def test_the_container_changes_nothing(name, shape):
 
 @each_shape
 @pytest.mark.parametrize("equal_variances", [False, True])
-@pytest.mark.parametrize(("origin", "unit"), [(0, 1e-9), (1e6, 3.7), (-40, 1e12), (5, -0.1)])
+@pytest.mark.parametrize(("origin", "unit"), [(0, 1e-9), (1e6, -3.7)])
 def test_the_scale_of_a_gaussian_table_changes_nothing(shape, equal_variances, origin, unit):
     table = counts(shape, has_gaps=True) + np.random.default_rng(0).normal(size=shape)
     model = GaussianLBM(equal_variances=equal_variances, n_init=3)

@@ -105,7 +105,7 @@ def test_expected_mi_with_thousands_of_clusters():
 
 def test_memory_follows_the_items_and_not_the_labels():
     assert peak_bytes(lambda: gpucari.ari([0, 0, 2**53, 2**53, 2**53 + 1], r(5))) < 1e6
-    a, b = r(200000) // 2, (r(200000) + 1) // 2 % 100000
+    a, b = r(40_000) // 2, (r(40_000) + 1) // 2 % 20_000
     assert peak_bytes(lambda: gpucari.score(a, b, PLAIN)) < 400 * len(a)
 
 

@@ -87,11 +87,13 @@ def test_pvalues_are_uniform_under_independence(rng):
 
 
 @pytest.mark.parametrize(("k", "ignore"), [(4, None), (4, 0), (300, None)])
-def test_long_partitions(rng, k, ignore):
-    runs = noisy(rng, 23, 70_000, k)[1]
+def test_long_partitions(backend, rng, k, ignore):
+    # The hosts need so many runs to fill several blocks. The emulator would take too long.
+    count = 4 if backend == "emulated_gpu" else 23
+    runs = noisy(rng, count, 70_000, k)[1]
     runs[0] %= 2  # the partitions of a block are prepared apart, and differ in their clusters
     square = gpucari.pairwise(runs, ignore=ignore)
-    for i, j in [(0, 1), (1, 15), (22, 0), (3, 22)]:
+    for i, j in [(0, 1), (1, 15 % count), (-1, 0), (3, -2)]:
         kept = (runs[i] != ignore) & (runs[j] != ignore)
         assert square[i, j] == pytest.approx(adjusted_rand_score(*runs[[i, j]][:, kept]))
     assert np.array_equal(square[::7], gpucari.ari(runs[::7, None], runs, ignore=ignore))

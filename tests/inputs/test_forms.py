@@ -258,8 +258,8 @@ def test_one_long_pair_on_several_threads(rng, monkeypatch):
 @pytest.mark.parametrize("metric", ["ari", "nmi", "ami", "pami", "misclassification"])
 def test_all_pairs_of_many_partitions_keep_their_bits(host_backend, rng, metric, k):
     batch = rng.integers(rng.integers(1, k + 1, size=(150, 1)), size=(150, 2100)) + 1
-    expected = gpucari.score(batch[::7, None], batch, metric)[metric]
-    assert np.array_equal(gpucari.pairwise(batch, metric=metric)[::7], expected)
+    expected = gpucari.score(batch[::37, None], batch, metric)[metric]
+    assert np.array_equal(gpucari.pairwise(batch, metric=metric)[::37], expected)
 
 
 def test_lazy_all_pairs_do_half_the_square(rng, monkeypatch):

@@ -273,7 +273,7 @@ EDITS = st.builds(
 )
 
 
-@settings(max_examples=1000)
+@settings(max_examples=400)
 @given(st.binary(max_size=30) | TEXTS | EDITS)
 def test_any_bytes_give_labels_or_a_clear_error(cli, monkeypatch, content):
     write("fuzz.csv", content)

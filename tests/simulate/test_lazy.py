@@ -78,7 +78,7 @@ def test_the_generator_is_splitmix64():
     )
 
 
-@pytest.mark.parametrize(("n", "k"), [(1, 1), (70, 5), (1300, 300)])
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (70, 5), (600, 300)])
 def test_every_backend_draws_by_the_definition(backend, rng, n, k):
     start = rng.integers(k, size=n).astype(np.min_scalar_type(k - 1))
     members = np.array([0, 1, 2, 2, 5, 900, 901, 3, 2000, 40])

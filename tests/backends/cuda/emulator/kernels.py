@@ -90,7 +90,13 @@ def _gxx(*arguments, source=None):
 
 @functools.cache
 def _runtime():
-    return _gxx("-c", HERE / "runtime.cpp")
+    return _gxx(
+        "-O3",
+        "-fvisibility-inlines-hidden",
+        "-fno-semantic-interposition",
+        "-c",
+        HERE / "runtime.cpp",
+    )
 
 
 @functools.cache

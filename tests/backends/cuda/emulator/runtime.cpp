@@ -242,6 +242,7 @@ void __tsan_read_range(char* address, size_t size) {
     while (size--) access(address++, 1, READ);
 }
 void __tsan_write_range(char* address, size_t size) {
+    if (size == 16) return (void)access(address, size, WRITE);
     while (size--) access(address++, 1, WRITE);
 }
 void __tsan_init() {}
