@@ -33,6 +33,9 @@ for _function in (end_turn, negligible_gain, momentum, takes_another_step):
 # The kernel cannot be interrupted, so it returns after about so many multiplications.
 _PRODUCTS_PER_CALL = 2**30
 _LOG_ENTRIES_PER_CALL = 2**14
+# Hard steps update the statistics, and take them afresh once in so many turns. The kernel returns
+# only then, so that the rounding of a start does not depend on the others in its call.
+_TURNS_PER_ROUND = 8
 
 
 def run_em(batch: Batch, objective: Objective, starts: Starts, states: np.ndarray) -> np.ndarray:
@@ -73,20 +76,34 @@ def _take_turns(
     n_turns: int,
     log: np.ndarray,
 ) -> int:
-    """Take at most so many turns, start after start. Return how many entries they logged."""
+    """Take about so many turns, start after start. Return how many entries they logged."""
     rows, columns = memberships[0][0], memberships[1][0]
     has_missing = lines[0].has_missing
     workspaces = (
         new_workspace(objective.family, has_missing, rows, columns),
         new_workspace(objective.family, has_missing, columns, rows),
     )
+    # Updates leave rounding errors, which would pass for cells in a block that has none. Only soft
+    # steps and missing cells give such blocks.
+    may_update = not objective.soft and not has_missing
     n_logged = 0
     for start in range(len(states)):
-        while n_turns and n_logged + MAX_STEPS < len(log) and states[start]["running"]:
-            axis = states[start]["turns"] % 2
+        while states[start]["running"]:
+            turn_of_round = states[start]["turns"] % _TURNS_PER_ROUND
+            is_log_full = n_logged + _TURNS_PER_ROUND * MAX_STEPS >= len(log)
+            if turn_of_round == 0 and (n_turns <= 0 or is_log_full):
+                return n_logged
+            axis = turn_of_round % 2
             work = workspaces[axis]
-            other_memberships = memberships[1 - axis][start]
-            take_statistics(work, lines, exposures, table_indices[start], other_memberships, axis)
+            take_statistics(
+                work,
+                lines,
+                exposures,
+                table_indices[start],
+                memberships[1 - axis][start],
+                axis,
+                may_update and turn_of_round >= 2,
+            )
             n_logged += _take_turn(
                 work, objective, memberships[axis][start], states, start, log[n_logged:]
             )

@@ -15,7 +15,15 @@ from gpucari._families import (
     powers,
     scores,
 )
-from gpucari.cluster._em.compiled_sums import add_lines, copy, dot, fill, sum_over, vectorised
+from gpucari.cluster._em.compiled_sums import (
+    add_lines,
+    add_weighted_sums,
+    copy,
+    dot,
+    fill,
+    multiply,
+    vectorised,
+)
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import ITEM_ROUNDING
 from gpucari.cluster._em.statistics import Layout, layout_of
@@ -26,6 +34,9 @@ for _function in (is_gaussian, layout_of, least_share, parameters, pooled_varian
 
 # So many items go through a whole E-step together, while they are in the nearest cache.
 _CHUNK = 1024
+# From so many weights on, the two products of a step are left to BLAS. Below it, a call would cost
+# more than it saves, and threads would queue for a lock inside BLAS.
+_WEIGHTS_FOR_BLAS = 128
 # Odds below exp(-34), or 2e-15, count as 0, so that the sums can skip them.
 _LEAST_LOG_ODDS = -34
 # A product of normalisers is turned into a logarithm before it could overflow.
@@ -45,6 +56,7 @@ class Workspace(NamedTuple):
     spare_memberships: np.ndarray
     top_scores: np.ndarray  # each item's highest
     scratch: np.ndarray  # (2, items)
+    counted: np.ndarray  # the other axis's memberships from which the statistics were taken
 
 
 @helper
@@ -68,6 +80,7 @@ def new_workspace(
         np.empty((n_clusters, n_items)),
         np.empty(n_items),
         np.empty((2, n_items)),
+        np.empty(other_memberships.shape),
     )
 
 
@@ -79,18 +92,41 @@ def take_statistics(
     table_index: int,
     other_memberships: np.ndarray,
     axis: int,
+    from_changes: bool,
 ) -> None:
-    """Write the statistics of the rows (`axis` 0) or columns, given the other memberships."""
+    """Write the statistics of the rows (`axis` 0) or columns, given the other memberships.
+
+    `from_changes` updates them from the items that have moved since the last call, which after the
+    first hard steps are few.
+    """
+    sums = work.statistics[: work.layout.exposure]
     of_other_items = exposures[1 - axis][table_index]
+    if not from_changes:
+        for s in range(len(sums)):
+            fill(sums[s], 0.0)
+        copy(exposures[axis][table_index], work.statistics[work.layout.exposure])
+    changes = work.counted
     for l in range(len(other_memberships)):
-        work.other_exposures[l] = lines[axis].base * dot(other_memberships[l], of_other_items)
-    sum_over(lines[axis], table_index, other_memberships, work.statistics[: work.layout.exposure])
-    copy(exposures[axis][table_index], work.statistics[work.layout.exposure])
+        memberships = other_memberships[l]
+        work.other_exposures[l] = lines[axis].base * dot(memberships, of_other_items)
+        for j in range(len(memberships)):
+            changes[l, j] = memberships[j] - work.counted[l, j] if from_changes else memberships[j]
+    add_weighted_sums(lines[axis], table_index, changes, sums)
+    for l in range(len(other_memberships)):
+        copy(other_memberships[l], work.counted[l])
+
+
+@helper
+def _uses_blas(work: Any) -> bool:
+    return work.weights.size >= _WEIGHTS_FOR_BLAS
 
 
 @vectorised
 def add_up(work: Any, memberships: np.ndarray) -> None:
     """Add up the statistics of all the items by cluster."""
+    if _uses_blas(work):
+        multiply(memberships, work.statistics.T, work.totals)
+        return
     for first in range(0, memberships.shape[1], _CHUNK):
         _add_chunk(work, memberships, first)
 
@@ -175,41 +211,50 @@ def extrapolate(work: Any, share: float) -> None:
 @vectorised
 def e_step(work: Any, objective: Objective, previous: np.ndarray, out: np.ndarray) -> float:
     """Write the memberships that the weights give, add them up, and return their entropy."""
+    uses_blas = _uses_blas(work)
+    if uses_blas:
+        multiply(work.weights, work.statistics, out)
     entropy = 0.0
     for first in range(0, len(work.top_scores), _CHUNK):
         top_scores = work.top_scores[first : first + _CHUNK]
         for k in range(len(out)):
             chunk = out[k][first : first + _CHUNK]
-            _score(work, objective, previous, k, first, chunk)
+            if not uses_blas:
+                _score(work, k, first, chunk)
+            if not objective.soft:
+                _favour_members(work, previous[k][first:], first, chunk)
             for i in range(len(top_scores)):
                 top_scores[i] = chunk[i] if k == 0 or chunk[i] > top_scores[i] else top_scores[i]
         if objective.soft:
             entropy += _softmax(out, first, top_scores, work.scratch)
         else:
             _harden(out, first, top_scores, work.scratch[0])
-        _add_chunk(work, out, first)
+        if not uses_blas:
+            _add_chunk(work, out, first)
+    if uses_blas:
+        add_up(work, out)
     for k in range(len(out)):
         if not objective.soft and work.totals[k, work.layout.size] == 0:
-            _fill_empty_cluster(work, objective, previous, out, k)
+            _fill_empty_cluster(work, previous, out, k)
     return entropy
 
 
 @vectorised
-def _score(
-    work: Any, objective: Objective, previous: np.ndarray, k: int, first: int, out: np.ndarray
-) -> None:
+def _score(work: Any, k: int, first: int, out: np.ndarray) -> None:
     """Write the scores in cluster `k` of the items from `first` on."""
     fill(out, 0.0)
     add_lines(work.weights[k], work.flat_statistics[first:], len(work.top_scores), out)
-    if not objective.soft:
-        # An item moves only for more than a rounding error, so that ties cannot make it cycle.
-        rounding = 0.0
-        for l in range(len(work.other_exposures)):
-            rounding += ITEM_ROUNDING * work.other_exposures[l]
-        is_member = previous[k][first:]
-        exposures = work.statistics[work.layout.exposure][first:]
-        for i in range(len(out)):
-            out[i] += is_member[i] * exposures[i] * rounding
+
+
+@vectorised
+def _favour_members(work: Any, is_member: np.ndarray, first: int, scores: np.ndarray) -> None:
+    """Let an item move only for more than a rounding error, so that ties cannot make it cycle."""
+    rounding = 0.0
+    for l in range(len(work.other_exposures)):
+        rounding += ITEM_ROUNDING * work.other_exposures[l]
+    exposures = work.statistics[work.layout.exposure][first:]
+    for i in range(len(scores)):
+        scores[i] += is_member[i] * exposures[i] * rounding
 
 
 @helper
@@ -276,13 +321,13 @@ def _harden(values: np.ndarray, first: int, top_scores: np.ndarray, unplaced: np
 
 
 @vectorised
-def _fill_empty_cluster(
-    work: Any, objective: Objective, previous: np.ndarray, memberships: np.ndarray, k: int
-) -> None:
+def _fill_empty_cluster(work: Any, previous: np.ndarray, memberships: np.ndarray, k: int) -> None:
     """Give cluster `k` the item that loses least by joining it, and is not alone."""
     scores_there = work.scratch[0]
     # A bare 0 would be a type of its own, for which Numba would compile _score again.
-    _score(work, objective, previous, k, np.intp(0), scores_there)
+    first = np.intp(0)
+    _score(work, k, first, scores_there)
+    _favour_members(work, previous[k], first, scores_there)
     least_loss = np.inf
     donor = item = 0
     for i in range(len(scores_there)):

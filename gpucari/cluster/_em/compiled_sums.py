@@ -18,6 +18,8 @@ from gpucari.cluster._data.batch import Batch
 # Sums may be added in any order, which vector instructions need. On one CPU that order is fixed.
 _REORDER = {"reassoc", "contract", "nsz"}
 vectorised = functools.partial(helper, fastmath=_REORDER, forceinline=False, _nrt=False)
+# So many cells of a dense table serve all the clusters in turn, while they are in the cache.
+_CELLS_AT_ONCE = 2**14
 _UNUSED = np.empty(0, np.int32)
 _lock = threading.Lock()
 
@@ -85,6 +87,12 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
     return total
 
 
+@functools.partial(vectorised, _nrt=True)  # Numba's call of BLAS needs its reference counts
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Write the product of two matrices, by BLAS."""
+    np.dot(a, b, out)
+
+
 @vectorised
 def add_lines(weights: np.ndarray, lines: np.ndarray, pitch: int, out: np.ndarray) -> None:
     """Add the weighted sum of lines that lie `pitch` apart. Many weights are 0, and skipped.
@@ -120,21 +128,28 @@ def add_lines(weights: np.ndarray, lines: np.ndarray, pitch: int, out: np.ndarra
 
 
 @vectorised
-def sum_over(lines: Any, table_index: int, other_memberships: np.ndarray, out: np.ndarray) -> None:
-    """Write each item's sums over the clusters of the other axis, for each layer in turn."""
-    n_other_clusters, n_other_items = other_memberships.shape
-    n_items = out.shape[1]
+def add_weighted_sums(lines: Any, table_index: int, weights: np.ndarray, out: np.ndarray) -> None:
+    """Add each item's sums over the other axis, for each row of `weights` and each layer."""
+    n_clusters, n_other_items = weights.shape
     first_line = table_index * n_other_items
-    for s in range(len(out)):
-        fill(out[s], 0.0)
-    for layer in range(len(out) // n_other_clusters):
+    for layer in range(len(out) // n_clusters):
         values = lines.values[layer]
-        sums = out[layer * n_other_clusters :]
+        sums = out[layer * n_clusters :]
         if len(lines.indptr):
-            _add_entries(values, lines.indices, lines.indptr[first_line:], other_memberships, sums)
-            continue
-        for l in range(n_other_clusters):
-            add_lines(other_memberships[l], values[first_line * n_items :], n_items, sums[l])
+            _add_entries(values, lines.indices, lines.indptr[first_line:], weights, sums)
+        else:
+            _add_cells(values[first_line * out.shape[1] :], weights, sums)
+
+
+@vectorised
+def _add_cells(cells: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Add the weighted lines of a dense layer. Each of its cells comes from memory once."""
+    n_items = out.shape[1]
+    lines_at_once = 4 * max(_CELLS_AT_ONCE // (4 * n_items), 4)
+    for first in range(0, weights.shape[1], lines_at_once):
+        for l in range(len(weights)):
+            some_weights = weights[l][first : first + lines_at_once]
+            add_lines(some_weights, cells[first * n_items :], n_items, out[l])
 
 
 @vectorised
@@ -142,13 +157,13 @@ def _add_entries(
     values: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
-    other_memberships: np.ndarray,
+    weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Do the same for a sparse layer. Unsigned indices spare Numba's test for negative ones."""
-    for j in range(other_memberships.shape[1]):
-        for l in range(len(other_memberships)):
-            weight = other_memberships[l, j]
+    for j in range(weights.shape[1]):
+        for l in range(len(weights)):
+            weight = weights[l, j]
             sums = out[l]
             if weight != 0:
                 for entry in range(uint64(indptr[j]), uint64(indptr[j + 1])):
