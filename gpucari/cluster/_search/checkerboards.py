@@ -71,10 +71,16 @@ class _Band:
         self.base = table.base
         self.in_block = column_memberships.T
         self.row_exposures = table.exposures[0][members, None]
-        self.column_exposures = table.exposures[1][:, None] * self.in_block
+        self.column_labels = column_memberships.argmax(axis=0)
+        self.column_exposures = table.exposures[1]
 
     def signs(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return where the leading singular vectors of each centred block are positive."""
+        """Return where the leading singular vectors of each centred block are positive.
+
+        Every column lies in one block, so a single vector holds the right vectors of them all.
+        """
+        n_columns = len(self.column_labels)
+        in_own_block = np.arange(n_columns), self.column_labels
         transposed_cells = self.cells.T
         transposed_counts = None if self.counts is None else self.counts.T
 
@@ -84,13 +90,21 @@ class _Band:
             # Once the block is centred, this puts its mean in the place of each missing cell.
             return cells @ vectors - counts @ vectors * means
 
-        right = arbitrary_direction(len(self.in_block))[:, None] * self.column_exposures
+        right = arbitrary_direction(n_columns) * self.column_exposures
+        by_block = np.zeros(self.in_block.shape)
         for _ in range(_POWER_STEPS):
-            right = _centred(right, self.column_exposures)
-            left = product(self.cells, self.counts, right)
-            left = _centred(left, self.row_exposures)
-            right = product(transposed_cells, transposed_counts, left) * self.in_block
-        return left > 0, _centred(right, self.column_exposures) > 0
+            by_block[in_own_block] = self._centred_columns(right)
+            left = _centred(product(self.cells, self.counts, by_block), self.row_exposures)
+            right = product(transposed_cells, transposed_counts, left)[in_own_block]
+        by_block[in_own_block] = self._centred_columns(right)
+        return left > 0, by_block > 0
+
+    def _centred_columns(self, sums: np.ndarray) -> np.ndarray:
+        """Turn the columns' sums into rates, less the weighted mean of their block."""
+        labels = self.column_labels
+        exposures = np.maximum(self.column_exposures, _families.TINY)
+        block_exposures = np.maximum(np.bincount(labels, exposures), _families.TINY)
+        return sums / exposures - (np.bincount(labels, sums) / block_exposures)[labels]
 
     def gains(self, left: Any, right: Any, family: int, variances: np.ndarray) -> np.ndarray:
         """Return what each block's likelihood gains if its four quarters have their own means."""
@@ -108,7 +122,7 @@ class _Band:
 
         sums = by_quarter(self.cells)
         of_row_sides = self.row_exposures.T @ row_sides
-        of_column_sides = np.einsum("sjl,jl->sl", column_sides, self.column_exposures)
+        of_column_sides = self.column_exposures @ column_sides
         exposures = self.base * of_row_sides * of_column_sides
         if self.counts is not None:
             exposures += by_quarter(self.counts)
@@ -118,7 +132,7 @@ class _Band:
 
 
 def _centred(sums: np.ndarray, exposures: np.ndarray) -> np.ndarray:
-    """Turn each block's sums into rates less their weighted mean, of which the largest is 1."""
+    """Turn the rows' sums into rates less their weighted mean, of which the largest is 1."""
     mean = sums.sum(axis=0) / np.maximum(exposures.sum(axis=0), _families.TINY)
     rates = (sums - mean * exposures) / np.maximum(exposures, _families.TINY)
     return rates / np.maximum(np.abs(rates).max(axis=0), _families.TINY)
