@@ -12,7 +12,7 @@ from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._search.k_means import k_means_labels
 from gpucari.cluster._search.settings import Settings
-from gpucari.cluster._search.spectral import exposure_shares
+from gpucari.cluster._search.spectral import Points
 
 # Each use of a start's key has its own stream of random numbers: one for each axis, of each kind.
 _RANDOM_STREAMS = 0, 1
@@ -24,7 +24,7 @@ def initial_starts(
     settings: Settings,
     table_indices: np.ndarray,
     keys: np.ndarray,
-    points: list[np.ndarray] | None,
+    points: Points | None,
 ) -> Starts:
     """Return the user's start, or starts from k-means if there are `points`, or random ones."""
     batch = runner.host
@@ -39,8 +39,8 @@ def initial_starts(
         else:
             labels = k_means_labels(
                 _in_stream(keys, _K_MEANS_STREAMS[axis]),
-                points[axis][table_indices],
-                exposure_shares(batch, axis)[table_indices],
+                points.coordinates[axis][table_indices],
+                points.weights[axis][table_indices],
                 n_clusters,
                 runner.loop.is_compiled,
             )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari import _families
 from gpucari._backends.recipes import random_uint64
 from gpucari.cluster._data.batch import starts_by_table
 from gpucari.cluster._em.memberships import renumbered
@@ -18,7 +19,7 @@ from gpucari.cluster._search.initialisations import initial_starts
 from gpucari.cluster._search.refinement import refine
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.settings import Settings
-from gpucari.cluster._search.spectral import spectral_points
+from gpucari.cluster._search.spectral import Points, principal_coordinates, regularised_directions
 
 # A warm-up only has to get a start near its optimum, so it stops at this multiple of tol.
 _WARM_UP_TOLERANCE = 100
@@ -48,9 +49,15 @@ def run_starts(
     multistart = _Multistart(runner, seeds, settings, advance)
     numbers = np.arange(settings.n_starts)
     # A table of k by l blocks has a rank of min(k, l), of which its margins may explain one.
-    n_dimensions = min(settings.n_clusters) - int(settings.removes_margins)
+    rank = min(settings.n_clusters)
+    n_dimensions = rank - int(settings.removes_margins)
     if settings.searches and n_dimensions:
-        multistart.run(numbers[::2], spectral_points(runner.host, n_dimensions))
+        from_k_means = numbers[::2]
+        if not runner.host.is_dense and not _families.is_gaussian(settings.objective.family):
+            multistart.run(from_k_means[::2], regularised_directions(runner.host, rank))
+            from_k_means = from_k_means[1::2]
+        if len(from_k_means):
+            multistart.run(from_k_means, principal_coordinates(runner.host, n_dimensions))
         numbers = numbers[1::2]
     multistart.run(numbers, points=None)
     return multistart.results
@@ -74,7 +81,7 @@ class _Multistart:
         self.results = [StartResults(table, settings) for table in tables]
         self._lock = threading.Lock()
 
-    def run(self, numbers: np.ndarray, points: list[np.ndarray] | None) -> None:
+    def run(self, numbers: np.ndarray, points: Points | None) -> None:
         """Fit the starts with these numbers on every table: from the `points`, or at random."""
         targets = np.array([result.criteria.max() for result in self.results])
         run_group = functools.partial(self._run_group, numbers, points, targets)
@@ -84,7 +91,7 @@ class _Multistart:
     def _run_group(
         self,
         all_numbers: np.ndarray,
-        points: list[np.ndarray] | None,
+        points: Points | None,
         targets: np.ndarray,
         group: slice,
     ) -> None:
