@@ -22,6 +22,10 @@ from gpucari.cluster._em.statistics import log_relative_sizes
 _THREAD_WORTH = 2**20
 # VEM has converged when an iteration raises the ELBO by less than this many times tol.
 _NATS_PER_TOL = 100
+# The bounds on a turn's usual steps.
+_FEWEST_STEPS = 5
+_MOST_USUAL_STEPS = 20
+_SOFTMAX_PRODUCTS = 30  # an exponential costs about as much as so many products
 # Twice this many turns still fit into a state's field.
 _MOST_ITERATIONS = 2**60
 
@@ -66,10 +70,20 @@ class EMRunner:
             # These criteria may have any scale, so the unit is what an average item adds to them.
             states["relative_tol"] /= sum(self.host.shape)
         states["target"] = -np.inf
+        states["usual_steps"] = self._usual_steps(starts)
         states["last_gain"] = np.inf
         states["max_turns"] = 2 * self.max_iter
         states["running"] = True
         return states
+
+    def _usual_steps(self, starts: Starts) -> np.ndarray:
+        """Return as many steps as cost about what the statistics of their turn do."""
+        k, l = (memberships.shape[1] for memberships in starts.memberships)
+        n_rows, n_columns = self.host.shape
+        n_entries = np.array([table.cells.size for table in self.host.tables])
+        for_statistics = n_entries[starts.table_indices] * (k + l)
+        for_a_step = (n_rows * k + n_columns * l) * (k + l + _SOFTMAX_PRODUCTS)
+        return np.clip(for_statistics // for_a_step, _FEWEST_STEPS, _MOST_USUAL_STEPS)
 
     def run(self, objective: Objective, starts: Starts, states: np.ndarray) -> Outcomes:
         """Improve the running starts in place, until each has stopped."""

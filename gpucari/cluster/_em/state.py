@@ -26,6 +26,7 @@ STATE = np.dtype(
         ("absolute_tol", float),
         ("target", float),  # the criterion that the start has to beat to be of any use
         ("max_turns", np.int64),
+        ("usual_steps", np.int64),  # of a turn
         # These change as it goes on.
         ("association", float),  # what the cells' log-likelihood has gained over the baseline
         # For each axis, what its proportions gain over equal ones, plus its memberships' entropy.

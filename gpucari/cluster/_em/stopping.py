@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-# A turn takes up to USUAL_STEPS. More would gain little while the other axis is still wrong, so it
-# goes on to MAX_STEPS only as long as each step gains more than that axis did in its whole turn.
-USUAL_STEPS = 5
+# A turn takes up to a start's usual steps. More would gain little while the other axis is still
+# wrong, so it goes on to so many only while each step gains more than that axis did in its turn.
 MAX_STEPS = 50
+_STEPS_BEFORE_MOMENTUM = 5
 # A start is given up if so many iterations, each as good as its last, would not reach its target.
 _PATIENCE = 20
 
@@ -25,7 +25,7 @@ def negligible_gain(state: Any) -> Any:
 def takes_another_step(state: Any, n_steps: int, gain: Any) -> Any:
     """Tell whether a turn goes on after so many steps, of which the last had this gain."""
     outpaces_other_axis = (n_steps < MAX_STEPS) & (gain > state["last_gain"])
-    has_steps_left = (n_steps < USUAL_STEPS) | outpaces_other_axis
+    has_steps_left = (n_steps < state["usual_steps"]) | outpaces_other_axis
     return has_steps_left & (gain > negligible_gain(state) / 2)
 
 
@@ -35,7 +35,7 @@ def momentum(n_steps: int) -> float:
     Where clusters overlap, EM creeps along for thousands of steps. The momentum t / (t + 3) of
     Nesterov (1983) makes that dozens. It is safe, because a step that gains nothing is not taken.
     """
-    extra_steps = max(n_steps - USUAL_STEPS, 0)
+    extra_steps = max(n_steps - _STEPS_BEFORE_MOMENTUM, 0)
     return extra_steps / (extra_steps + 3)
 
 
