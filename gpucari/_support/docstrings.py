@@ -73,12 +73,13 @@ max_iter : int, default 100
     The most iterations, each on both axes. If the best start needs more, there is a warning.
 tol : float, default 5e-5
     A start stops when an iteration raises the criterion by less than this share of the association
-    that the blocks keep. The best start then goes on: for VEM, until an iteration raises the ELBO
-    by less than 100 * tol, and otherwise until it gains less than this share for one item.
+    that the blocks keep, or in VEM with the default ``init`` four times that. The best start then
+    goes on: in VEM until an iteration raises the ELBO by less than 100 * tol, and otherwise until
+    it gains less than this share for one item.
 random_state : int, numpy.random.Generator or RandomState, optional
     An int gives the same result for any number of threads.
 progress : bool, default False
-    Show a progress bar on standard error.""",
+    Count the starts and then the moves on standard error, beside the best criterion so far.""",
     "estimator_attributes": """row_labels_, column_labels_ : ndarray, shapes (I,) and (J,)
     Labels from 0, in the order of their first use unless ``init`` gave labels. A row or column
     with no observed cell takes no part in the fit, and joins the largest cluster. So does an

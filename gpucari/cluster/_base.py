@@ -19,7 +19,7 @@ from gpucari._inputs.table_forms import plain_table
 from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari._support.threads import progress_bar, run_tasks
+from gpucari._support.threads import run_tasks
 from gpucari.cluster._batch_fit import BatchFit, shape_of_tables
 from gpucari.cluster._data.missing import (
     Kept,
@@ -32,7 +32,7 @@ from gpucari.cluster._data.missing import (
     refuse_missing,
 )
 from gpucari.cluster._data.tables import PreparedTable, corrected_table, refuse_negative
-from gpucari.cluster._em.loops import running_on
+from gpucari.cluster._em.loops import Loop, running_on
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.optima import Optimum
 from gpucari.cluster._em.runner import EMRunner
@@ -46,6 +46,7 @@ from gpucari.cluster._parameters import (
     draw_seeds,
 )
 from gpucari.cluster._search.multistart import search
+from gpucari.cluster._search.progress import SILENT, Progress, reporting
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.settings import Settings
 from gpucari.cluster._warnings import FitWarnings
@@ -255,25 +256,45 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 table = self._checked_table(tables[index], name, settings, fit_warnings)
                 by_form.setdefault(table.form, {})[index] = table
             for alike in by_form.values():
-                runner = EMRunner(list(alike.values()), loop, settings.max_iter, settings.tol)
-                found = search(runner, [seeds[index] for index in alike], settings, advance)
-                for index, results in zip(alike, found, strict=True):
+                found = self._search(
+                    alike, seeds, settings, loop, progress if n_tables == 1 else SILENT
+                )
+                for index, results in found.items():
                     keep(index, results)
                     fit_warnings.add_fit(results)
                     fit_warnings.add_message(self._floor_warning(results))
+                if n_tables > 1:
+                    progress.advance(len(alike))
 
         # A table holds its cells, or if that is more the labels of its starts.
         n_labels = settings.n_starts * sum(np.shape(distinct[0]))
         n_values = n_tables * max(n_labels, *map(stored_size, distinct))
         with (
             running_on(backend, tables, settings.n_starts) as loop,
-            progress_bar(self.progress, n_tables * settings.n_starts, "start") as advance,
+            reporting(self.progress) as progress,
         ):
+            if n_tables > 1:
+                progress.begin("table", n_tables)
             threads = loop.threads()
             chunks_per_thread = math.ceil(n_values / (threads * loop.max_cells))
             chunks = even_slices(n_tables, threads * chunks_per_thread)
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
         fit_warnings.warn()
+
+    def _search(
+        self,
+        tables: dict[int, PreparedTable],
+        seeds: list[int],
+        settings: Settings,
+        loop: Loop,
+        progress: Progress,
+    ) -> dict[int, StartResults]:
+        """Fit tables of one form, by their indices."""
+        runner = EMRunner(list(tables.values()), loop, settings.max_iter, settings.tol)
+        first = runner.host.tables[0]
+        progress.describe_by(lambda gain: f"best {self._criterion(np.array(gain), first):.7g}")
+        found = search(runner, [seeds[index] for index in tables], settings, progress)
+        return dict(zip(tables, found, strict=True))
 
     def _checked_table(
         self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings

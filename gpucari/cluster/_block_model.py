@@ -73,18 +73,20 @@ class BlockModel(CoClusterer):
         hard = [one_hot(axis.argmax(axis=0), len(axis)) for axis in optimum.memberships]
         of_cells = in_batch.m_step(self._objective(), hard).likelihood + table.constant
         of_labels = sum(xlogy(axis.sum(axis=1), self._proportions(axis)).sum() for axis in hard)
+        return float(of_cells + of_labels - self._icl_penalty(optimum.n_clusters, table))
 
-        n_rows, n_columns = in_batch.batch.shape
-        n_row_clusters, n_column_clusters = optimum.n_clusters
+    def _icl_penalty(self, n_clusters: tuple[int, int], table: PreparedTable) -> float:
+        """Return what ICL charges for the proportions and the blocks' parameters."""
+        n_rows, n_columns = table.cells.shape
+        n_row_clusters, n_column_clusters = n_clusters
         n_parameters = n_row_clusters * n_column_clusters * _families.powers(self._family())
         if self._family() == _families.POOLED:
             n_parameters += 1
-        penalty = (
+        return (
             (n_row_clusters - 1) * np.log(n_rows)
             + (n_column_clusters - 1) * np.log(n_columns)
             + n_parameters * np.log(table.n_observed)
-        )
-        return float(of_cells + of_labels - penalty / 2)
+        ) / 2
 
     def _proportions(self, memberships: np.ndarray) -> np.ndarray:
         if self.equal_proportions:

@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from gpucari._backends.loading import steps_down
 from gpucari._inputs.scalars import as_count
-from gpucari._support.threads import progress_bar
 from gpucari._support.warning import warn
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._em.loops import running_on
@@ -21,6 +20,7 @@ from gpucari.cluster._em.statistics import TableInBatch
 from gpucari.cluster._fitted import unfitted_on_failure
 from gpucari.cluster._memory import require_room_to_fit
 from gpucari.cluster._parameters import checked_settings, draw_seeds
+from gpucari.cluster._search.progress import reporting
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.sizes import SizeSearch
 from gpucari.cluster._warnings import FitWarnings
@@ -46,7 +46,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     random_state : int, numpy.random.Generator or RandomState, optional
         By default, the estimator's.
     progress : bool, default False
-        Count the fitted starts on standard error.
+        Count the runs of EM on standard error, beside the best size so far and its ICL.
 
     Attributes
     ----------
@@ -116,11 +116,13 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
 
         with (
             running_on(backend, [X], _TYPICAL_STARTS) as loop,
-            progress_bar(self.progress, None, "start") as advance,
+            reporting(self.progress) as progress,
         ):
             runner = EMRunner([table], loop, settings.max_iter, settings.tol)
             icl_of = functools.partial(model._icl, in_batch=TableInBatch(runner.host, 0))
-            sizes = SizeSearch(runner, settings, seed, possible, icl_of, advance)
+            penalty_of = functools.partial(model._icl_penalty, table=table)
+            progress.begin("fit")
+            sizes = SizeSearch(runner, settings, seed, possible, icl_of, penalty_of, progress)
             results = self._run(sizes)
             model.n_row_clusters, model.n_column_clusters = results.best.n_clusters
             model._set_fitted(results)

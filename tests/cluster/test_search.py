@@ -1,5 +1,6 @@
 """Fits reach the optimum: by converging, and by splitting and merging clusters."""
 
+import re
 import sys
 import warnings
 
@@ -8,9 +9,9 @@ import pytest
 from sklearn.base import clone
 
 import gpucari
-from benchmarks import hard_designs
+from benchmarks import hard_designs, large_designs
 from gpucari import simulate
-from gpucari.cluster import BernoulliLBM, CroInfo, Croki2, GaussianLBM, PoissonLBM
+from gpucari.cluster import BernoulliLBM, CroInfo, Croki2, GaussianLBM, ICLSearch, PoissonLBM
 from tests.support import run_python
 
 pytestmark = [
@@ -113,3 +114,42 @@ def test_ctrl_c_stops_every_thread():
         GPUCARI_NUM_THREADS="2",
     )
     assert done.stdout == "stopped\n"
+
+
+def test_many_clusters_are_mended_many_at_a_time():
+    estimator, table, truth = large_designs.real_20x20(0)
+    assert shortfall(estimator, table, truth) < 2
+
+
+def test_a_very_sparse_table_is_started_from_regularised_directions():
+    assert shortfall(*large_designs.power_law(0)) < 2
+
+
+def test_the_progress_follows_the_moves(capsys):
+    table, _ = simulate.poisson_lbm((90, 80), 1 + 3 * np.eye(6), rng=0)
+    fit = PoissonLBM(6, 6, random_state=0, progress=True).fit(table)
+    starts, moves = capsys.readouterr().err.strip().split("\n")
+    assert "10/10" in starts
+    assert re.search(rf"moves: [1-9].*best {fit.criterion_:.7g}\]$", moves)
+    PoissonLBM(6, 6, progress=True).fit_batch([table] * 3)
+    assert re.search("tables: 100%.* 3/3", capsys.readouterr().err)
+    ICLSearch(PoissonLBM(), random_state=0, progress=True).fit(table)
+    assert "at 6 x 6" in capsys.readouterr().err.split("\r")[-1]
+
+
+def test_many_clusters_on_any_number_of_threads(monkeypatch):
+    table, _ = simulate.poisson_lbm((400, 300), 1 + np.eye(12), rng=0)
+    histories = []
+    for threads in "13":
+        monkeypatch.setenv("GPUCARI_NUM_THREADS", threads)
+        histories.append(CroInfo(12, 12, random_state=0).fit(table).criterion_history_.tolist())
+    assert histories[0] == histories[1]
+
+
+@pytest.mark.parametrize("algorithm", ["vem", "cem"])
+@pytest.mark.parametrize("shape", [(7, 7), (8, 30), (30, 9)])
+def test_nearly_as_many_clusters_as_items(algorithm, shape):
+    table = np.random.default_rng(0).poisson(30 * np.random.default_rng(1).random(shape))
+    fit = PoissonLBM(7, 7, algorithm=algorithm, random_state=0).fit(table)
+    assert fit.gamma_.shape == (7, 7)
+    assert fit.criterion_ >= fit.run_criteria_.max()

@@ -90,20 +90,30 @@ class EMRunner:
         log = self.loop.run_em(self._batch, objective, starts, states)
         return Outcomes(starts, states, log)
 
-    def polished(self, objective: Objective, optima: list[Optimum]) -> list[Optimum]:
-        """Let one optimum on each table converge, within the iterations that it has left."""
-        starts = starts_at(optima, range(len(optima)))
-        states = self.initial_state(objective, starts)
+    def polished(
+        self,
+        objective: Objective,
+        optima: list[Optimum],
+        table_indices: Sequence[int] | np.ndarray,
+        tol: float | None = None,
+    ) -> list[Optimum]:
+        """Let optima on these tables go on to `tol`, or converge, within `max_iter` in all."""
+        starts = starts_at(optima, table_indices)
+        states = self.initial_state(objective, starts, tol)
         states["max_turns"] -= [2 * math.ceil(optimum.turns / 2) for optimum in optima]
         states["running"] = states["max_turns"] > 0
         states["criterion"] = [optimum.criterion for optimum in optima]
         outcomes = self.run(objective, starts, states)
         return [optimum.continued_by(outcomes.optimum(i)) for i, optimum in enumerate(optima)]
 
+    def threads_for(self, n_starts: int) -> int:
+        """Return the threads that are worth their cost for the work of so many starts."""
+        n_cells = self.host.tables[0].cells.size
+        return self.loop.threads() if n_starts * n_cells >= _THREAD_WORTH else 1
+
     def in_groups(self, work: Callable[[slice], None], n_starts: int, n_clusters: int) -> None:
         """Call `work` on groups of starts: as many as suit the memory, and the threads."""
-        n_cells = self.host.tables[0].cells.size
-        threads = self.loop.threads() if n_starts * n_cells >= _THREAD_WORTH else 1
+        threads = self.threads_for(n_starts)
         n_memberships = n_starts * sum(self.host.shape) * n_clusters
         fewest_groups = math.ceil(n_memberships / self.loop.max_memberships)
         groups = even_slices(n_starts, max(fewest_groups, threads))

@@ -5,15 +5,19 @@ EM of Ueda and others (2000). A *transfer* moves single items, as in Hartigan's 
 """
 
 import functools
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
+from gpucari._support.threads import run_tasks
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.memberships import one_hot
 from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._search.clusters import Clusters
 from gpucari.cluster._search.cuts import Cuts, best_cuts
@@ -23,6 +27,8 @@ _STATISTICS_AT_ONCE = 2**16
 # Exchanges are made of so many of the best cuts, each with so many of the best merges after it.
 _CUTS = 6
 _MERGES_PER_CUT = 2
+# Rating the moves reads the table about as often as so many starts do in their first turn.
+_STARTS_OF_EQUAL_COST = 16
 
 
 class _Exchanges(NamedTuple):
@@ -65,7 +71,14 @@ class Moves:
     @functools.cached_property
     def merge_gains(self) -> np.ndarray:
         """The same for merging each pair of clusters, in the order of ``numpy.triu_indices``."""
-        return self._merge_gains(self.clusters.totals)
+        totals = self.clusters.totals
+        first, second = _pairs_of(self.clusters.n_clusters)
+        alone = self.clusters.criteria(totals)
+        gains = -alone[:, first] - alone[:, second]
+        for chunk in slices(len(first), max(_STATISTICS_AT_ONCE // totals[:, 0].size, 1)):
+            together = totals[:, first[chunk]] + totals[:, second[chunk]]
+            gains[:, chunk] += self.clusters.criteria(together)
+        return gains
 
     def splits(self, ranks: slice) -> Starts:
         """Return the starts with one more cluster, for the cuts of these ranks."""
@@ -84,6 +97,36 @@ class Moves:
             gains = np.where(undoes_cut, -np.inf, gains)
         indices, pairs = ranked(gains, ranks)
         return _merged(self.starts.at(indices), self.axis, first[pairs], second[pairs])
+
+    def many_splits(self, count: int) -> np.ndarray:
+        """Return the memberships after each start's best cuts, of which there are so many."""
+        memberships = self.starts.memberships[self.axis]
+        starts = np.arange(len(memberships))[:, None]
+        cut = np.argsort(-self.cut_gains, axis=1, kind="stable")[:, :count]
+        cut_off = memberships[starts, cut] * self.cuts.beyond[:, None]
+        grown = np.concatenate([memberships, cut_off], axis=1)
+        grown[starts, cut] -= cut_off
+        return grown
+
+    def disjoint_merges(self, start: int) -> Iterator[tuple[int, int, float]]:
+        """Yield one start's merges with their gains, the best first, and no cluster in two."""
+        first, second = _pairs_of(self.clusters.n_clusters)
+        gains = self.merge_gains[start]
+        is_used = np.zeros(self.clusters.n_clusters, bool)
+        for pair in np.argsort(-gains, kind="stable"):
+            if not (is_used[first[pair]] or is_used[second[pair]]):
+                is_used[first[pair]] = is_used[second[pair]] = True
+                yield first[pair], second[pair], gains[pair]
+
+    def many_merges(self, count: int) -> np.ndarray:
+        """Return the memberships after the first so many `disjoint_merges` of each start."""
+        memberships = self.starts.memberships[self.axis].copy()
+        is_kept = np.ones(memberships.shape[:2], bool)
+        for start in range(len(memberships)):
+            for kept, gone, _ in itertools.islice(self.disjoint_merges(start), count):
+                memberships[start, kept] += memberships[start, gone]
+                is_kept[start, gone] = False
+        return memberships[is_kept].reshape(len(memberships), -1, memberships.shape[2])
 
     def exchanges(self, ranks: slice, wanted: np.ndarray) -> Starts:
         """Return those starts that are `wanted`, after the exchanges of these ranks.
@@ -151,8 +194,7 @@ class Moves:
         grown[:, :, -1] = parts[:, :, 1]
 
         first, second = _pairs_of(n_clusters + 1)
-        merge_gains = self._merge_gains(grown)
-        merge_gains[(first == cut[..., None]) & (second == n_clusters)] = -np.inf  # undoes the cut
+        merge_gains = self._merge_gains_after(cut, grown)[..., first, second]
         pairs = np.argsort(-merge_gains, axis=2, kind="stable")[..., :_MERGES_PER_CUT]
         merge_gains = np.take_along_axis(merge_gains, pairs, axis=2)
 
@@ -162,15 +204,36 @@ class Moves:
         fields = gains, cut.repeat(pairs.shape[2], axis=1), first[pairs], second[pairs]
         return _Exchanges(*(field.reshape(n_starts, -1) for field in fields))
 
-    def _merge_gains(self, totals: np.ndarray) -> np.ndarray:
-        """Rate every pair of the clusters, which lie along the last axis but one."""
-        first, second = _pairs_of(totals.shape[-2])
-        alone = self.clusters.criteria(totals)
-        gains = -alone[..., first] - alone[..., second]
-        for chunk in slices(len(first), max(_STATISTICS_AT_ONCE // totals[..., 0, :].size, 1)):
-            together = totals[..., first[chunk], :] + totals[..., second[chunk], :]
-            gains[..., chunk] += self.clusters.criteria(together)
+    def _merge_gains_after(self, cut: np.ndarray, grown: np.ndarray) -> np.ndarray:
+        """Return a square of the merges' gains after each cut. Only its parts are rated anew."""
+        n_clusters = self.clusters.n_clusters
+        gains = np.empty((*cut.shape, n_clusters + 1, n_clusters + 1))
+        first, second = _pairs_of(n_clusters)
+        gains[..., first, second] = self.merge_gains[:, None]
+        starts, ranks = np.indices(cut.shape)
+        alone = self.clusters.criteria(grown)
+        for part in (cut, n_clusters):
+            together = self.clusters.criteria(grown + grown[starts, ranks, part][:, :, None])
+            with_part = together - alone - alone[starts, ranks, part][..., None]
+            gains[starts, ranks, part, :] = with_part
+            gains[starts, ranks, :, part] = with_part
+        gains[starts, ranks, cut, n_clusters] = -np.inf  # which would undo the cut
         return gains
+
+
+def moves_on_both_axes(
+    runner: EMRunner, objective: Objective, starts: Starts, with_cuts: bool = True
+) -> list[Moves]:
+    """Rate the cuts, or else the merges, of the rows and of the columns, on a thread each."""
+    both_axes: dict[int, Moves] = {}
+
+    def rate(axis: int) -> None:
+        moves = Moves(runner.host, objective, starts, axis)
+        _ = moves.cut_gains if with_cuts else moves.merge_gains  # which are then cached
+        both_axes[axis] = moves
+
+    run_tasks(rate, (0, 1), runner.threads_for(len(starts.table_indices) * _STARTS_OF_EQUAL_COST))
+    return [both_axes[0], both_axes[1]]
 
 
 @functools.lru_cache(16)

@@ -2,8 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,11 +10,14 @@ from gpucari import _families
 from gpucari._backends.recipes import random_uint64
 from gpucari.cluster._data.batch import starts_by_table
 from gpucari.cluster._em.memberships import renumbered
-from gpucari.cluster._em.optima import Outcomes
+from gpucari.cluster._em.objectives import Objective
+from gpucari.cluster._em.optima import Optimum, Outcomes
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._em.statistics import TableInBatch
+from gpucari.cluster._search.breathing import breathe
 from gpucari.cluster._search.initialisations import initial_starts
+from gpucari.cluster._search.progress import Progress
 from gpucari.cluster._search.refinement import refine
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.settings import Settings
@@ -23,30 +25,46 @@ from gpucari.cluster._search.spectral import Points, principal_coordinates, regu
 
 # A warm-up only has to get a start near its optimum, so it stops at this multiple of tol.
 _WARM_UP_TOLERANCE = 100
+# If moves follow, VEM only has to rank the starts, and stops at this multiple.
+_RANKING_TOLERANCE = 4
 
 
 def search(
-    runner: EMRunner, seeds: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, seeds: Sequence[int], settings: Settings, progress: Progress
 ) -> list[StartResults]:
-    """Fit the runner's tables, each with its own seed. `advance` counts the finished starts."""
-    results = run_starts(runner, seeds, settings, advance)
+    """Fit the runner's tables, each with its own seed."""
+    progress.begin("start", settings.n_starts)
+    results = run_starts(runner, seeds, settings, progress)
     if settings.initial_labels:
         return results
-    optima = runner.polished(settings.objective, [result.best for result in results])
+    optima = [result.best for result in results]
     if settings.searches:
         for result in results:
             del result.best  # which the moves would otherwise keep in memory to their end
-        refine(runner, settings.objective, optima)
+        progress.begin("move")
+        improve(runner, settings.objective, optima, progress)
+    else:
+        optima = runner.polished(settings.objective, optima, range(len(optima)))
     for result, optimum in zip(results, optima, strict=True):
         result.replace_best(optimum)
     return results
 
 
+def improve(
+    runner: EMRunner, objective: Objective, optima: list[Optimum], progress: Progress
+) -> None:
+    """Replace each table's optimum by the best that moves lead to: first many at once, then few."""
+    breathe(runner, objective, optima, progress)
+    optima[:] = runner.polished(objective, optima, range(len(optima)))
+    progress.found(optima[0].criterion)
+    refine(runner, objective, optima, progress)
+
+
 def run_starts(
-    runner: EMRunner, seeds: Sequence[int], settings: Settings, advance: Callable[[int], Any]
+    runner: EMRunner, seeds: Sequence[int], settings: Settings, progress: Progress
 ) -> list[StartResults]:
     """Fit the starts: first the even ones from k-means, whose best the others then have to beat."""
-    multistart = _Multistart(runner, seeds, settings, advance)
+    multistart = _Multistart(runner, seeds, settings, progress)
     numbers = np.arange(settings.n_starts)
     # A table of k by l blocks has a rank of min(k, l), of which its margins may explain one.
     rank = min(settings.n_clusters)
@@ -71,12 +89,12 @@ class _Multistart:
         runner: EMRunner,
         seeds: Sequence[int],
         settings: Settings,
-        advance: Callable[[int], Any],
+        progress: Progress,
     ) -> None:
         self.runner = runner
         self.seeds = np.array(seeds, np.uint64)
         self.settings = settings
-        self.advance = advance
+        self.progress = progress
         tables = (TableInBatch(runner.host, i) for i in range(len(runner.host.tables)))
         self.results = [StartResults(table, settings) for table in tables]
         self._lock = threading.Lock()
@@ -101,7 +119,7 @@ class _Multistart:
         keys = random_uint64(self.seeds[table_indices], numbers.astype(np.uint64))
         starts = initial_starts(self.runner, settings, table_indices, keys, points)
         # The first warm-up evens out the clusters' sizes, which may help or harm a start from
-        # k-means. Half of those skip it.
+        # k-means. Half of those skip it, among them all from regularised directions.
         skips_first_warm_up = (numbers % 4 == 0) & (points is not None)
         outcomes = self._run_em(starts, skips_first_warm_up, targets[table_indices])
 
@@ -111,7 +129,8 @@ class _Multistart:
         with self._lock:
             for table_index, part in starts_by_table(table_indices):
                 self.results[table_index].add(numbers[part], outcomes, labels, part)
-        self.advance(len(table_indices))
+            self.progress.found(self.results[0].criteria.max())
+        self.progress.advance(len(table_indices))
 
     def _run_em(
         self, starts: Starts, skips_first_warm_up: np.ndarray, targets: np.ndarray
@@ -129,6 +148,8 @@ class _Multistart:
                 if rank == 0:
                     states["running"] = ~skips_first_warm_up
                 runner.run(warm_up, starts, states)
+            if self.settings.searches and objective.soft:
+                tol *= _RANKING_TOLERANCE
         states = runner.initial_state(objective, starts, tol)
         states["target"] = targets
         return runner.run(objective, starts, states)

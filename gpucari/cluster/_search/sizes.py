@@ -11,9 +11,11 @@ from gpucari.cluster._em.optima import Optimum, starts_at
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.state import Starts
 from gpucari.cluster._em.stopping import negligible_gain
+from gpucari.cluster._search.breathing import breathe
 from gpucari.cluster._search.checkerboards import checkerboards
-from gpucari.cluster._search.moves import Moves
+from gpucari.cluster._search.moves import Moves, moves_on_both_axes
 from gpucari.cluster._search.multistart import run_starts, search
+from gpucari.cluster._search.progress import CountOnly, Progress
 from gpucari.cluster._search.results import StartResults
 from gpucari.cluster._search.settings import Settings
 
@@ -52,30 +54,42 @@ class SizeSearch:
         seed: int,
         ranges: tuple[range, range],
         icl_of: Callable[[Optimum], float],
-        advance: Callable[[int], Any],
+        penalty_of: Callable[[Size], float],
+        progress: Progress,
     ) -> None:
         self.runner = runner
         self.settings = settings
         self.seed = seed
         self.ranges = ranges
         self.icl_of = icl_of
-        self.advance = advance
+        self.penalty_of = penalty_of
+        self.progress = progress
+        self._inner_progress = CountOnly(progress)
         self.visits: dict[Size, Visit] = {}
-        self._full_fits: dict[Size, StartResults] = {}
+        self._starts: dict[Size, StartResults] = {}
         self._unexplored: set[Size] = set()  # whose best fit has not yet been moved from
 
     def walk(self) -> StartResults:
         """Survey the sizes, and then go on from the most promising one for as long as that pays.
 
-        The walk ends at a size that has also been fitted as the estimator itself would fit it.
+        The best size is then fitted afresh, as the estimator itself would fit it, and the walk goes
+        on. It ends at a size whose starts have been run, which the result reports.
         """
         self._survey()
+        self._leap()
+        self._explore(_PATIENCE)
+        self._consider(self._full_fit(self._best_of(self.visits)))
+        self._leap()
         while True:
             self._explore(_PATIENCE)
             size = self._best_of(self.visits)
-            if size in self._full_fits:
+            if size in self._starts:
                 return self._results()
-            self._consider(self._full_fit(size))
+            settings = self.settings._replace(n_clusters=size)
+            (self._starts[size],) = run_starts(
+                self.runner, [self.seed], settings, self._inner_progress
+            )
+            self._consider(self._starts[size].best, _CLOSE_ICL)
 
     def grid(self) -> StartResults:
         """Fit every size, and then start each from its neighbours until none improves."""
@@ -97,13 +111,50 @@ class SizeSearch:
                 n_starts=min(self.settings.n_starts, _SURVEY_STARTS, count**2),
                 tol=self.settings.tol * _ROUGH_TOLERANCE,
             )
-            (results,) = run_starts(self.runner, [self.seed], settings, self.advance)
+            (results,) = run_starts(self.runner, [self.seed], settings, self._inner_progress)
             self._rough_fit(starts_at([results.best], [0]))
             has_peaked = count >= _SURVEY_AT_LEAST and self._best_icl() <= previous_icl
             if has_peaked or count >= max(most_rows, most_columns):
                 return
             previous_icl = self._best_icl()
             count *= 2
+
+    def _leap(self) -> None:
+        """Split or merge many clusters of the best fit at once, for as long as that raises ICL."""
+        objective = self.settings.objective
+        while True:
+            previous_icl = self._best_icl()
+            optima = [self.visits[self._best_of(self.visits)].optimum]
+            breathe(self.runner, objective, optima, self._inner_progress)
+            self._consider(optima[0], _CLOSE_ICL)
+            start = starts_at(optima, [0])
+            both_axes = moves_on_both_axes(self.runner, objective, start)
+            for changed in (self._with_paying_splits, self._with_paying_merges):
+                leap = Starts(start.table_indices, [changed(moves) for moves in both_axes])
+                changes = [len(leap.memberships[a][0]) - optima[0].n_clusters[a] for a in (0, 1)]
+                if max(map(abs, changes)) > 1:  # the walk takes the single steps
+                    self._rough_fit(leap)
+            if self._best_icl() - previous_icl <= self._penalty_of_a_cluster(both_axes[0]):
+                return
+
+    def _with_paying_splits(self, moves: Moves) -> np.ndarray:
+        """Return the memberships after all the cuts that gain more than ICL charges for them."""
+        n_paying = np.count_nonzero(moves.cut_gains > self._penalty_of_a_cluster(moves))
+        room = self.ranges[moves.axis][-1] - moves.clusters.n_clusters
+        return moves.many_splits(min(int(n_paying), room))
+
+    def _with_paying_merges(self, moves: Moves) -> np.ndarray:
+        """Return the memberships after all the merges that lose less than ICL gives back."""
+        penalty = self._penalty_of_a_cluster(moves)
+        n_paying = sum(gain > -penalty for _, _, gain in moves.disjoint_merges(0))
+        room = moves.clusters.n_clusters - self.ranges[moves.axis][0]
+        return moves.many_merges(min(n_paying, room))
+
+    def _penalty_of_a_cluster(self, moves: Moves) -> float:
+        """Return what ICL charges for one more cluster on the axis of these moves."""
+        k, l = (len(memberships[0]) for memberships in moves.starts.memberships)
+        grown = (k + 1, l) if moves.axis == 0 else (k, l + 1)
+        return self.penalty_of(grown) - self.penalty_of((k, l))
 
     def _explore(self, patience: float) -> None:
         """Fit the neighbours of the best unexplored size, until so many in a row gain nothing."""
@@ -123,7 +174,7 @@ class SizeSearch:
         """Yield starts with one cluster more or fewer on one axis, or one more on both."""
         batch = self.runner.host
         start = starts_at([optimum], [0])
-        rows, columns = (Moves(batch, self.settings.objective, start, axis) for axis in (0, 1))
+        rows, columns = moves_on_both_axes(self.runner, self.settings.objective, start)
         for moves, count, allowed in zip(
             (rows, columns), optimum.n_clusters, self.ranges, strict=True
         ):
@@ -140,8 +191,8 @@ class SizeSearch:
     def _full_fit(self, size: Any) -> Optimum:
         """Fit one size as the estimator itself would."""
         settings = self.settings._replace(n_clusters=size)
-        (results,) = search(self.runner, [self.seed], settings, self.advance)
-        self._full_fits[size] = results
+        (results,) = search(self.runner, [self.seed], settings, self._inner_progress)
+        self._starts[size] = results
         return results.best
 
     def _rough_fit(self, starts: Starts) -> None:
@@ -151,14 +202,14 @@ class SizeSearch:
         objective = self.settings.objective
         states = self.runner.initial_state(objective, starts, self.settings.tol * _ROUGH_TOLERANCE)
         outcomes = self.runner.run(objective, starts, states)
-        self.advance(len(states))
+        self.progress.advance(len(states))
         for start, doubt in enumerate(_CLOSE_ICL + _MORE_ITERATIONS * negligible_gain(states)):
             self._consider(outcomes.optimum(start), doubt)
 
     def _consider(self, optimum: Optimum, doubt: float = 0) -> None:
         """Record a fit, unless some of its clusters are empty: then go on without those.
 
-        A rough fit is first polished if its ICL is within this `doubt` of the best.
+        A rough fit first goes on to tol if its ICL is within this `doubt` of the best.
         """
         labels = [_gapless_labels(memberships) for memberships in optimum.memberships]
         size = tuple(int(axis.max()) + 1 for axis in labels)
@@ -169,10 +220,12 @@ class SizeSearch:
             return
         visit = Visit(self.icl_of(optimum), optimum)
         if doubt and self._is_better(visit) and visit.icl + doubt > self._best_icl():
-            (polished,) = self.runner.polished(self.settings.objective, [optimum])
-            self._consider(polished)
+            self._consider(self._polished(optimum, self.settings.tol))
         else:
             self._record(visit)
+
+    def _polished(self, optimum: Optimum, tol: float | None) -> Optimum:
+        return self.runner.polished(self.settings.objective, [optimum], [0], tol)[0]
 
     def _is_allowed(self, size: tuple[int, ...]) -> bool:
         return size[0] in self.ranges[0] and size[1] in self.ranges[1]
@@ -186,6 +239,8 @@ class SizeSearch:
         if self._is_better(visit):
             self.visits[visit.optimum.n_clusters] = visit
             self._unexplored.add(visit.optimum.n_clusters)
+            k, l = self._best_of(self.visits)
+            self.progress.say(f"best ICL {self._best_icl():.7g} at {k} x {l}")
 
     def _best_icl(self) -> float:
         return max((visit.icl for visit in self.visits.values()), default=-np.inf)
@@ -196,8 +251,11 @@ class SizeSearch:
 
     def _results(self) -> StartResults:
         size = self._best_of(self.visits)
-        results = self._full_fits[size]
-        results.replace_best(self.visits[size].optimum)
+        results = self._starts[size]
+        visit = self.visits[size]
+        converged = self._polished(visit.optimum, None)
+        # ICL judges the hard labels, so a higher ELBO may lower it a little.
+        results.replace_best(converged if self.icl_of(converged) >= visit.icl else visit.optimum)
         return results
 
 
