@@ -1,7 +1,9 @@
 """Co-cluster a table of counts, of 0 and 1, or of real numbers."""
 
 import argparse
+import contextlib
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,10 +75,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or auto, to search for both",
     )
     parser.add_argument(
+        "--max-clusters",
+        nargs=2,
+        type=count,
+        metavar=("H", "L"),
+        help="the limits of --clusters auto (default: 50 50)",
+    )
+    parser.add_argument(
         "--method",
         choices=_METHODS,
         help="vem and cem alone fit the degree-corrected Poisson block model "
-        "(default: croinfo, and vem for a range or auto)",
+        "(default: croinfo, and vem for a range, auto or --dispersion)",
     )
     parser.add_argument(
         "--absent",
@@ -85,6 +94,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--binarize", type=float, metavar="X", help="for the Bernoulli model: above X is 1, else 0"
+    )
+    parser.add_argument(
+        "--dispersion",
+        type=_dispersion,
+        metavar="X|auto",
+        help="for the Poisson models: the counts' variance over their mean (default: 1)",
     )
     parser.add_argument("--starts", type=count, default=10, help="default: 10")
     parser.add_argument("--init", choices=["random"], help="use random starts alone")
@@ -99,6 +114,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_progress(parser)
     add_hints(parser, labels=False)
+
+
+def _dispersion(text: str) -> float | str:
+    """Parse a positive number, or the word auto."""
+    if text == "auto":
+        return text
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is neither a positive number nor auto")
 
 
 def _counts(text: str) -> range:
@@ -132,7 +157,9 @@ def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     path, ranges = _table_and_ranges(arguments)
     chooses_size = not ranges or any(len(counts) > 1 for counts in ranges)
-    name = arguments.method or ("vem" if chooses_size else "croinfo")
+    if arguments.max_clusters and ranges:
+        raise ValueError("--max-clusters limits --clusters auto, and a range has its own limits")
+    name = arguments.method or ("vem" if chooses_size or arguments.dispersion else "croinfo")
     method = _METHODS[name]
     if chooses_size and not method.has_icl:
         raise ValueError(
@@ -157,6 +184,8 @@ def run(arguments: argparse.Namespace) -> None:
         search = _door.icl_grid(estimator, ranges)
     elif chooses_size:
         search = gpucari.cluster.ICLSearch(estimator, progress=arguments.progress)
+        if arguments.max_clusters:
+            search.set_params(max_clusters=tuple(arguments.max_clusters))
     with explained(path, table.counts, name):
         check_absent(table.counts, name, method.takes_missing, arguments.absent)
         (search or estimator).fit(table.counts)
@@ -165,6 +194,8 @@ def run(arguments: argparse.Namespace) -> None:
     if search:
         fit_report.show_icl(search, whole=bool(ranges))
     options.remark(f"fitted {method.in_words}")
+    if arguments.dispersion == "auto":
+        options.remark(f"the dispersion is {fit.dispersion_:.3g}")
     options.remark(f"{name}: the best start's criterion is {fit.criterion_:.7g}")
     fit_report.show_blocks(fit, table.counts)
     if not arguments.method and is_binary(table.counts):
@@ -185,6 +216,10 @@ def _settings(method: Method, arguments: argparse.Namespace) -> dict[str, Any]:
         if method.estimator != "BernoulliLBM":
             raise ValueError("--binarize needs --method bernoulli-vem or bernoulli-cem")
         settings["binarize"] = arguments.binarize
+    if arguments.dispersion is not None:
+        if method.estimator != "PoissonLBM":
+            raise ValueError("--dispersion needs --method vem, cem, poisson-vem or poisson-cem")
+        settings["dispersion"] = arguments.dispersion
     if arguments.absent == "missing" and method.takes_missing:
         settings["absent"] = "missing"
     return settings

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
@@ -32,6 +33,7 @@ from gpucari.cluster._data.missing import (
     refuse_missing,
 )
 from gpucari.cluster._data.tables import PreparedTable, corrected_table, refuse_negative
+from gpucari.cluster._dispersion import MOST_ROUNDS
 from gpucari.cluster._em.loops import Loop, running_on
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.optima import Optimum
@@ -118,6 +120,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _floor_warning(self, results: StartResults) -> str | None:
         """Return a warning if an arbitrary bound on the parameters has decided a fit."""
+        return None
+
+    def _revised(self, table: PreparedTable, results: StartResults | None) -> PreparedTable | None:
+        """Return another form of the table, if its fit, or else one block, shows the need."""
         return None
 
     def _criterion(self, gain: np.ndarray, table: PreparedTable) -> np.ndarray:
@@ -289,12 +295,21 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         loop: Loop,
         progress: Progress,
     ) -> dict[int, StartResults]:
-        """Fit tables of one form, by their indices."""
-        runner = EMRunner(list(tables.values()), loop, settings.max_iter, settings.tol)
-        first = runner.host.tables[0]
-        progress.describe_by(lambda gain: f"best {self._criterion(np.array(gain), first):.7g}")
-        found = search(runner, [seeds[index] for index in tables], settings, progress)
-        return dict(zip(tables, found, strict=True))
+        """Fit tables of one form, by their indices. Any that is then revised is fitted again."""
+        found: dict[int, StartResults] = {}
+        for _ in range(MOST_ROUNDS):
+            runner = EMRunner(list(tables.values()), loop, settings.max_iter, settings.tol)
+            progress.describe_by(functools.partial(self._in_words, runner.host.tables[0]))
+            results = search(runner, [seeds[index] for index in tables], settings, progress)
+            found.update(zip(tables, results, strict=True))
+            revised = {index: self._revised(table, found[index]) for index, table in tables.items()}
+            tables = {index: table for index, table in revised.items() if table is not None}
+            if not tables:
+                break
+        return found
+
+    def _in_words(self, table: PreparedTable, gain: float) -> str:
+        return f"best {self._criterion(np.array(gain), table):.7g}"
 
     def _checked_table(
         self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings

@@ -20,6 +20,7 @@ from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.optima import Optimum
 from gpucari.cluster._em.statistics import Estimate, TableInBatch
 from gpucari.cluster._memory import require_room_to_place
+from gpucari.cluster._search.results import StartResults
 from gpucari.typing import TableLike
 
 _NO_CELL = 1e-9  # an exposure below this share is what rounding leaves of none
@@ -40,6 +41,10 @@ class BlockModel(CoClusterer):
 
     def _removes_margins(self) -> bool:
         return False
+
+    def _size_warning(self, results: StartResults) -> str | None:
+        """Return a warning if ICL cannot be trusted to have chosen the size of this fit."""
+        return None
 
     def _in_range(self, cells: Any, name: str) -> Any:
         """Refuse the values that the family cannot have."""

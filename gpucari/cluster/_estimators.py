@@ -12,6 +12,7 @@ from gpucari import _families
 from gpucari._inputs.counts import stored, with_values
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._measures import block_lift, logarithm
+from gpucari.cluster import _dispersion
 from gpucari.cluster._base import CoClusterer
 from gpucari.cluster._block_model import BlockModel
 from gpucari.cluster._data import tables
@@ -103,6 +104,10 @@ class PoissonLBM(BlockModel):
     degree_corrected : bool, default True
         If false, a cell's mean is just ``gamma[k, l]``, so that clusters may differ in level.
         Only that form takes missing cells. Criteria and ICL cannot be compared between the two.
+    dispersion : float or "auto", default 1.0
+        The ratio of the counts' variance to their mean, by which the cells' log-likelihood is
+        divided, also in ``icl_`` and `score`. So those compare only at one dispersion. "auto"
+        estimates it from the fit, as at least 1, and fits again if it has changed by a quarter.
 
     Attributes
     ----------
@@ -111,6 +116,8 @@ class PoissonLBM(BlockModel):
     {delta}
     gamma_ : ndarray, shape (H, L)
         The block effects. With degree correction they are ``delta_`` divided by the table's total.
+    dispersion_ : float
+        The dispersion that the fit used.
 
     References
     ----------
@@ -124,7 +131,9 @@ class PoissonLBM(BlockModel):
     (1.0, (60, 2))
     """
 
-    degree_corrected = True  # for estimators that were pickled before this was an argument
+    # These serve the estimators that were pickled before they were arguments.
+    degree_corrected = True
+    dispersion: float | Literal["auto"] = 1.0
 
     def __init__(
         self,
@@ -135,6 +144,7 @@ class PoissonLBM(BlockModel):
         equal_proportions: bool = False,
         absent: Literal["zero", "missing"] = "zero",
         degree_corrected: bool = True,
+        dispersion: float | Literal["auto"] = 1.0,
         n_init: int = 10,
         init: CoPartitionLike | Literal["random"] | None = None,
         max_iter: int = 100,
@@ -153,6 +163,7 @@ class PoissonLBM(BlockModel):
         self.random_state = random_state
         self.progress = progress
         self.degree_corrected = degree_corrected
+        self.dispersion = dispersion
 
     def _family(self) -> int:
         return _families.POISSON
@@ -170,7 +181,14 @@ class PoissonLBM(BlockModel):
 
     def _prepared(self, given: Observed, kept: Kept, name: str) -> PreparedTable:
         prepare = tables.corrected_table if self.degree_corrected else tables.count_table
-        return prepare(given, kept, name)
+        dispersion = _dispersion.checked_dispersion(self.dispersion) or 1.0
+        return _dispersion.with_dispersion(prepare(given, kept, name), dispersion)
+
+    def _revised(self, table: PreparedTable, results: StartResults | None) -> PreparedTable | None:
+        return _dispersion.revised(table, results) if self.dispersion == "auto" else None
+
+    def _size_warning(self, results: StartResults) -> str | None:
+        return _dispersion.overdispersion_warning(results) if self.dispersion == 1 else None
 
     def _mismatch_warning(self, cells: Any) -> str | None:
         values = stored(cells)
@@ -182,6 +200,7 @@ class PoissonLBM(BlockModel):
         )
 
     def _set_parameters(self, fitted: Estimate, table: PreparedTable) -> None:
+        self.dispersion_ = table.dispersion
         self.delta_ = fitted.means
         self.gamma_ = table.unit * fitted.means
         if self.degree_corrected:
@@ -201,7 +220,9 @@ class PoissonLBM(BlockModel):
         if self.degree_corrected:
             if not hasattr(self, "_column_shares"):
                 raise ValueError("this model was saved before it had a score; fit it again")
-            cells = cells * (self._column_shares > 0)  # the other columns took no part
+            took_part = self._column_shares > 0
+            in_column = took_part if isinstance(cells, np.ndarray) else took_part[cells.indices]
+            cells = with_values(cells, stored(cells) * in_column)
             totals = cells.sum(axis=1)
             means = self.delta_
             exposures = np.outer(totals, self._column_shares @ columns)
@@ -214,7 +235,8 @@ class PoissonLBM(BlockModel):
         log_factorials = with_values(cells, gammaln(successors, out=successors))
         for_sum, _, for_exposure = _families.scores(_families.POISSON, means, 1.0)
         of_blocks = cells @ columns @ for_sum.T + exposures @ for_exposure.T
-        return of_blocks + (of_margins - log_factorials.sum(axis=1))[:, None]
+        likelihoods = of_blocks + (of_margins - log_factorials.sum(axis=1))[:, None]
+        return likelihoods / getattr(self, "dispersion_", 1.0)
 
 
 @shares_parameters

@@ -14,6 +14,8 @@ from gpucari._backends.loading import steps_down
 from gpucari._inputs.scalars import as_count
 from gpucari._support.warning import warn
 from gpucari.cluster._block_model import BlockModel
+from gpucari.cluster._data.tables import PreparedTable
+from gpucari.cluster._dispersion import MOST_ROUNDS
 from gpucari.cluster._em.loops import running_on
 from gpucari.cluster._em.runner import EMRunner
 from gpucari.cluster._em.statistics import TableInBatch
@@ -34,8 +36,9 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     """Choose both numbers of clusters of a latent block model, by its ICL.
 
     It fits 1 x 1, 2 x 2, 4 x 4 and so on while ICL rises. Then it splits and merges the clusters of
-    the most promising fit so far, until six in a row have led to nothing better. So it visits few
-    sizes, and each of them from several sides. The result goes straight into `gpucari.score`.
+    the most promising fit so far, first many at once and then one by one, until six sizes in a row
+    have led to nothing better. So it visits few sizes, and each of them from several sides. The
+    result goes straight into `gpucari.score`. Counts that are clearly overdispersed get a warning.
 
     Parameters
     ----------
@@ -118,15 +121,22 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             running_on(backend, [X], _TYPICAL_STARTS) as loop,
             reporting(self.progress) as progress,
         ):
-            runner = EMRunner([table], loop, settings.max_iter, settings.tol)
-            icl_of = functools.partial(model._icl, in_batch=TableInBatch(runner.host, 0))
-            penalty_of = functools.partial(model._icl_penalty, table=table)
             progress.begin("fit")
-            sizes = SizeSearch(runner, settings, seed, possible, icl_of, penalty_of, progress)
-            results = self._run(sizes)
+            # A table is revised by a single block first, since a search of it as it is may be slow.
+            revised: PreparedTable | None = model._revised(table, None) or table
+            for _ in range(MOST_ROUNDS):
+                if revised is None:
+                    break
+                runner = EMRunner([revised], loop, settings.max_iter, settings.tol)
+                icl_of = functools.partial(model._icl, in_batch=TableInBatch(runner.host, 0))
+                penalty_of = functools.partial(model._icl_penalty, table=revised)
+                sizes = SizeSearch(runner, settings, seed, possible, icl_of, penalty_of, progress)
+                results = self._run(sizes)
+                revised = model._revised(revised, results)
             model.n_row_clusters, model.n_column_clusters = results.best.n_clusters
             model._set_fitted(results)
             fit_warnings.add_fit(results)
+            fit_warnings.add_message(model._size_warning(results))
             fit_warnings.add_message(model._floor_warning(results))
         self._set_fitted(model, sizes)
         fit_warnings.warn()

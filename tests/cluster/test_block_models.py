@@ -328,3 +328,11 @@ def test_every_table_of_a_list_is_checked_for_room(monkeypatch):
     tables = [sparse.eye_array(3000), np.broadcast_to(1, (3000, 3000))]
     with pytest.raises(ValueError, match=r"a fit of shape \(3000, 3000\) needs 0.2 GB"):
         CroInfo().fit_batch(tables)
+
+
+def test_new_rows_that_stay_sparse():
+    table = np.pad(simulate.poisson_lbm((50, 30), 2 + PATTERN, rng=0)[0], (0, 300))
+    fit = PoissonLBM(3, 2, random_state=0).fit(table)
+    table[0, -1] = 99  # in a column that took no part
+    assert fit.predict_proba(table)[:50] == pytest.approx(fit.predict_proba(table[:50]))
+    assert np.array_equal(fit.predict(sparse.csr_array(table)), fit.row_labels_)

@@ -46,6 +46,7 @@ class PreparedTable:
     unit: float = 1.0
     powers: int = 1  # the highest power of the cells whose sums the family needs
     least_variance: float = _families.LEAST_VARIANCE  # of a block, as a share of the table's
+    dispersion: float = 1.0  # by which counts and their exposures have been divided
 
     @property
     def form(self) -> tuple[Any, ...]:
