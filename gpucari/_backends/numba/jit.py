@@ -33,7 +33,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             with contextlib.suppress(OSError):
                 self.flush()
         if compiled is None:
-            _announce_compilation()
+            _announce_compilation(_work_of(self._py_func))
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -42,16 +42,26 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
     def load_overload(self, signature: Any, context: Any) -> None:
-        _announce_compilation()
+        _announce_compilation(_work_of(self._function))
+
+
+def _work_of(function: Callable[..., Any]) -> str:
+    """Say what is compiled with this kernel, and how long that takes."""
+    if function.__module__.startswith("gpucari.cluster."):
+        return "the fits for this CPU, which takes 10 to 20 seconds"
+    return "for this CPU, which takes a few seconds"
 
 
 @functools.cache
-def _announce_compilation() -> None:
+def _announce_compilation(what: str) -> None:
     """Tell a user at a terminal, once, why nothing seems to happen."""
     with contextlib.suppress(AttributeError, OSError, ValueError):  # there may be no stream
         if sys.stderr.isatty():
-            print("gpucari: compiling for this CPU, which takes a few seconds", file=sys.stderr)
+            print(f"gpucari: compiling {what}", file=sys.stderr)
 
 
 def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
@@ -68,7 +78,7 @@ def kernel(function: Callable[..., Any], allocates: bool = False) -> Any:
         # Beside the source if that is writable, and otherwise in the user's cache folder.
         compiled._cache = _ForgivingCache(function)
     except (RuntimeError, OSError):  # neither folder is writable
-        compiled._cache = _NoCache()
+        compiled._cache = _NoCache(function)
     return compiled
 
 

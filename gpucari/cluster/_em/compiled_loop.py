@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari._backends.numba.jit import allocating_kernel
+from gpucari._backends.numba.jit import kernel
 from gpucari._support.threads import stop_if_interrupted
 from gpucari.cluster._data.batch import Batch
 from gpucari.cluster._em.compiled_step import (
@@ -16,7 +16,7 @@ from gpucari.cluster._em.compiled_step import (
     new_workspace,
     take_statistics,
 )
-from gpucari.cluster._em.compiled_sums import copy, lines_of, vectorised
+from gpucari.cluster._em.compiled_sums import copy, inlined, lines_of, vectorised
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.state import LOG, Starts
 from gpucari.cluster._em.stopping import (
@@ -47,6 +47,11 @@ def run_em(batch: Batch, objective: Objective, starts: Starts, states: np.ndarra
     turns_per_call = _PRODUCTS_PER_CALL // (products_for_statistics + products_for_steps) + 1
     exposures = tuple(batch.exposures)
     memberships = tuple(starts.memberships)
+    rows, columns = memberships[0][0], memberships[1][0]
+    workspaces = (
+        new_workspace(objective.family, batch.has_missing, rows, columns),
+        new_workspace(objective.family, batch.has_missing, columns, rows),
+    )
     log = np.empty(_LOG_ENTRIES_PER_CALL, LOG)
     logs = [np.empty(0, LOG)]
     while states["running"].any():
@@ -57,6 +62,7 @@ def run_em(batch: Batch, objective: Objective, starts: Starts, states: np.ndarra
             objective,
             starts.table_indices,
             memberships,
+            workspaces,
             states,
             turns_per_call,
             log,
@@ -65,27 +71,22 @@ def run_em(batch: Batch, objective: Objective, starts: Starts, states: np.ndarra
     return np.concatenate(logs)
 
 
-@allocating_kernel
+@kernel
 def _take_turns(
     lines: Any,
     exposures: Any,
     objective: Objective,
     table_indices: np.ndarray,
     memberships: Any,
+    workspaces: Any,
     states: np.ndarray,
     n_turns: int,
     log: np.ndarray,
 ) -> int:
     """Take about so many turns, start after start. Return how many entries they logged."""
-    rows, columns = memberships[0][0], memberships[1][0]
-    has_missing = lines[0].has_missing
-    workspaces = (
-        new_workspace(objective.family, has_missing, rows, columns),
-        new_workspace(objective.family, has_missing, columns, rows),
-    )
     # Updates leave rounding errors, which would pass for cells in a block that has none. Only soft
     # steps and missing cells give such blocks.
-    may_update = not objective.soft and not has_missing
+    may_update = not objective.soft and not lines[0].has_missing
     n_logged = 0
     for start in range(len(states)):
         while states[start]["running"]:
@@ -111,7 +112,7 @@ def _take_turns(
     return n_logged
 
 
-@vectorised
+@inlined
 def _take_turn(
     work: Any,
     objective: Objective,

@@ -12,7 +12,6 @@ from gpucari._families import (
     least_share,
     parameters,
     pooled_variance,
-    powers,
     scores,
 )
 from gpucari.cluster._em.compiled_sums import (
@@ -21,6 +20,7 @@ from gpucari.cluster._em.compiled_sums import (
     copy,
     dot,
     fill,
+    inlined,
     multiply,
     vectorised,
 )
@@ -29,7 +29,7 @@ from gpucari.cluster._em.state import ITEM_ROUNDING
 from gpucari.cluster._em.statistics import Layout, layout_of
 
 jitable = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
-for _function in (is_gaussian, layout_of, least_share, parameters, pooled_variance, powers, scores):
+for _function in (is_gaussian, least_share, parameters, pooled_variance, scores):
     jitable(_function)
 
 # So many items go through a whole E-step together, while they are in the nearest cache.
@@ -59,7 +59,6 @@ class Workspace(NamedTuple):
     counted: np.ndarray  # the other axis's memberships from which the statistics were taken
 
 
-@helper
 def new_workspace(
     family: int, has_missing: bool, memberships: np.ndarray, other_memberships: np.ndarray
 ) -> Workspace:
@@ -68,7 +67,7 @@ def new_workspace(
     layout = layout_of(family, has_missing, len(other_memberships))
     n_statistics = layout.size + 1
     statistics = np.empty((n_statistics, n_items))
-    fill(statistics[layout.size], 1.0)
+    statistics[layout.size] = 1
     return Workspace(
         layout,
         statistics,
@@ -84,7 +83,7 @@ def new_workspace(
     )
 
 
-@vectorised
+@inlined
 def take_statistics(
     work: Any,
     lines: Any,
@@ -208,7 +207,7 @@ def extrapolate(work: Any, share: float) -> None:
             weights[s] += share * change
 
 
-@vectorised
+@inlined
 def e_step(work: Any, objective: Objective, previous: np.ndarray, out: np.ndarray) -> float:
     """Write the memberships that the weights give, add them up, and return their entropy."""
     uses_blas = _uses_blas(work)
@@ -320,7 +319,7 @@ def _harden(values: np.ndarray, first: int, top_scores: np.ndarray, unplaced: np
             unplaced[i] -= joins
 
 
-@vectorised
+@inlined
 def _fill_empty_cluster(work: Any, previous: np.ndarray, memberships: np.ndarray, k: int) -> None:
     """Give cluster `k` the item that loses least by joining it, and is not alone."""
     scores_there = work.scratch[0]

@@ -18,6 +18,9 @@ from gpucari.cluster._data.batch import Batch
 # Sums may be added in any order, which vector instructions need. On one CPU that order is fixed.
 _REORDER = {"reassoc", "contract", "nsz"}
 vectorised = functools.partial(helper, fastmath=_REORDER, forceinline=False, _nrt=False)
+# Numba optimises a function again inside each of its callers. So a large one that has one caller,
+# and adds up nothing itself, compiles quicker as a part of that caller.
+inlined = functools.partial(helper, inline="always", _nrt=False)
 # So many cells of a dense table serve all the clusters in turn, while they are in the cache.
 _CELLS_AT_ONCE = 2**14
 _UNUSED = np.empty(0, np.int32)
@@ -127,7 +130,7 @@ def add_lines(weights: np.ndarray, lines: np.ndarray, pitch: int, out: np.ndarra
         a, b = b, c
 
 
-@vectorised
+@inlined
 def add_weighted_sums(lines: Any, table_index: int, weights: np.ndarray, out: np.ndarray) -> None:
     """Add each item's sums over the other axis, for each row of `weights` and each layer."""
     n_clusters, n_other_items = weights.shape
@@ -141,7 +144,7 @@ def add_weighted_sums(lines: Any, table_index: int, weights: np.ndarray, out: np
             _add_cells(values[first_line * out.shape[1] :], weights, sums)
 
 
-@vectorised
+@inlined
 def _add_cells(cells: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """Add the weighted lines of a dense layer. Each of its cells comes from memory once."""
     n_items = out.shape[1]
