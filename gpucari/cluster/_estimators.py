@@ -133,7 +133,7 @@ class PoissonLBM(BlockModel):
 
     # These serve the estimators that were pickled before they were arguments.
     degree_corrected = True
-    dispersion: float | Literal["auto"] = 1.0
+    dispersion: float | str = 1.0
 
     def __init__(
         self,
