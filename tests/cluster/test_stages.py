@@ -51,3 +51,9 @@ def test_cem_needs_both_of_its_warm_ups_for_unequal_clusters():
     )
     fit = PoissonLBM(algorithm="cem", init="random", random_state=0).fit(table)
     assert gpucari.cari(fit, truth) > 0.9
+
+
+def test_the_survey_stops_when_more_clusters_no_longer_pay():
+    table, _ = simulate.bernoulli_lbm((120, 120), 0.1 + 0.8 * np.eye(2), rng=0)
+    search = ICLSearch(BernoulliLBM(algorithm="cem", equal_proportions=True), random_state=0)
+    assert search.fit(table).results_["n_row_clusters"].max() < 8
