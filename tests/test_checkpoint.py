@@ -1,5 +1,6 @@
 """A study that goes on from its checkpoint."""
 
+import copy
 import functools
 import shutil
 import subprocess
@@ -179,3 +180,25 @@ def test_the_first_format_still_opens(path):
     assert run(path, methods={"signs": signs})["cari"].tolist() == (
         run(None, methods={"signs": signs})["cari"].tolist()
     )
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (np.random.default_rng(0), np.random.default_rng(1)),
+        (np.random.RandomState(0), np.random.RandomState(1)),
+    ],
+)
+def test_a_generator_counts_by_its_state(path, first, second):
+    run(path, methods={"vem": GaussianLBM(random_state=first)}, count=1)
+    run(path, methods={"vem": GaussianLBM(random_state=copy.deepcopy(first))}, count=1)
+    with pytest.raises(ValueError, match="with random_state="):
+        run(path, methods={"vem": GaussianLBM(random_state=second)}, count=1)
+
+
+def test_a_fitted_estimator_as_a_start_counts_by_its_labels(path):
+    design = {(30, 0.5): DESIGNS[30, 0.5]}
+    first, second = (GaussianLBM(random_state=0).fit(DESIGNS[30, 0.5](rng=i)[0]) for i in (0, 1))
+    run(path, design, {"vem": GaussianLBM(init=first)}, count=1)
+    with pytest.raises(ValueError, match="with init="):
+        run(path, design, {"vem": GaussianLBM(init=second)}, count=1)

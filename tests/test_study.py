@@ -1,6 +1,7 @@
 """Simulation studies, their designs and their figure."""
 
 import functools
+import sys
 import warnings
 
 import joblib
@@ -191,6 +192,23 @@ def test_a_search_gets_the_backend_of_the_study(monkeypatch):
     methods = {"search": ICLSearch(GaussianLBM()), "fit": GaussianLBM(3, 2)}
     results = gpucari.study({"": DESIGNS[2.0]}, methods, 1, backend="numpy", rng=0)
     assert results["cari"].tolist() == [1, 1]
+
+
+def test_without_joblib_only_n_jobs_is_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "joblib", None)
+    assert len(gpucari.study(DESIGNS, {"guess": guess}, 1)["cari"]) == 2
+    with pytest.raises(ImportError, match="n_jobs"):
+        gpucari.study(DESIGNS, {"guess": guess}, 1, n_jobs=2)
+
+
+def test_a_backend_that_fails_during_a_study_is_not_the_methods_failure(monkeypatch):
+    def breaking(*_, **__):
+        monkeypatch.setattr("gpucari._study.fitting.require", lambda name: 1 / 0)
+        raise RuntimeError
+
+    monkeypatch.setattr(GaussianLBM, "_fit_list", breaking)
+    with pytest.raises(ZeroDivisionError):
+        gpucari.study(DESIGNS, {"vem": GaussianLBM()}, 1, backend="numpy")
 
 
 def test_failures_give_nan_and_one_warning_each():

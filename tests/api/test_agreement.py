@@ -108,3 +108,10 @@ def test_labels_on_an_emulated_gpu(emulated_gpu, rng):
     x, y = emulator.asarray(a), emulator.asarray(b)
     assert_array_equal(gpucari.cluster_agreement(x, y).recall.get(), by_sets(a, b)[0][2])
     assert_array_equal(gpucari.item_agreement(x, y).get(), by_sets(a, b)[1])
+
+
+def test_a_pair_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: 5 * 10**7)
+    labels = np.zeros(10**7, np.uint8)
+    with pytest.raises(ValueError, match="comparing a pair"):
+        gpucari.cluster_agreement(labels, labels)

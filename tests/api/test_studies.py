@@ -140,3 +140,10 @@ def test_tables_on_one_axis_and_shuffles_on_the_other(backend, rng):
         for name in (None, "numpy")
     ]
     assert np.array_equal(*null)
+
+
+def test_the_tiny_scores_of_pami_are_not_taken_for_ties(rng):
+    a, b = rng.integers(2, size=(2, 30_000))
+    result = gpucari.permutation_test(a, b, "pami", n_resamples=99, rng=0)
+    hits = (result.null_distribution >= result.statistic).sum()
+    assert result.pvalue == (1 + hits) / 100 < 1
