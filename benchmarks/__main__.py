@@ -16,6 +16,7 @@ from benchmarks import (
     indices,
     instructions,
     kernels,
+    large_fits,
     scale,
     startup,
     studies,
@@ -51,6 +52,8 @@ SECTIONS = {
         block_models.lbm_study,
         block_models.lbm_quality,
         block_models.optima,
+        large_fits.large_optima,
+        large_fits.real_tables,
         coclustering.classic3,
         coclustering.large_table,
         kernels.kernels,
@@ -74,6 +77,7 @@ def main() -> None:
     parser.add_argument(
         "--classic3", type=Path, metavar="FOLDER", help="the folder of classic3.mat"
     )
+    parser.add_argument("--movielens", type=Path, metavar="FOLDER", help="the folder of u.data")
     parser.add_argument(
         "--chart", type=Path, metavar="FILE", help="draw 'batches', and 'sweep' beside it"
     )
@@ -84,7 +88,7 @@ def main() -> None:
     print(
         f"{_processor()}, {thread_count()} threads; Python {platform.python_version()}, {versions}"
     )
-    settings = Settings(arguments.rounds, arguments.classic3, arguments.chart)
+    settings = Settings(arguments.rounds, arguments.classic3, arguments.chart, arguments.movielens)
     for name in arguments.sections or SECTIONS:
         SECTIONS[name](settings)
 

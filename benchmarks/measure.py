@@ -19,6 +19,7 @@ class Settings:
     rounds: int = 15
     classic3: Path | None = None
     chart: Path | None = None
+    movielens: Path | None = None
 
 
 def race(
