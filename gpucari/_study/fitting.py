@@ -2,11 +2,10 @@
 
 import contextlib
 import copy
-import functools
 import inspect
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from gpucari._inputs.indicators import labels_of_indicators
 from gpucari._study.measures import Measures, cause_of, measured
 from gpucari._study.replicates import Replicate
 from gpucari._support.arrays import is_instance
-from gpucari._support.extras import import_extra
 from gpucari.typing import BackendName
 
 
@@ -136,34 +134,3 @@ def _generator_for(function: Any, seed: int) -> dict[str, Any]:
         if default is None or default is inspect.Parameter.empty:
             return {"rng": np.random.default_rng(seed)}
     return {}
-
-
-class Workers(NamedTuple):
-    """Where the methods run that are not fitted in batches."""
-
-    jobs: int
-    map: Callable[..., Iterator[Fit]]  # yields each result as soon as it is there
-
-
-@contextlib.contextmanager
-def workers(n_jobs: int | None) -> Iterator[Workers]:
-    """Yield joblib's workers, or this thread. Without `n_jobs`, joblib's own setting decides."""
-    try:
-        joblib = None if n_jobs == 1 else import_extra("joblib", "cluster", "n_jobs")
-    except ImportError:
-        if n_jobs is not None:
-            raise
-        joblib = None
-    if joblib is None or joblib.effective_n_jobs(n_jobs) == 1:
-        yield Workers(1, map)
-        return
-    try:
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered")
-    except ValueError:  # some of joblib's backends return only whole lists
-        parallel = joblib.Parallel(n_jobs)
-    with parallel:
-        yield Workers(joblib.effective_n_jobs(n_jobs), functools.partial(_spread, parallel, joblib))
-
-
-def _spread(parallel: Any, joblib: Any, function: Any, arguments: Sequence[Any]) -> Iterator[Fit]:
-    yield from parallel(joblib.delayed(function)(x) for x in arguments)

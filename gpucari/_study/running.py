@@ -20,11 +20,12 @@ from gpucari._inputs.counts import stored_size
 from gpucari._inputs.scalars import as_count
 from gpucari._study import settings
 from gpucari._study.checkpoint import Checkpoint
-from gpucari._study.fitting import Fit, Method, Workers, is_method, workers
+from gpucari._study.fitting import Fit, Method, is_method
 from gpucari._study.measures import cause_of
 from gpucari._study.names import check_named, shown
 from gpucari._study.replicates import Replicate, chunks
 from gpucari._study.results import ResultGrid
+from gpucari._study.workers import Workers, workers
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.threads import progress_bar, thread_count
 from gpucari._support.warning import warn
