@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucari import _families
 from gpucari._backends.recipes import random_uint64
-from gpucari.cluster._data.batch import starts_by_table
+from gpucari.cluster._data.batch import Batch, starts_by_table
 from gpucari.cluster._em.memberships import renumbered
 from gpucari.cluster._em.objectives import Objective
 from gpucari.cluster._em.optima import Optimum, Outcomes
@@ -71,7 +71,7 @@ def run_starts(
     n_dimensions = rank - int(settings.removes_margins)
     if settings.searches and n_dimensions:
         from_k_means = numbers[::2]
-        if not runner.host.is_dense and not _families.is_gaussian(settings.objective.family):
+        if _is_mostly_zero(runner.host, settings.objective):
             multistart.run(from_k_means[::2], regularised_directions(runner.host, rank))
             from_k_means = from_k_means[1::2]
         if len(from_k_means):
@@ -79,6 +79,11 @@ def run_starts(
         numbers = numbers[1::2]
     multistart.run(numbers, points=None)
     return multistart.results
+
+
+def _is_mostly_zero(batch: Batch, objective: Objective) -> bool:
+    """Tell sparse counts or edges from a table that is stored sparsely for its missing cells."""
+    return not batch.is_dense and batch.base > 0 and not _families.is_gaussian(objective.family)
 
 
 class _Multistart:
