@@ -173,6 +173,39 @@ def test_an_estimators_warning_reaches_the_user_once():
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize(("n_jobs", "pool"), [(1, "loky"), (2, "loky"), (2, "threading")])
+def test_each_kind_of_warning_comes_once_with_its_total_and_worst_design(n_jobs, pool):
+    def fussy(x):
+        for column in range(2):
+            if x[0, column] > 0:
+                warnings.warn(f"it saw {x[0, column]}", FutureWarning, stacklevel=1)
+        warnings.warn("it always says this", FutureWarning, stacklevel=1)
+        return x[:, 0] > 0, x[0] > 0
+
+    designs = {x: functools.partial(simulate.gaussian_lbm, (9, 9), [[x]]) for x in (-9, -1, 9)}
+    measures = {"saw": lambda run: run.table[0, :2].max() > 0}
+    with pytest.warns(FutureWarning) as caught, joblib.parallel_config(pool):
+        results = gpucari.study(designs, {"f": fussy}, 10, measures=measures, rng=0, n_jobs=n_jobs)
+    always, saw = sorted((str(x.message) for x in caught), key=lambda text: "saw" in text)
+    assert "on 30 of 30 tables" in always
+    assert 10 < results["saw"].sum() < 20
+    assert f"on {results['saw'].sum():.0f} of 30 tables, most of all in design 9 (10 of 10)" in saw
+
+
+@pytest.mark.parametrize(
+    ("method", "text"),
+    [
+        (ICLSearch(GaussianLBM(), max_clusters=(2, 9)), "on 6 of 6 tables.* at the edge"),
+        (GaussianLBM(3, 2, max_iter=2), "on 3 of 6 tables.* design 'weak' .3 of 3.* converged"),
+    ],
+)
+def test_our_estimators_warnings_are_counted_by_table(method, text):
+    weak = functools.partial(simulate.gaussian_lbm, (90, 30), 0.4 * PATTERN)
+    with pytest.warns(UserWarning, match=text) as caught:
+        gpucari.study({"clear": DESIGNS[2.0], "weak": weak}, {"": method}, 3, rng=0)
+    assert len(caught) == 1
+
+
 def test_our_estimators_fit_in_batches_unless_a_subclass_has_its_own_fit():
     class Counting(GaussianLBM):
         calls = 0

@@ -14,8 +14,10 @@ from gpucari._backends.loading import forced_name, require
 from gpucari._inputs.arguments import split_copartition
 from gpucari._inputs.indicators import labels_of_indicators
 from gpucari._study.measures import Measures, cause_of, measured
+from gpucari._study.notices import catching_warnings
 from gpucari._study.replicates import Replicate
 from gpucari._support.arrays import is_instance
+from gpucari._support.warning import Notice, warn
 from gpucari.typing import BackendName
 
 
@@ -26,7 +28,7 @@ class Fit(NamedTuple):
     labels: Any  # a co-partition, or the text of the error that the method raised
     seconds: float
     measured: dict[str, float | str]
-    warning: str = ""  # one raised in a worker would not reach the user
+    notices: Sequence[Notice] = ()  # the warnings that it gave
 
 
 class Method(NamedTuple):
@@ -60,8 +62,9 @@ class Method(NamedTuple):
                 split_copartition(result),
                 seconds,
                 measured(self.measures, x, self.name, result),
+                notices,
             )
-            for x, result in zip(chunk, results, strict=True)
+            for x, (result, notices) in zip(chunk, results, strict=True)
         ]
 
     def fit_alone(self, replicate: Replicate) -> Fit:
@@ -69,13 +72,14 @@ class Method(NamedTuple):
         table = copy.deepcopy(replicate.table)
         start = time.perf_counter()
         try:
-            result = self._result(table, replicate.seed)
-            seconds = time.perf_counter() - start
-            labels, warning = copy.deepcopy(_labels_of(result))  # the method may write to them
+            with catching_warnings() as notices:
+                result = self._result(table, replicate.seed)
+                seconds = time.perf_counter() - start
+                labels = copy.deepcopy(_labels_of(result))  # the method may write to them
         except Exception as error:  # the study goes on, whatever a method raises
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
         values = measured(self.measures, replicate, self.name, result)
-        return Fit(replicate.number, labels, seconds, values, warning)
+        return Fit(replicate.number, labels, seconds, values, notices)
 
     def check_backend(self) -> None:
         """Raise if a named backend cannot run, which is not the method's failure."""
@@ -105,16 +109,18 @@ def _has_the_fit_of(method: Any, class_name: str) -> bool:
     return getattr(type(method), "fit", None) is getattr(cluster, class_name).fit
 
 
-def _labels_of(result: Any) -> tuple[Any, str]:
-    """Return the co-partition in a method's result, and any warning about it."""
+def _labels_of(result: Any) -> tuple[Any, ...]:
+    """Return the co-partition in a method's result."""
     result = result[-1] if is_instance(result, "sklearn.pipeline", "Pipeline") else result
     if (labels := split_copartition(result)) is None and hasattr(result, "biclusters_"):
         rows, columns = result.biclusters_
         axes, warning = labels_of_indicators(rows=rows, columns=columns)
-        return tuple(axes), warning
+        if warning:
+            warn(warning)
+        return tuple(axes)
     if labels is None:
         raise TypeError(f"it gave a {type(result).__name__}, and not the tuple (rows, columns)")
-    return labels, ""
+    return labels
 
 
 def _seeded(estimator: Any, seed: int) -> Any:

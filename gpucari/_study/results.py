@@ -1,15 +1,17 @@
 """A study's results as they come in, whether from a fit or from a checkpoint."""
 
+import collections
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpucari._study.checkpoint import OWN_FIELDS, Line
 from gpucari._study.names import check_columns, column_of, levels_of, shown
+from gpucari._study.notices import by_kind
 from gpucari._support.limits import require_room
-from gpucari._support.warning import warn
+from gpucari._support.warning import Notice, warn
 
 
 class ResultGrid:
@@ -37,6 +39,7 @@ class ResultGrid:
         self._values = np.full((len(self.columns), *shape), np.nan)
         self.is_done = np.zeros(shape, bool)
         self._failures: dict[tuple[int, int, int], dict[str, str]] = {}
+        self.notices: dict[tuple[int, int, int], Sequence[Notice]] = {}
 
     def line(self, d: int, m: int, number: int, values: dict[str, float | str], cause: str) -> Line:
         """Return the line of one fit. A value that is text, or a `cause`, tells of a failure."""
@@ -66,6 +69,21 @@ class ResultGrid:
             self._failures.pop(place, None)
             if "gpucari_failures" in line:
                 self._failures[place] = line["gpucari_failures"]
+
+    def give_warnings(self) -> None:
+        """Give each kind of a method's warnings once, with its count and its worst design."""
+        n_designs, _, n_replicates = self.is_done.shape
+        for m, method in enumerate(self._keys[1]):
+            fits = sorted(x for x in self.notices.items() if x[0][1] == m)
+            for notices in by_kind(fits):
+                ((worst, count),) = collections.Counter(d for d, _, _ in notices).most_common(1)
+                example = next(x for place, x in notices.items() if place[0] == worst)
+                warn(
+                    f"method {method!r}: on {len(notices)} of {n_designs * n_replicates} tables, "
+                    f"most of all in design {self._keys[0][worst]!r} ({count} of {n_replicates}), "
+                    f"{example.text}",
+                    example.category,
+                )
 
     def warn_of_failures(self) -> None:
         """Warn once for each method that has failed, and once for each measure."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,12 +22,11 @@ from gpucari._study.checkpoint import Checkpoint
 from gpucari._study.fitting import Fit, Method, is_method
 from gpucari._study.measures import cause_of
 from gpucari._study.names import check_named, shown
-from gpucari._study.replicates import Replicate, chunks
+from gpucari._study.replicates import chunks
 from gpucari._study.results import ResultGrid
 from gpucari._study.workers import Workers, workers
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.threads import progress_bar, thread_count
-from gpucari._support.warning import warn
 from gpucari.typing import BackendName, FilePath, Metrics, Seed
 
 _UNSAVED_SECONDS = 2.0  # with a checkpoint, about the longest that a batch is drawn or fitted
@@ -132,8 +130,7 @@ def study(
         running = _Running(runnable, list(request.indices), results, kept, pool, advance)
         for d, (title, design) in enumerate(designs.items()):
             running.run_design(d, title, design, key)
-    for (name, category), text in running.warned.items():
-        warn(f"method {name!r}: {text}", category)
+    results.give_warnings()
     results.warn_of_failures()
     return results.table()
 
@@ -156,7 +153,6 @@ class _Running:
         self.kept = kept
         self.pool = pool
         self.advance = advance
-        self.warned: dict[tuple[Any, type[Warning]], str] = {}  # the first of each kind
         self._seconds = np.inf if kept is None else _UNSAVED_SECONDS
         self._has_backend = False
 
@@ -173,15 +169,12 @@ class _Running:
                 needed = [x for x in chunk if not is_done[m, x.number]]
                 if not method.fits_batches():
                     for fit in self.pool.map(method.fit_alone, needed):
-                        if fit.warning:
-                            text = f"on design {title!r}, {fit.warning}"
-                            self.warned.setdefault((method.name, UserWarning), text)
                         self._finish(d, m, [fit], truths)
                     continue
                 while needed:
                     size = int(min(sizes[m], len(needed)))
                     start = time.perf_counter()
-                    self._finish(d, m, self._fit_together(method, needed[:size]), truths)
+                    self._finish(d, m, method.fit_together(needed[:size]), truths)
                     sizes[m] = max(
                         size * self._seconds / (time.perf_counter() - start), thread_count()
                     )
@@ -198,15 +191,6 @@ class _Running:
         choose_on_host(self.methods[0].backend, work)
         self._has_backend = True
 
-    def _fit_together(self, method: Method, batch: list[Replicate]) -> list[Fit]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            fits = method.fit_together(batch)
-        for x in caught:
-            text = f"on design {batch[0].design!r}, {x.message}"
-            self.warned.setdefault((method.name, x.category), text)
-        return fits
-
     def _finish(self, d: int, m: int, fits: list[Fit], truths: dict[int, Any]) -> None:
         """Score some fits, and keep them."""
         lines = []
@@ -218,6 +202,8 @@ class _Running:
             cause = scores if isinstance(scores, str) else ""
             lines.append(self.results.line(d, m, fit.number, values, cause))
             self.results.add(lines[-1])
+            if fit.notices:
+                self.results.notices[d, m, fit.number] = fit.notices
         if self.kept is not None:
             self.kept.append(lines)
         self.advance(len(fits))

@@ -2,7 +2,14 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Notice(NamedTuple):
+    """A warning that has not been given yet."""
+
+    category: type[Warning]
+    text: str
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

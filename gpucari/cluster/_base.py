@@ -21,6 +21,7 @@ from gpucari._support.chunks import even_slices, in_halves_if_needed
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
 from gpucari._support.threads import run_tasks
+from gpucari._support.warning import Notice
 from gpucari.cluster._batch_fit import BatchFit, shape_of_tables
 from gpucari.cluster._data.missing import (
     Kept,
@@ -154,7 +155,10 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             check_keys_of_init(self, X, "X")
             table = self._validated(X, reset=True)
             seeds = draw_seeds(self.random_state, 1)
-            self._fit_each([table], seeds, None, lambda _, found: self._set_fitted(found), "X")
+            fit_warnings = self._fit_each(
+                [table], seeds, None, lambda _, found: self._set_fitted(found), "X"
+            )
+            fit_warnings.warn()
         return self
 
     def _set_fitted(self, results: StartResults) -> None:
@@ -205,16 +209,18 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             converged[index] = results.best.converged
             icls[index] = self._icl(results.best, results.in_batch)
 
-        self._fit_each(tables, draw_seeds(self.random_state, n_tables), backend, keep, "tables[{}]")
+        seeds = draw_seeds(self.random_state, n_tables)
+        self._fit_each(tables, seeds, backend, keep, "tables[{}]").warn()
         icl = None if None in icls else np.array(icls)
         return BatchFit(row_labels, column_labels, criteria, converged, icl)
 
     def _fit_list(
         self, tables: list[Any], seeds: list[int], backend: str | None, whole: bool
-    ) -> list[Any]:
-        """Return a fitted copy for each table if they are wanted `whole`, and else its labels.
+    ) -> list[tuple[Any, list[Notice]]]:
+        """Return each table's fit with its warnings, which are not given.
 
-        The `seeds` serve unless the estimator has its own.
+        A fit is a fitted copy if it is wanted `whole`, and otherwise its labels. The `seeds` serve
+        unless the estimator has its own.
         """
         if self.random_state is not None:
             seeds = draw_seeds(copy.deepcopy(self.random_state), 1) * len(tables)
@@ -229,8 +235,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             fit._set_fitted(results)
             fits[index] = fit
 
-        self._fit_each(tables, seeds, backend, keep, "tables[{}]")
-        return fits
+        fit_warnings = self._fit_each(tables, seeds, backend, keep, "tables[{}]")
+        return [(fit, fit_warnings.about([index])) for index, fit in enumerate(fits)]
 
     @steps_down
     def _fit_each(
@@ -240,12 +246,13 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         backend: str | None,
         keep: Callable[[int, StartResults], None],
         name_format: str,
-    ) -> None:
+    ) -> FitWarnings:
         """Fit the tables a chunk at a time, and hand each one's index and results to `keep`."""
         settings = checked_settings(self)
+        fit_warnings = FitWarnings(settings.max_iter)
         n_tables = len(tables)
         if not n_tables:
-            return
+            return fit_warnings
         # The members of a list may differ in form, and in their number of entries.
         distinct = list(tables) if isinstance(tables, Sequence) else [tables[0]]
         for index, table in enumerate(distinct):
@@ -253,13 +260,12 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         absent_is_missing = self.absent == "missing"
         largest = max(distinct, key=lambda X: bytes_to_fit(X, settings, absent_is_missing))
         require_room_to_fit(largest, settings, absent_is_missing)
-        fit_warnings = FitWarnings(settings.max_iter)
 
         def fit_chunk(chunk: slice) -> None:
             by_form: dict[Any, dict[int, PreparedTable]] = {}
             for index in range(chunk.start, chunk.stop):
                 name = name_format.format(index)
-                table = self._checked_table(tables[index], name, settings, fit_warnings)
+                table = self._checked_table(tables[index], name, settings, fit_warnings, index)
                 by_form.setdefault(table.form, {})[index] = table
             for alike in by_form.values():
                 found = self._search(
@@ -267,8 +273,8 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
                 )
                 for index, results in found.items():
                     keep(index, results)
-                    fit_warnings.add_fit(results)
-                    fit_warnings.add_message(self._floor_warning(results))
+                    fit_warnings.add_fit(index, results)
+                    fit_warnings.add_message(index, self._floor_warning(results))
                 if n_tables > 1:
                     progress.advance(len(alike))
 
@@ -285,7 +291,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             chunks_per_thread = math.ceil(n_values / (threads * loop.max_cells))
             chunks = even_slices(n_tables, threads * chunks_per_thread)
             run_tasks(lambda chunk: in_halves_if_needed(fit_chunk, chunk), chunks, threads)
-        fit_warnings.warn()
+        return fit_warnings
 
     def _search(
         self,
@@ -312,7 +318,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return f"best {self._criterion(np.array(gain), table):.7g}"
 
     def _checked_table(
-        self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings
+        self, X: Any, name: str, settings: Settings, fit_warnings: FitWarnings, index: int
     ) -> PreparedTable:
         """Check a table, leave out what holds no data, and bring it into the form that EM takes."""
         cells = self._checked_cells(X, name)
@@ -324,7 +330,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         given = self._observed(only_kept(cells, kept))
         table = self._prepared(given, kept, name)
         check_shape(table, settings)
-        fit_warnings.add_message(self._mismatch_warning(given.cells))
+        fit_warnings.add_message(index, self._mismatch_warning(given.cells))
         return table
 
     def _validated(self, X: Any, reset: bool) -> Any:

@@ -109,7 +109,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             of_that_size = settings._replace(n_clusters=n_clusters)
             require_room_to_fit(X, of_that_size, model.absent == "missing")
         fit_warnings = FitWarnings(settings.max_iter)
-        table = model._checked_table(X, "X", settings, fit_warnings)
+        table = model._checked_table(X, "X", settings, fit_warnings, 0)
         random_state = model.random_state
         if self.random_state is not None:
             random_state = self.random_state
@@ -135,9 +135,9 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
                 revised = model._revised(revised, results)
             model.n_row_clusters, model.n_column_clusters = results.best.n_clusters
             model._set_fitted(results)
-            fit_warnings.add_fit(results)
-            fit_warnings.add_message(model._size_warning(results))
-            fit_warnings.add_message(model._floor_warning(results))
+            fit_warnings.add_fit(0, results)
+            fit_warnings.add_message(0, model._size_warning(results))
+            fit_warnings.add_message(0, model._floor_warning(results))
         self._set_fitted(model, sizes)
         fit_warnings.warn()
         _warn_at_edge(results.best.n_clusters, ranges, table.cells.shape)
