@@ -29,11 +29,12 @@ from gpucari._api.partition_metrics import (
 )
 from gpucari._api.permutation import PermutationTestResult, permutation_test
 from gpucari._api.score_table import score_table
+from gpucari._api.stability import StabilityResult
 from gpucari._api.summary import summarize
 from gpucari._api.tables import block_table, contingency_table
 from gpucari._backends.loading import available_backends, get_backend
 from gpucari._inputs.arguments import CoPartition
-from gpucari._study import study
+from gpucari._study import stability, study
 from gpucari._support.public import publish as _publish
 
 __version__ = "0.4.0"
@@ -43,6 +44,7 @@ __all__ = [
     "CoPartition",
     "ConsensusResult",
     "PermutationTestResult",
+    "StabilityResult",
     "adjusted_entropy",
     "align",
     "ami",
@@ -78,6 +80,7 @@ __all__ = [
     "ri",
     "score",
     "score_table",
+    "stability",
     "study",
     "summarize",
     "vi",

@@ -171,15 +171,40 @@ def _tables_and_cells(a: np.ndarray, b: np.ndarray, drops: bool) -> tuple[Tables
     return tables_from_cells((pairs, k, l), cells, counts), places.reshape(numbers.shape)
 
 
+def in_best_match(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Tell whether `b` puts each item in the best match of its cluster in `a`, as 1 or 0.
+
+    Both are blocks of codes, in which 0 marks a dropped item, and that gets NaN. If several matches
+    are equally good, they share the 1, so that the clusters' names cannot show.
+    """
+    tables, cell_of_item = _tables_and_cells(a, b, drops=True)
+    is_best = _is_best_match(tables)
+    credit = is_best / np.bincount(tables.rows, is_best)[tables.rows]
+    return np.where(tables.counts > 0, credit, np.nan)[cell_of_item]
+
+
+def _is_best_match(tables: Tables) -> np.ndarray:
+    """Tell which cells have the largest Jaccard index of their row, and of those the most items.
+
+    Cells that tie on both also have the same sizes, so any of them gives the same shares.
+    """
+    shared = tables.counts
+    rows = tables.rows
+    unions = tables.sizes_a[rows] + tables.sizes_b[tables.columns] - shared
+    jaccard = shared / np.maximum(unions, 1)
+    order = np.lexsort((shared, jaccard, rows))
+    last_of_row = order[np.append(rows[1:] != rows[:-1], True)]
+    best = np.empty(len(tables.sizes_a), np.intp)
+    best[rows[last_of_row]] = last_of_row
+    return (jaccard == jaccard[best[rows]]) & (shared == shared[best[rows]])
+
+
 def _best_matches(tables: Tables) -> np.ndarray:
     """Return the Jaccard index, precision and recall of the best cell in each row of the tables."""
     shared = tables.counts
     rows = tables.rows
     size_a, size_b = tables.sizes_a[rows], tables.sizes_b[tables.columns]
-    jaccard = shared / np.maximum(size_a + size_b - shared, 1)
-    # Cells that tie on both keys also have the same sizes, so the clusters' names cannot show.
-    order = np.lexsort((shared, jaccard, rows))
-    best = order[np.append(rows[1:] != rows[:-1], True)]
+    best = np.flatnonzero(_is_best_match(tables))
     matches = np.full((3, len(tables.sizes_a)), np.nan)
     for match, sizes in zip(matches, (size_a + size_b - shared, size_b, size_a), strict=True):
         match[rows[best]] = _shares(shared[best], sizes[best])

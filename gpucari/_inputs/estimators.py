@@ -15,19 +15,22 @@ def is_fitted(estimator: Any) -> bool:
     return any(name.endswith("_") for name in getattr(estimator, "__dict__", ()))
 
 
+def innermost(value: Any, name: str = "") -> tuple[Any, str]:
+    """Return the estimator inside pipelines and searches of parameters, and the path to it."""
+    while True:
+        if hasattr(value, "named_steps"):
+            value = value[-1]
+            name = f"{name}[-1]"
+        elif hasattr(value, "cv_results_") and hasattr(value, "best_estimator_"):
+            value = value.best_estimator_
+            name = f"{name}.best_estimator_"
+        else:
+            return value, name
+
+
 def refuse_wrapper(value: Any, name: str) -> None:
     """Refuse a pipeline or a search of parameters, and point to the estimator inside it."""
-    inner = value
-    path = name
-    while True:
-        if hasattr(inner, "named_steps"):
-            inner = inner[-1]
-            path = f"{path}[-1]"
-        elif hasattr(inner, "cv_results_") and hasattr(inner, "best_estimator_"):
-            inner = inner.best_estimator_
-            path = f"{path}.best_estimator_"
-        else:
-            break
+    inner, path = innermost(value, name)
     if inner is not value:
         labels = (*LABEL_ATTRIBUTES, "row_labels_")
         if is_fitted(inner) and not any(hasattr(inner, attribute) for attribute in labels):

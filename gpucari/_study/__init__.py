@@ -1,5 +1,6 @@
-"""Simulation studies: draw tables, fit each with every method, and score the fits."""
+"""Running methods on many tables: simulated ones in a study, and subsamples for stability."""
 
 from gpucari._study.running import study
+from gpucari._study.stability_analysis import stability
 
-__all__ = ["study"]
+__all__ = ["stability", "study"]

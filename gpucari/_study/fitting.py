@@ -1,23 +1,22 @@
-"""Running a method on replicates: gpucari's estimators in batches, and others on joblib."""
+"""Running a method on replicates: gpucari's estimators in batches, and others one by one."""
 
-import contextlib
 import copy
+import functools
 import inspect
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucari._backends.loading import forced_name, require
 from gpucari._inputs.arguments import split_copartition
-from gpucari._inputs.indicators import labels_of_indicators
+from gpucari._study.labels import copartition_in
 from gpucari._study.measures import Measures, cause_of, measured
 from gpucari._study.notices import catching_warnings
 from gpucari._study.replicates import Replicate
-from gpucari._support.arrays import is_instance
-from gpucari._support.warning import Notice, warn
+from gpucari._support.warning import Notice
 from gpucari.typing import BackendName
 
 
@@ -38,6 +37,8 @@ class Method(NamedTuple):
     method: Any
     measures: Measures
     backend: BackendName | None
+    # It takes what the method returned and its table, and gives the labels of each axis.
+    read_labels: Callable[[Any, Any], tuple[Any, ...]] = copartition_in
 
     def fits_batches(self) -> bool:
         """Tell one of our estimators, unless a subclass has a `fit` of its own."""
@@ -68,25 +69,33 @@ class Method(NamedTuple):
         ]
 
     def fit_alone(self, replicate: Replicate) -> Fit:
-        """Run any other method, on a copy of the table, which it may change."""
+        """Run any other method. It may change its copy of the table, and reuse its labels."""
         table = copy.deepcopy(replicate.table)
         start = time.perf_counter()
         try:
             with catching_warnings() as notices:
-                result = self._result(table, replicate.seed)
+                result = self.result(table, replicate.seed)
                 seconds = time.perf_counter() - start
-                labels = copy.deepcopy(_labels_of(result))  # the method may write to them
+                labels = copy.deepcopy(self.read_labels(result, replicate.table))
         except Exception as error:  # the study goes on, whatever a method raises
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
         values = measured(self.measures, replicate, self.name, result)
         return Fit(replicate.number, labels, seconds, values, notices)
+
+    def n_starts(self) -> int:
+        """Return about how many starts a fit by one of our estimators runs, and otherwise 0."""
+        if _has_the_fit_of(self.method, "ICLSearch"):
+            return self.method._TYPICAL_STARTS
+        is_counted = self.fits_batches() and isinstance(self.method.n_init, int)
+        return self.method.n_init if is_counted else 0
 
     def check_backend(self) -> None:
         """Raise if a named backend cannot run, which is not the method's failure."""
         if (name := self.backend or forced_name()) is not None:
             require(name)
 
-    def _result(self, table: Any, seed: int) -> Any:
+    def result(self, table: Any, seed: int) -> Any:
+        """Return a fitted copy of the estimator, or what the function gives."""
         if not hasattr(self.method, "fit"):
             return self.method(table, **_generator_for(self.method, seed))
         estimator = _seeded(self.method, seed)
@@ -109,34 +118,42 @@ def _has_the_fit_of(method: Any, class_name: str) -> bool:
     return getattr(type(method), "fit", None) is getattr(cluster, class_name).fit
 
 
-def _labels_of(result: Any) -> tuple[Any, ...]:
-    """Return the co-partition in a method's result."""
-    result = result[-1] if is_instance(result, "sklearn.pipeline", "Pipeline") else result
-    if (labels := split_copartition(result)) is None and hasattr(result, "biclusters_"):
-        rows, columns = result.biclusters_
-        axes, warning = labels_of_indicators(rows=rows, columns=columns)
-        if warning:
-            warn(warning)
-        return tuple(axes)
-    if labels is None:
-        raise TypeError(f"it gave a {type(result).__name__}, and not the tuple (rows, columns)")
-    return labels
+def unseeded(method: Any) -> Any:
+    """Return a method that has no seed and no fit of its own, so that each replicate seeds it."""
+    if not hasattr(method, "fit"):
+        return functools.partial(method, rng=None) if _rng_parameter(method) else method
+    fresh = method.__sklearn_clone__() if hasattr(method, "__sklearn_clone__") else method
+    return _with_random_states(fresh, dict.fromkeys(_random_states(fresh)))
 
 
 def _seeded(estimator: Any, seed: int) -> Any:
     """Return a copy of an estimator, in which every random_state that is None has the seed."""
-    seeded = copy.deepcopy(estimator)
-    if hasattr(seeded, "get_params"):
-        unset = (name for name, value in seeded.get_params().items() if value is None)
-        seeded.set_params(
-            **{name: seed for name in unset if name.split("__")[-1] == "random_state"}
-        )
-    return seeded
+    unset = (name for name, value in _random_states(estimator).items() if value is None)
+    return _with_random_states(estimator, dict.fromkeys(unset, seed))
+
+
+def _random_states(estimator: Any) -> dict[str, Any]:
+    """Return an estimator's random_state, and those of the estimators inside it."""
+    parameters = estimator.get_params() if hasattr(estimator, "get_params") else {}
+    return {name: x for name, x in parameters.items() if name.split("__")[-1] == "random_state"}
+
+
+def _with_random_states(estimator: Any, random_states: dict[str, Any]) -> Any:
+    changed = copy.deepcopy(estimator)
+    if random_states:
+        changed.set_params(**random_states)
+    return changed
+
+
+def _rng_parameter(function: Any) -> inspect.Parameter | None:
+    try:
+        return inspect.signature(function).parameters.get("rng")
+    except (TypeError, ValueError):  # it has no signature
+        return None
 
 
 def _generator_for(function: Any, seed: int) -> dict[str, Any]:
-    with contextlib.suppress(TypeError, ValueError, KeyError):  # no signature, or no rng in it
-        default = inspect.signature(function).parameters["rng"].default
-        if default is None or default is inspect.Parameter.empty:
-            return {"rng": np.random.default_rng(seed)}
+    parameter = _rng_parameter(function)
+    if parameter and (parameter.default is None or parameter.default is parameter.empty):
+        return {"rng": np.random.default_rng(seed)}
     return {}

@@ -12,7 +12,7 @@ from gpucari._inputs.arguments import split_copartition
 from gpucari._inputs.counts import stored_size
 from gpucari._support.threads import run_tasks, thread_count
 
-_CHUNK_CELLS = 2**21  # of the tables that are held at once
+CHUNK_CELLS = 2**21  # of the tables that are held at once
 
 
 class Replicate(NamedTuple):
@@ -23,6 +23,11 @@ class Replicate(NamedTuple):
     table: Any
     truth: Any
     seed: int  # for the methods
+
+
+def draw_seed(generator: np.random.Generator) -> int:
+    """Return a seed for a method, small enough for any library to take."""
+    return int(generator.integers(2**31 - 1))
 
 
 def is_ours(design: Any) -> bool:
@@ -42,7 +47,7 @@ def chunks(
 
     def draw(number: int) -> None:
         generator = np.random.default_rng([key, name, number])
-        seed = int(generator.integers(2**31 - 1))
+        seed = draw_seed(generator)
         drawn = design(rng=generator)
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and split_copartition(drawn[1])):
             raise TypeError(f"designs[{title!r}] must return (table, (row labels, column labels))")
@@ -52,7 +57,7 @@ def chunks(
         chunk.append(Replicate(title, number, table, truth, seed))
 
     def more(first: int, end: float) -> Iterator[int]:
-        size = max(_CHUNK_CELLS // max(stored_size(chunk[0].table), 1), least)
+        size = max(CHUNK_CELLS // max(stored_size(chunk[0].table), 1), least)
         for place in range(first + 1, min(first + size, len(numbers))):
             if place - first >= least and time.perf_counter() > end:
                 return

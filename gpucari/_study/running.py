@@ -185,9 +185,8 @@ class _Running:
         if self._has_backend:
             return
         self.methods[0].check_backend()
-        starts = [x.method.n_init for x in self.methods if x.fits_batches()]
         cells = self.results.is_done[:, 0].size * stored_size(table)
-        work = Work(fitted=cells * sum(x for x in starts if isinstance(x, int)))
+        work = Work(fitted=cells * sum(method.n_starts() for method in self.methods))
         choose_on_host(self.methods[0].backend, work)
         self._has_backend = True
 

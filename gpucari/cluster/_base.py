@@ -215,7 +215,11 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         return BatchFit(row_labels, column_labels, criteria, converged, icl)
 
     def _fit_list(
-        self, tables: list[Any], seeds: list[int], backend: str | None, whole: bool
+        self,
+        tables: list[Any],
+        seeds: list[int],
+        backend: str | None,
+        whole: bool,
     ) -> list[tuple[Any, list[Notice]]]:
         """Return each table's fit with its warnings, which are not given.
 
@@ -235,7 +239,7 @@ class CoClusterer(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
             fit._set_fitted(results)
             fits[index] = fit
 
-        fit_warnings = self._fit_each(tables, seeds, backend, keep, "tables[{}]")
+        fit_warnings = self._fit_each(tables, seeds, backend, keep, "X")
         return [(fit, fit_warnings.about([index])) for index, fit in enumerate(fits)]
 
     @steps_down

@@ -28,7 +28,6 @@ from gpucari.cluster._search.sizes import SizeSearch
 from gpucari.cluster._warnings import FitWarnings
 from gpucari.typing import Seed, TableLike
 
-_TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting
 _TYPICAL_SIZE = (8, 8)  # for the first check of the memory
 
 
@@ -69,6 +68,8 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     >>> search.best_estimator_.gamma_.shape, gpucari.cari(search, truth)
     ((3, 2), 1.0)
     """
+
+    _TYPICAL_STARTS = 100  # that a search fits, which tells whether a backend is worth starting
 
     def __init__(
         self,
@@ -118,7 +119,7 @@ class ICLSearch(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         possible = _up_to(ranges[0], n_rows), _up_to(ranges[1], n_columns)
 
         with (
-            running_on(backend, [X], _TYPICAL_STARTS) as loop,
+            running_on(backend, [X], self._TYPICAL_STARTS) as loop,
             reporting(self.progress) as progress,
         ):
             progress.begin("fit")
@@ -215,11 +216,16 @@ class ICLGrid(ICLSearch):
         super().__init__(estimator, progress=progress)
         self.ranges = ranges
 
+    @property
+    def n_clusters(self) -> tuple[int, int]:
+        """The largest size, under the name that scikit-learn's biclusterers use."""
+        return self.ranges[0][-1], self.ranges[1][-1]
+
     def _ranges(self) -> tuple[range, ...]:
         return self.ranges
 
     def _surely_fitted(self, ranges: tuple[range, ...]) -> tuple[int, int]:
-        return ranges[0][-1], ranges[1][-1]
+        return self.n_clusters
 
     def _run(self, sizes: SizeSearch) -> StartResults:
         return sizes.grid()
