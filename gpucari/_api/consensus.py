@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from gpucari._backends.loading import steps_down
 from gpucari._backends.protocol import Backend
-from gpucari._engine.consensus import Runs, improve, rank_runs
+from gpucari._engine.consensus import Runs, Search, rank_runs
 from gpucari._engine.placement import backend_for
 from gpucari._indices.formulas import clusters
 from gpucari._indices.requests import Request, one_metric
 from gpucari._inputs.arguments import CoPartition, default_metrics, self_comparable_axes
 from gpucari._inputs.dropping import as_droppings
 from gpucari._inputs.names import sorted_stack, with_new_names
+from gpucari._inputs.scalars import as_count, per_axis
 from gpucari._inputs.stacks import Axes, Stack, batch_shape
 from gpucari._support.arrays import label_dtype, to_host, using
 from gpucari._support.chunks import slices
@@ -62,6 +64,7 @@ def consensus(
     runs: PartitionLike | CoPartitionLike,
     metric: str | None = None,
     *,
+    max_clusters: int | tuple[int, int] | None = None,
     average_method: AverageMethod = "arithmetic",
     drop_missing: bool = False,
     ignore: Ignored = None,
@@ -81,6 +84,9 @@ def consensus(
     runs : batch of partitions, shape (runs, n), or of co-partitions
         At least one.
     {metric}
+    max_clusters : int or (int, int), optional
+        The most clusters that the consensus may have, or the most on each axis. Without a limit,
+        items on which the runs disagree may end in clusters of their own.
     {average_method}
     {dropping}
     {backend}
@@ -104,12 +110,20 @@ def consensus(
         raise TypeError("consensus has no sides; give ignore a label or a list of labels")
     droppings = as_droppings(drop_missing, ignore)
     stacks = self_comparable_axes(runs, "runs", request.copartition, request.caller, droppings)
+    limits = _limits(max_clusters, len(stacks))
     chosen = backend_for(backend, stacks, stacks, request, True)
-    return _consensus_of(stacks, request, chosen, progress)
+    return _consensus_of(stacks, request, limits, chosen, progress)
+
+
+def _limits(max_clusters: Any, n_axes: int) -> list[float]:
+    if max_clusters is None:
+        return [math.inf] * n_axes
+    given = per_axis(max_clusters, "max_clusters") if n_axes == 2 else [max_clusters]
+    return [as_count(limit, "max_clusters") for limit in given]
 
 
 def _consensus_of(
-    stacks: Axes, request: Request, backend: Backend, progress: bool
+    stacks: Axes, request: Request, limits: list[float], backend: Backend, progress: bool
 ) -> ConsensusResult:
     if any(index.formula is clusters for index in request.indices.values()):
         raise ValueError(
@@ -122,7 +136,7 @@ def _consensus_of(
     names, axes = zip(*(_coded(stack, batch, backend) for stack in stacks), strict=True)
     ranking = rank_runs(list(axes), request, backend, progress)
     medoid = int(ranking[0])
-    codes, score, support = improve(list(axes), ranking, request, backend)
+    codes, support, score = Search(list(axes), ranking, request, backend).best(limits)
     labels = list(map(_named, codes, names, stacks))
     if len(stacks) == 1:
         return ConsensusResult(labels[0], score, medoid, support[0])

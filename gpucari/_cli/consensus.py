@@ -24,9 +24,15 @@ from gpucari.io._writing import write_npz
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.add_argument(
-        "more", type=Path, nargs="+", metavar="runs", help="files, or a quoted pattern"
+        "more", type=Path, nargs="*", metavar="runs", help="files, or a quoted pattern"
     )
     options.add_metric(parser)
+    parser.add_argument(
+        "--max-clusters",
+        nargs="+",
+        metavar="N",
+        help="the most clusters of the consensus: one number, or H L for the rows and the columns",
+    )
     add_side_options(parser, 1, "FILE")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the support as .png, .pdf or .svg"
@@ -35,18 +41,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
+    limit, more_files = options.one_or_two("--max-clusters", arguments.max_clusters, int)
+    if not arguments.more and not more_files:
+        raise ValueError("the following arguments are required: runs")
     if arguments.plot:
         check_chart_target(arguments.plot)
-    (side,) = load_sides([arguments.more], arguments, coded=False)
+    (side,) = load_sides([[*more_files, *arguments.more]], arguments, coded=False)
     (metric,) = checked_metrics([arguments.metric or default_metrics(side)[0]], side)
     keywords = scoring_keywords(arguments, side)
-    result = gpucari.consensus(side.labels, metric, progress=arguments.progress, **keywords)
+    result = gpucari.consensus(
+        side.labels, metric, max_clusters=limit, progress=arguments.progress, **keywords
+    )
     options.remark(
         f"the medoid is {side.partition_names()[result.medoid]}; "
         f"the consensus has a mean {side.prefix}{metric} of {result.score:.4f} with the runs"
     )
     labels = result.labels if side.is_copartition else (result.labels,)
     support = result.support if side.is_copartition else (result.support,)
+    sizes = (str(len(set(np.ma.compressed(axis).tolist()))) for axis in labels)
+    options.remark(f"the consensus has {' x '.join(sizes)} clusters")
     if is_archive(arguments.output):
         write_npz(
             arguments.output,

@@ -5,7 +5,7 @@ import secrets
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from gpucari.io._writing import check_target
 from gpucari.typing import AverageMethod, BackendName
@@ -30,6 +30,24 @@ def at_least(minimum: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def one_or_two(
+    flag: str, words: list[str] | None, parse: Callable[[str], float]
+) -> tuple[Any, list[Path]]:
+    """Return a flag's number or its pair, and any files that argparse has taken for more."""
+    if words is None:
+        return None, []
+    numbers = []
+    for word in words[:2]:
+        try:
+            numbers.append(parse(word))
+        except ValueError:
+            break
+    if not numbers:
+        raise ValueError(f"{flag} takes one number, or two with a space between, not {words[0]!r}")
+    files = list(map(Path, words[len(numbers) :]))
+    return numbers[0] if len(numbers) == 1 else tuple(numbers), files
 
 
 def comma_separated(text: str) -> list[str]:

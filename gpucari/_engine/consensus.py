@@ -3,6 +3,8 @@
 The runs come as codes, which count their sorted labels from 1. The code 0 marks a dropped item.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,9 @@ from gpucari._backends.protocol import Backend
 from gpucari._engine.alignment import Alignment, renamed_pair
 from gpucari._engine.all_pairs import pairwise_stacks
 from gpucari._engine.batches import score_stacks
-from gpucari._engine.local_search import LEAST_GAIN, best_partition
+from gpucari._engine.local_search import best_partition
+from gpucari._engine.merging import merged_down
+from gpucari._engine.moves import LEAST_GAIN
 from gpucari._indices.catalogue import Index
 from gpucari._indices.formulas import items
 from gpucari._indices.requests import Request
@@ -79,38 +83,81 @@ def rank_runs(axes: list[Runs], request: Request, backend: Backend, progress: bo
     return np.argsort(-means, kind="stable")[: np.count_nonzero(known)]
 
 
-def improve(
-    axes: list[Runs], ranking: np.ndarray, request: Request, backend: Backend
-) -> tuple[list[np.ndarray], float, list[np.ndarray]]:
-    """Improve on the medoid by votes and then by moves. Return codes, mean score and support."""
-    (index,) = request.indices.values()
-    runs = tuple(x.stack(x.codes) for x in axes)
-    sign = 1 if index.higher_is_better else -1
+class Found(NamedTuple):
+    """A consensus: for each axis its codes and their support, and its mean score."""
 
-    def mean_of(codes: list[np.ndarray]) -> float:
-        candidate = tuple(x.stack(labels) for x, labels in zip(axes, codes, strict=True))
-        (values,) = score_stacks(candidate, runs, request, backend, False, quiet=True).values()
+    codes: list[np.ndarray]
+    support: list[np.ndarray]
+    score: float
+
+
+class Search(NamedTuple):
+    """The search for a consensus of some runs, whose `ranking` begins with their medoid."""
+
+    axes: list[Runs]
+    ranking: np.ndarray
+    request: Request
+    backend: Backend
+
+    def best(self, limits: Sequence[float]) -> Found:
+        """Improve on the medoid, and end with at most the limit of clusters on each axis.
+
+        The search goes without limits first, so that one which is not reached changes nothing.
+        """
+        medoid = [_completed(x, self.ranking, self.backend) for x in self.axes]
+        free = self._improved(medoid, [math.inf] * len(limits))
+        within_limits = list(map(_within_limit, self.axes, free.codes, limits))
+        if all(map(np.array_equal, within_limits, free.codes)):
+            return free
+        starts = within_limits, list(map(_within_limit, self.axes, medoid, limits))
+        start = max(starts, key=lambda codes: self._sign * self._mean_score(codes))
+        return self._improved(start, limits)
+
+    @property
+    def _index(self) -> Index:
+        (index,) = self.request.indices.values()
+        return index
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self._index.higher_is_better else -1
+
+    def _improved(self, codes: list[np.ndarray], limits: Sequence[float]) -> Found:
+        """Improve some codes by votes, which add no cluster, and then by moves."""
+        winners, support = self._voted(codes)
+        score = self._mean_score(codes)
+        while self._sign * (new := self._mean_score(winners)) > self._sign * score:
+            codes = winners
+            score = new
+            winners, support = self._voted(codes)
+        # The local search needs an index that depends on the sums of squares alone.
+        if self._index.needs is Needs.NOTHING and self._index.formula is not items:
+            moved = _moved(self.axes, codes, self.ranking, self._index, limits)
+            if (new := self._mean_score(moved)) > score + LEAST_GAIN:
+                return Found(moved, self._voted(moved)[1], new)
+        return Found(codes, support, score)
+
+    def _mean_score(self, codes: list[np.ndarray]) -> float:
+        runs = tuple(x.stack(x.codes) for x in self.axes)
+        candidate = tuple(x.stack(labels) for x, labels in zip(self.axes, codes, strict=True))
+        scores = score_stacks(candidate, runs, self.request, self.backend, False, quiet=True)
+        (values,) = scores.values()
         return float(_means(values))
 
-    def voted(codes: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        ballots = [_vote(x, labels, backend) for x, labels in zip(axes, codes, strict=True)]
+    def _voted(self, codes: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        both = zip(self.axes, codes, strict=True)
+        ballots = [_vote(runs, labels, self.backend) for runs, labels in both]
         return [winners for winners, _ in ballots], [support for _, support in ballots]
 
-    best = [_completed(x, ranking, backend) for x in axes]
-    winners, support = voted(best)
-    score = mean_of(best)
-    while sign * (new := mean_of(winners)) > sign * score:
-        best = winners
-        score = new
-        winners, support = voted(best)
-    # The local search needs an index that depends on the sums of squares alone.
-    if index.needs is Needs.NOTHING and index.formula is not items:
-        moved = _moved(axes, best, ranking, index)
-        if (new := mean_of(moved)) > score + LEAST_GAIN:
-            best = moved
-            score = new
-            support = voted(moved)[1]
-    return best, score, support
+
+def _within_limit(runs: Runs, codes: np.ndarray, limit: float) -> np.ndarray:
+    """Merge clusters down to the limit. Items that all runs drop stay out."""
+    if np.count_nonzero(np.unique(codes)) <= limit:
+        return codes
+    placed = np.flatnonzero(codes)
+    merged = codes.copy()
+    merged[placed] = merged_down(runs.codes[:, placed], codes[placed], limit)
+    return _in_free_codes(merged, runs.k)
 
 
 def _completed(runs: Runs, ranking: np.ndarray, backend: Backend) -> np.ndarray:
@@ -142,13 +189,18 @@ def _in_free_codes(labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def _moved(
-    axes: list[Runs], voted: list[np.ndarray], ranking: np.ndarray, index: Index
+    axes: list[Runs],
+    voted: list[np.ndarray],
+    ranking: np.ndarray,
+    index: Index,
+    limits: Sequence[float],
 ) -> list[np.ndarray]:
     """Search from the vote and from the next-best runs. Items that all runs drop stay out."""
     placed = {axis: np.flatnonzero(voted[axis]) for axis in index.axes}
     runs = [axes[axis].codes[:, kept] for axis, kept in placed.items()]
     moved = list(voted)
-    found = best_partition(index.formula, runs, [voted[x][placed[x]] for x in placed], ranking[1:])
+    first = [voted[axis][kept] for axis, kept in placed.items()]
+    found = best_partition(index.formula, runs, first, ranking[1:], [limits[x] for x in placed])
     for (axis, kept), labels in zip(placed.items(), found, strict=True):
         # Clusters take the vote's codes where they match.
         k = max(axes[axis].k, int(voted[axis].max()) + 1)

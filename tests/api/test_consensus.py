@@ -10,7 +10,10 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 import gpucari
 from gpucari import simulate
 from gpucari._engine import consensus as engine
-from gpucari._engine import local_search
+from gpucari._engine import local_search, moves
+from gpucari._engine.dense_moves import DenseAxis
+from gpucari._engine.merging import merged_down
+from gpucari._engine.sparse_moves import SparseAxis
 from gpucari._indices import formulas
 from tests.support import noisy, peak_bytes
 
@@ -164,7 +167,7 @@ def test_a_cluster_that_no_run_has_gets_a_new_name(names):
 def test_tables_that_would_not_fit_are_refused(rng, monkeypatch):
     monkeypatch.setattr("gpucari._support.limits.host_memory", lambda: 10**8)
     with pytest.raises(ValueError, match="needs fewer clusters"):
-        gpucari.consensus(rng.integers(500, size=(30, 2000)))
+        gpucari.consensus(rng.integers(500, size=(200, 2000)))
 
 
 def test_an_axis_that_the_metric_does_not_read_may_be_dropped_whole():
@@ -190,11 +193,13 @@ def test_plain_partitions_get_their_own_default_metrics():
 
 @pytest.mark.parametrize("metric", ["ari", "ri", "fmi", "jaccard"])
 @pytest.mark.parametrize(("n", "k"), [(14, 2), (40, 4), (150, 30)])
-def test_the_estimates_lose_no_best_move(rng, monkeypatch, metric, n, k):
-    monkeypatch.setattr(local_search, "_HELD", 1000)
+@pytest.mark.parametrize("kind", [DenseAxis, SparseAxis])
+def test_no_best_move_is_passed_over(rng, monkeypatch, metric, n, k, kind):
+    monkeypatch.setattr("gpucari._engine.moves.HELD", 1000)
+    monkeypatch.setattr("gpucari._engine.dense_moves.HELD", 1000)
     labels, runs = noisy(rng, 6, n, k, share=0.7)
     runs = (runs + 1) * (rng.random(runs.shape) < 0.9)
-    axis = local_search._Axis(runs, labels)
+    axis = kind(runs, labels, np.inf)
     targets, gains = axis.best_moves(lambda _, record: getattr(formulas, metric)(record))
     moved = gpucari.pairwise(single_moves(axis.labels) + 1, runs, metric, ignore=0).sum(axis=1)
     moved = moved.reshape(n, -1) - moved[axis.labels[0]]
@@ -204,13 +209,13 @@ def test_the_estimates_lose_no_best_move(rng, monkeypatch, metric, n, k):
 
 def test_many_clusters_need_few_evaluations(rng, monkeypatch):
     truth, runs = noisy(rng, 20, 3000, 150)
-    tried, effects = [], local_search._Axis._effects
+    tried, effects = [], moves.Axis._effects
 
     def counted(*arguments):
         tried.append((result := effects(*arguments)).size)
         return result
 
-    monkeypatch.setattr(local_search._Axis, "_effects", counted)
+    monkeypatch.setattr(moves.Axis, "_effects", counted)
     result = gpucari.consensus(runs)
     assert result.score >= np.mean([adjusted_rand_score(truth, run) for run in runs]) - 1e-12
     assert 0 < sum(tried) < runs.size * 150  # fewer in all than a single step has moves
@@ -226,3 +231,75 @@ def test_a_cluster_that_the_medoid_calls_noise_is_kept(metric, place, names):
     assert not np.ma.is_masked(result.labels)
     assert (gpucari.ari(result.labels, whole), result.score) == (1, 1)
     assert result.support.tolist() == [1] * 9
+
+
+def test_many_small_clusters_need_time_in_proportion_to_the_items(monkeypatch):
+    rated, effects = [], moves.Axis._effects
+
+    def counted(axis, score, part, items, targets):
+        rated.append(len(items))
+        return effects(axis, score, part, items, targets)
+
+    monkeypatch.setattr(moves.Axis, "_effects", counted)
+    runs = simulate.random_partitions(200, 100, 3, rng=0)
+    result = gpucari.consensus(runs)
+    assert max(rated) < 200 * 10  # of about 200 * 80 moves
+    means = gpucari.pairwise(single_moves(result.labels), runs).mean(axis=1)
+    assert means.max() == pytest.approx(result.score, abs=1e-12)
+
+
+@pytest.mark.parametrize("enumerated", [True, False])
+def test_with_a_limit_small_cases_reach_its_optimum(rng, monkeypatch, enumerated):
+    if not enumerated:
+        monkeypatch.setattr(local_search, "_ENUMERATED_PAIRS", 0)
+    candidates = all_partitions(7)
+    for limit in (1, 2, 2, 2, 3, 3):
+        runs = noisy(rng, 9, 7, 5, share=0.3)[1]
+        best = gpucari.pairwise(candidates[candidates.max(axis=1) < limit], runs).mean(axis=1).max()
+        assert gpucari.consensus(runs, max_clusters=limit).score == pytest.approx(best, abs=1e-12)
+
+
+@pytest.mark.parametrize(("n", "k", "limit"), [(60, 8, 5), (150, 75, 35)])
+def test_no_single_move_within_the_limit_improves_it(n, k, limit):
+    runs = simulate.random_partitions(n, k, 4, rng=0)
+    result = gpucari.consensus(runs, max_clusters=limit)
+    assert len(set(result.labels)) == limit < len(set(gpucari.consensus(runs).labels))
+    moved = single_moves(result.labels)
+    means = gpucari.pairwise(moved[moved.max(axis=1) < limit], runs).mean(axis=1)
+    assert means.max() == pytest.approx(result.score, abs=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["cari", "enmi", "ce", "row_ari"])
+def test_each_axis_keeps_its_limit_with_any_metric(rng, metric):
+    runs = uneven_runs(rng, 60, 0.1)[:10], uneven_runs(rng, 40, 0)[:10]
+    runs[0][:, 0] = -1
+    result = gpucari.consensus(runs, metric, max_clusters=(3, 2), ignore=-1)
+    assert [len(set(np.ma.compressed(axis))) for axis in result.labels] == [3, 2]
+    assert result.labels.rows.mask.tolist() == [True] + [False] * 59
+    scores = gpucari.score(result.labels, runs, metric, ignore=-1, drop_missing=True)
+    assert result.score == pytest.approx(scores[metric].mean())
+    free, loose = (gpucari.consensus(runs, metric, max_clusters=x, ignore=-1) for x in (None, 30))
+    assert loose.score == free.score
+
+
+def test_the_smallest_cluster_joins_the_one_that_the_runs_put_it_with():
+    labels = np.array([7, 7, 7, 7, 5, 5, 5, 3, 3, 9])
+    runs = np.array([[1, 1, 1, 1, 2, 2, 2, 3, 3, 1], [1, 0, 0, 0, 2, 2, 2, 2, 0, 0]])
+    assert merged_down(runs, labels, 3).tolist() == [7, 7, 7, 7, 5, 5, 5, 3, 3, 7]
+    assert merged_down(runs, labels, 2).tolist() == [7, 7, 7, 7, 5, 5, 5, 5, 5, 7]
+    assert merged_down(runs[:0], labels, 2).tolist() == [7] * 4 + [5] * 6
+
+
+@pytest.mark.parametrize("limit", [0, 2.5, (2, 2)])
+def test_a_bad_limit_is_refused(limit):
+    with pytest.raises((TypeError, ValueError), match="max_clusters must be"):
+        gpucari.consensus([[0, 1], [0, 1]], max_clusters=limit)
+
+
+def test_the_command_takes_a_limit_and_tells_the_size(cli):
+    gpucari.io.write_copartition("runs.npz", simulate.perturb(simulate.balanced((30, 20), 4), 0, 3))
+    assert "has 4 x 4 clusters" in cli("consensus", "runs.npz").err
+    assert "has 3 x 2 clusters" in cli("consensus", "--max-clusters", 3, 2, "runs.npz").err
+    assert "has 3 x 3 clusters" in cli("consensus", "--max-clusters", 3, "runs.npz").err
+    assert "one number, or two" in cli("consensus", "runs.npz", "--max-clusters", "3,2").error
+    assert "required: runs" in cli("consensus").error
