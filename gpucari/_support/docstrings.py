@@ -51,7 +51,12 @@ encoding, sheet : str, optional""",
     "select": """select : str or list of str, optional
     The partitions or variables to read, by name or by a pattern such as ``"run_*"``.""",
     "one_copartition": """copartition : tuple (rows, columns) of shapes (I,) and (J,)
-    Or a fitted estimator. Clusters are in the sorted order of their labels.""",
+    Or a fitted estimator.""",
+    "order_and_absent": """order : {"label", "size", "similarity"}, default "label"
+    The order of the clusters: by their labels, from the largest down, or with similar ones side by
+    side, which shows the structure among many. It is the same in `reordered` and in `blocks`.
+absent : {"zero", "missing"}, optional
+    What a cell is that a sparse table does not store: by default as in the fit, or else 0.""",
     "axis_names": """row_names, column_names : sequence, lengths I and J, optional
     Shown as far as there is room; by default those of a DataFrame.""",
     "rng": """rng : int or numpy.random.Generator, optional

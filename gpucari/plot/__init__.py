@@ -10,15 +10,17 @@ from gpucari._support.public import publish as _publish
 _import_extra("matplotlib", "plot", "plotting")
 
 from gpucari.plot._coclusters import blocks, correspondence_map, reordered  # noqa: E402
-from gpucari.plot._consensus import support  # noqa: E402
 from gpucari.plot._scores import heatmap, scatter, trace  # noqa: E402
+from gpucari.plot._sizes import icl  # noqa: E402
 from gpucari.plot._studies import boxes, panels  # noqa: E402
+from gpucari.plot._support import support  # noqa: E402
 
 __all__ = [
     "blocks",
     "boxes",
     "correspondence_map",
     "heatmap",
+    "icl",
     "panels",
     "reordered",
     "scatter",

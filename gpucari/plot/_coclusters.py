@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
 
 from gpucari._inputs.arguments import as_axes
-from gpucari._inputs.counts import checked_table, stored
+from gpucari._inputs.counts import stored
 from gpucari._inputs.keys import check_same_keys, indexes_of, table_indexes
-from gpucari._inputs.names import one_copartition
-from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.arrays import is_instance
 from gpucari._support.docstrings import shares_parameters
 from gpucari.association._aggregation import Blocks
 from gpucari.association._correspondence import correspondence_analysis
-from gpucari.association._measures import block_lift
 from gpucari.plot import _classes, _style
+from gpucari.plot._block_values import BlockValues, CoClustered, check_choice
 from gpucari.plot._pixels import pooled
+from gpucari.plot._ticks import name_places
 from gpucari.typing import CoPartitionLike, PartitionLike, TableLike
 
-_LARGE = {"figsize": (7, 6.5), "dpi": 150}  # a figure with a pixel for each of about 600 rows
-_BESIDE_SCALE = 0.75  # the share of the axes' width that the colour scale leaves, at least
+_LARGE = {"figsize": (7, 6.5), "dpi": 200}  # a figure with a pixel for each of about 1,100 rows
+_MOST_ON_SMALL_FIGURE = 200  # rows or columns
+_BORDER = _style.COLOURS[1]
+_WIDEST_BORDER = 0.8  # in points
+_BORDER_SHARE = 0.03  # of the average cluster's width
+_TOP_QUANTILE = 0.99  # of the values, which gets the strongest colour
+_MOST_WRITTEN = 12  # with more clusters, a block has no room for its number
+_NUMBER_POINTS = 24  # the width of a small number with two decimals
+_BRIGHTNESS = 0.3, 0.6, 0.1  # of red, green and blue
 
 
 def _one(x: Any, copartition: Any, caller: str) -> Blocks:
@@ -53,24 +59,13 @@ def _check_keys(x: Any, copartition: Any, caller: str, **by_axis: tuple[Any, Any
         check_same_keys(arguments)
 
 
-def _model(copartition: Any) -> Any:
-    """Return the estimator that a search chose, and anything else as it is."""
-    return getattr(copartition, "best_estimator_", copartition)
-
-
-def _labels(shape: tuple[int, ...], copartition: Any, caller: str) -> tuple[Any, Any]:
-    """Return the sorted labels of both axes and their codes, checked against a table's shape."""
-    labels, codes = zip(*one_copartition(copartition, "copartition", caller), strict=True)
-    if (labelled := tuple(map(len, codes))) != shape:
-        raise ValueError(f"x has shape {shape}, and the co-partition labels {labelled}")
-    return labels, codes
-
-
 @shares_parameters
 def reordered(
     x: TableLike,
     copartition: CoPartitionLike,
     *,
+    order: Literal["label", "size", "similarity"] = "label",
+    absent: Literal["zero", "missing"] | None = None,
     row_names: Iterable[Any] | None = None,
     column_names: Iterable[Any] | None = None,
     row_classes: PartitionLike | None = None,
@@ -81,15 +76,15 @@ def reordered(
 
     If the axes have too few pixels at the figure's dpi, a pixel is the mean of several observed
     cells of one block, so a sparse table is never made dense. The clusters' labels stand at the
-    top and on the right.
+    top and on the right, as far as there is room.
 
     Parameters
     ----------
     x : array_like, DataFrame or SciPy sparse array, shape (I, J)
         Numbers. If some are negative, those are red, and the positive ones blue. Missing cells are
-        grey: those that are NaN, masked or null, and those that a sparse table does not store if
-        the fit has ``absent="missing"``.
+        grey: those that are NaN, masked or null, and any that `absent` names.
     {one_copartition}
+    {order_and_absent}
     {axis_names}
     row_classes, column_classes : array_like, shapes (I,) and (J,), optional
         Known classes, drawn as a strip of colours. Each cluster is then sorted by class.
@@ -105,13 +100,8 @@ def reordered(
     >>> gpucari.plot.reordered(table, truth, row_classes=truth.rows).images[0].get_array().shape
     (60, 40)
     """
-    from matplotlib.image import PcolorImage
-
-    model = _model(copartition)
-    absent_missing = getattr(model, "absent", None) == "missing"
-    cells = checked_table(x, "x", signed=True, gaps=True, absent_is_missing=absent_missing)
-    absent_missing = absent_missing and is_sparse(cells)
-    labels, codes = _labels(cells.shape, copartition, "reordered")
+    table = CoClustered(x, copartition, absent, "reordered")
+    shape = table.cells.shape
     _check_keys(
         x,
         copartition,
@@ -120,44 +110,68 @@ def reordered(
         classes=(row_classes, column_classes),
     )
     classes = [
-        _classes.checked(row_classes, "row_classes", cells.shape[0]),
-        _classes.checked(column_classes, "column_classes", cells.shape[1]),
+        _classes.checked(row_classes, "row_classes", shape[0]),
+        _classes.checked(column_classes, "column_classes", shape[1]),
     ]
-    orders = [
-        np.lexsort((axis_codes,) if known is None else (known.codes, known.codes == 0, axis_codes))
-        for axis_codes, known in zip(codes, classes, strict=True)
-    ]
-    ax = _style.axes(ax, **_LARGE if max(cells.shape) > 200 else {})
-    ax.set(xlim=(-0.5, cells.shape[1] - 0.5), ylim=(cells.shape[0] - 0.5, -0.5))
-    for axis, border, kind, order, axis_codes, names in zip(
-        (ax.yaxis, ax.xaxis),
-        (ax.axhline, ax.axvline),
-        ("rows", "columns"),
-        orders,
-        codes,
-        _axis_names(x, row_names, column_names),
-        strict=True,
-    ):
-        for end in np.bincount(axis_codes).cumsum()[:-1]:
-            border(end - 0.5, color=_style.COLOURS[1], linewidth=0.8)
-        _style.name_ticks(axis, range(len(order)) if names is None else names, order)
-        axis.set_label_text(f"{kind}, by cluster")
-    for side, names, axis_codes in zip(("right", "top"), labels, codes, strict=True):
-        _style.name_bands(ax, side, names, np.bincount(axis_codes))
-    unstored = absent_missing and stored(cells).size < cells.shape[0] * cells.shape[1]
-    _classes.draw(ax, classes, orders, unstored or bool(np.isnan(stored(cells)).any()))
+    cluster_orders = table.cluster_orders(order, table.names)
+    # An item's band is the place at which its cluster is drawn.
+    bands = [x.argsort()[codes] for x, codes in zip(cluster_orders, table.codes, strict=True)]
+    orders = list(map(_order_of_items, bands, classes))
 
-    frame = _style.settled_frame(ax)
-    room = max(int(frame.height), 1), max(int(frame.width * _BESIDE_SCALE), 1)
-    means, row_edges, column_edges = pooled(cells, absent_missing, codes, orders, room)
-    measured = absent_missing or hasattr(model, "variances_")
+    ax = _style.axes(ax, **_LARGE if max(shape) > _MOST_ON_SMALL_FIGURE else {})
+    ax.set(xlim=(-0.5, shape[1] - 0.5), ylim=(shape[0] - 0.5, -0.5))
+    item_names = _axis_names(x, row_names, column_names)
+    for axis, kind, items, names in zip(
+        (ax.yaxis, ax.xaxis), ("rows", "columns"), orders, item_names, strict=True
+    ):
+        _style.name_ticks(axis, range(len(items)) if names is None else names, items)
+        axis.set_label_text(f"{kind}, by cluster")
+    _classes.draw(ax, classes, orders, table.has_missing)
+    edges = ax.secondary_yaxis("right").yaxis, ax.secondary_xaxis("top").xaxis
+    frame = _style.frame_beside_scale(ax)
+    _draw_borders(ax, bands, frame)
+    for edge, names, clusters, of_items in zip(
+        edges, table.names, cluster_orders, bands, strict=True
+    ):
+        sizes = np.bincount(of_items)
+        middles = sizes.cumsum() - sizes / 2 - 0.5
+        name_places(ax, edge, names[clusters], middles, sizes, color=_BORDER)
+        edge.set_tick_params(length=0)
+    _draw_cells(ax, table, bands, orders)
+    return ax
+
+
+def _order_of_items(bands: np.ndarray, classes: _classes.Classes | None) -> np.ndarray:
+    """Sort the items by cluster, and then by class, with those of no known class last."""
+    if classes is None:
+        return np.argsort(bands, kind="stable")
+    return np.lexsort((classes.codes, classes.codes == 0, bands))
+
+
+def _draw_borders(ax: Axes, bands: list[np.ndarray], frame: Any) -> None:
+    """Draw the lines between the clusters, so thin that they cover little of the table."""
+    points = min(frame.size) * _style.POINTS_PER_INCH / ax.figure.dpi
+    n_clusters = max(int(of_items.max()) + 1 for of_items in bands)
+    width = min(_WIDEST_BORDER, _BORDER_SHARE * points / n_clusters)
+    for border, of_items in zip((ax.axhline, ax.axvline), bands, strict=True):
+        for end in np.bincount(of_items).cumsum()[:-1]:
+            border(end - 0.5, color=_BORDER, linewidth=width)
+
+
+def _draw_cells(ax: Axes, table: CoClustered, bands: Any, orders: Any) -> None:
+    from matplotlib.image import PcolorImage
+
+    frame = _style.frame_beside_scale(ax)
+    room = max(int(frame.height), 1), max(int(frame.width), 1)
+    cells = table.cells
+    means, row_edges, column_edges = pooled(cells, table.lacks_unstored, bands, orders, room)
+    measured = table.lacks_unstored or hasattr(table.model, "variances_")
     label, ticks, look = _scale(stored(cells), means, means.shape != cells.shape, measured)
     picture = PcolorImage(ax, column_edges, row_edges, means, **look)
     picture.set_cmap(picture.get_cmap().with_extremes(bad=_style.MISSING))
     ax.add_image(picture)
     picture.set_extent((*ax.get_xlim(), *ax.get_ylim()))
     _style.colour_scale(ax, picture, label, ticks)
-    return ax
 
 
 def _scale(
@@ -168,7 +182,7 @@ def _scale(
     values = values[~np.isnan(values)]
     means = means[~np.isnan(means)]
     # A few huge values would wash out the rest.
-    top = np.quantile(abs(means[means != 0]), 0.99) if means.any() else 1
+    top = np.quantile(abs(means[means != 0]), _TOP_QUANTILE) if means.any() else 1
     if ((values == 0) | (values == 1)).all():
         if is_pooled:
             norm = colors.Normalize(0, 1 if top > 0.5 else top)
@@ -184,17 +198,28 @@ def _scale(
 
 
 @shares_parameters
-def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None) -> Axes:
-    """Draw a number for each block.
+def blocks(
+    x: TableLike,
+    copartition: CoPartitionLike,
+    *,
+    values: Literal["means", "deltas"] | None = None,
+    order: Literal["label", "size", "similarity"] = "label",
+    absent: Literal["zero", "missing"] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a number for each block: its mean, or its delta.
 
-    For a fitted block model that has ``means_``, it is the block's mean, or its probability of a
-    one. Otherwise it is the block's delta: its sum divided by the sum expected under independence.
+    A block's delta is its sum divided by the sum expected under independence.
 
     Parameters
     ----------
     x : array_like, DataFrame or SciPy sparse array, shape (I, J)
-        For deltas, non-negative numbers with no gaps. For means, only its shape is read.
+        For deltas, non-negative numbers with no gaps. For a model's means, only its shape is read.
     {one_copartition}
+    values : {"means", "deltas"}, optional
+        By default the ``means_`` of a block model that has them, and otherwise the deltas if the
+        table has any. Other means are those of the observed cells.
+    {order_and_absent}
     {ax}
 
     Returns
@@ -207,42 +232,53 @@ def blocks(x: TableLike, copartition: CoPartitionLike, *, ax: Axes | None = None
     >>> [text.get_text() for text in ax.texts]
     ['1.50', '0.50', '0.50', '1.50']
     """
-    model = _model(copartition)
-    if hasattr(model, "means_") and not getattr(model, "degree_corrected", False):
-        _labels(np.shape(cast("Any", x)), copartition, "blocks")
-        _check_keys(x, copartition, "blocks")
-        values = np.asarray(model.means_)
-        names: Any = [range(count) for count in values.shape]
-        label = "mean"
-        cmap = "Blues"
-        norm = colors.Normalize()
-        if is_instance(model, "gpucari.cluster", "BernoulliLBM"):
-            label = "probability of a one"
-            norm = colors.Normalize(0, 1)
-        elif np.nanmin(values) < 0:
-            cmap = "RdBu"
-            norm = colors.CenteredNorm()
-    else:
-        fitted = _one(x, copartition, "blocks")
-        values = block_lift(fitted.sums())
-        names = fitted.names
-        label = "observed / expected"
-        cmap = "RdBu_r"
-        norm = colors.TwoSlopeNorm(1, 0, max(values.max(), 2))
+    check_choice("values", values, (None, "means", "deltas"))
+    table = CoClustered(x, copartition, absent, "blocks")
+    found = table.block_values(values)
+    _check_keys(x, copartition, "blocks")
+    orders = table.cluster_orders(order, found.names)
+    shown = found.values[np.ix_(*orders)]
+    label, look = _block_scale(found, table.model)
     ax = _style.axes(ax)
-    picture = _style.image(
-        ax, values, label, cmap=cmap, norm=norm, aspect="auto", interpolation="nearest"
-    )
-    if max(values.shape) <= 12:
-        style = "z.2f" if 0.1 <= np.nanmax(abs(values)) < 1e5 else ".3g"
-        dark = picture.to_rgba(values)[..., :3] @ (0.3, 0.6, 0.1) < 0.5
-        for (k, l), value in np.ndenumerate(values):
-            colour = "white" if dark[k, l] else "black"
-            ax.text(l, k, f"{value:{style}}", color=colour, ha="center", va="center", size="small")
-    for axis, kind, axis_names in zip((ax.yaxis, ax.xaxis), ("row", "column"), names, strict=True):
-        _style.name_ticks(axis, axis_names, np.arange(len(axis_names)))
-        axis.set_label_text(f"{kind} cluster")
+    picture = _style.image(ax, shown, label, aspect="auto", interpolation="nearest", **look)
+    picture.set_cmap(picture.get_cmap().with_extremes(bad=_style.MISSING))
+    if max(shown.shape) <= _MOST_WRITTEN:
+        _write_values(ax, picture, shown)
+    ax.set(ylabel="row cluster", xlabel="column cluster")
+    _style.settled_frame(ax)
+    for axis, names, sizes, clusters in zip(
+        (ax.yaxis, ax.xaxis), found.names, found.sizes, orders, strict=True
+    ):
+        places = np.arange(len(clusters))
+        name_places(ax, axis, names[clusters], places, ranks=sizes)
     return ax
+
+
+def _block_scale(found: BlockValues, model: Any) -> tuple[str, dict[str, Any]]:
+    """Return the label and the colours that suit the blocks' values."""
+    known = found.values[~np.isnan(found.values)]
+    if found.are_deltas:
+        # Among many blocks a few small ones have huge deltas, which would wash out the rest.
+        top = np.quantile(known, _TOP_QUANTILE, method="higher")
+        norm = colors.TwoSlopeNorm(1, 0, max(top, 2))
+        return "observed / expected", {"cmap": "RdBu_r", "norm": norm}
+    if found.are_fitted and is_instance(model, "gpucari.cluster", "BernoulliLBM"):
+        return "probability of a one", {"cmap": "Blues", "norm": colors.Normalize(0, 1)}
+    if known.min(initial=0) < 0:
+        return "mean", {"cmap": "RdBu", "norm": colors.CenteredNorm()}
+    return "mean", {"cmap": "Blues", "norm": colors.Normalize()}
+
+
+def _write_values(ax: Axes, picture: Any, values: np.ndarray) -> None:
+    largest = abs(np.nan_to_num(values)).max()
+    style = "z.2f" if 0.1 <= largest < 1e5 else ".3g"
+    is_dark = picture.to_rgba(values)[..., :3] @ _BRIGHTNESS < 0.5
+    points = ax.get_window_extent().width * _style.POINTS_PER_INCH / ax.figure.dpi
+    size = "small" if points / values.shape[1] > _NUMBER_POINTS else "xx-small"
+    for (k, l), value in np.ndenumerate(values):
+        if not np.isnan(value):
+            colour = "white" if is_dark[k, l] else "black"
+            ax.text(l, k, f"{value:{style}}", color=colour, ha="center", va="center", size=size)
 
 
 @shares_parameters

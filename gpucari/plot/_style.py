@@ -14,6 +14,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MARKERS = "os^DvPX*<>p"
 _MOST_NAMES = 40  # along an axis; more would overprint
 _LONGEST_NAME = 28  # in letters; a longer one is shortened
+POINTS_PER_INCH = 72
 _PLACES = [(x, y) for y in (1, -1, 0) for x in (1, -1, 0) if x or y]  # of a name, around its point
 
 
@@ -30,6 +31,16 @@ def settled_frame(ax: Any) -> Any:
     """Return the box of the axes in pixels, once the layout has made room for what they hold."""
     ax.figure.figure.draw_without_rendering()  # the whole figure, if theirs is a subfigure
     return ax.get_window_extent()
+
+
+def frame_beside_scale(ax: Any) -> Any:
+    """Return the same box as it will be once a colour scale has taken its room."""
+    from matplotlib.cm import ScalarMappable
+
+    scale = ax.figure.colorbar(ScalarMappable(), ax=ax, label="room for the label")
+    frame = settled_frame(ax).frozen()
+    scale.remove()
+    return frame
 
 
 def legend(ax: Any, handles: list[Any], labels: list[Any], **options: Any) -> None:
@@ -84,7 +95,7 @@ def require_order(names: Any, argument: str) -> None:
         )
 
 
-def _checked(names: Sequence[Any], count: int) -> list[str]:
+def checked_names(names: Sequence[Any], count: int) -> list[str]:
     if len(names) != count:
         raise ValueError(f"there are {len(names)} names for {count} rows or columns")
     return _short_if_distinct(names)
@@ -105,7 +116,7 @@ def shortened(name: Any) -> str:
 
 def name_ticks(axis: Any, names: Any, order: np.ndarray) -> None:
     """Write the names of an image's rows or columns, if they are few enough to read."""
-    texts = _checked(names, len(order))
+    texts = checked_names(names, len(order))
     if len(order) <= _MOST_NAMES:
         upright = axis.axis_name == "x" and sum(map(len, texts)) > 30
         size = "x-small" if len(order) > 15 else "medium"
@@ -121,7 +132,7 @@ def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> 
     taken = list[Any]()
     pixels = ax.transData.transform(np.concatenate(groups)[:2000])
     for places, of_group in zip(groups, names, strict=True):
-        texts = [] if of_group is None else _checked(of_group, len(places))
+        texts = [] if of_group is None else checked_names(of_group, len(places))
         for i in np.argsort(-np.hypot(*places.T))[: _MOST_NAMES * bool(texts)]:
             label = ax.annotate(
                 texts[i],
@@ -145,16 +156,3 @@ def name_points(ax: Any, groups: Sequence[np.ndarray], names: Sequence[Any]) -> 
                     break
             else:
                 label.remove()
-
-
-def name_bands(ax: Any, side: str, names: Any, sizes: np.ndarray) -> None:
-    """Write each cluster's label at the middle of its band, on the "top" or on the "right"."""
-    if len(sizes) <= _MOST_NAMES:
-        edge = ax.secondary_xaxis(side).xaxis if side == "top" else ax.secondary_yaxis(side).yaxis
-        texts = _checked(names, len(sizes))
-        upright = side == "top" and sum(map(len, texts)) > 30
-        middles = sizes.cumsum() - sizes / 2 - 0.5
-        edge.set_ticks(
-            middles, texts, color=COLOURS[1], rotation=90 * upright, size="small", **LITERAL
-        )
-        edge.set_tick_params(length=0)

@@ -1,5 +1,7 @@
 """The figures show the right numbers, on labelled axes, with names as plain text."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,7 +63,7 @@ def test_a_large_sparse_table_is_pooled(ax):
     pixels = ax.images[0].get_array()
     areas = np.outer(np.diff(ax.images[0]._Ay), np.diff(ax.images[0]._Ax))
     assert np.average(pixels, weights=areas) == pytest.approx(x.mean())
-    assert pixels[:95, 105:].max() == 0
+    assert pixels[: len(pixels) * 9 // 20, pixels.shape[1] * 11 // 20 :].max() == 0
 
 
 def test_blocks(ax):
@@ -112,3 +114,24 @@ def test_support(ax):
     result = gpucari.consensus([HOSTILE[:1] * 2 + ["z"] * 2, list("aaaz"), list("aazz")])
     plot.support(result, ax=ax)
     assert [patch.get_data().values.tolist() for patch in ax.patches] == [[1, 1], [1, 2 / 3]]
+
+
+def test_support_shows_the_jaccard_indices_of_a_stability_analysis(ax):
+    labels = np.array([5, 5, 7, 9]), np.array([0, 0])
+    shares = np.array([0.5, 1, np.nan, 1]), np.ones(2)
+    jaccard = np.array([0.75, np.nan, 0.5]), np.array([1.0])
+    plot.support(gpucari.StabilityResult(labels, None, None, jaccard, shares), ax=ax)
+    assert [patch.get_data().values.tolist() for patch in ax.patches] == [[1, 0.5], [1], [1, 1]]
+    np.testing.assert_array_equal(ax.lines[0].get_xdata(), [0.75, np.nan, 0.5, 1])
+    assert texts(ax.get_yticklabels()) == ["rows 5", "rows 7", "rows 9", "columns 0"]
+    assert texts(ax.child_axes[0].get_yticklabels())[::2] == ["0.75 (2)", "0.50 (1)"]
+
+
+def test_icl(ax):
+    results = {"n_row_clusters": [1, 3], "n_column_clusters": [1, 2], "icl": np.array([-9, -2])}
+    (squares,) = plot.icl(SimpleNamespace(results_=results), ax=ax).collections
+    assert squares.get_array().tolist() == [7, 0]
+    assert squares.get_paths()[1].get_extents().bounds == (1.5, 2.5, 1, 1)
+    assert ax.lines[0].get_xydata().tolist() == [[2, 3]]
+    with pytest.raises(TypeError, match="a fitted ICLSearch"):
+        plot.icl(gpucari.cluster.ICLSearch(gpucari.cluster.PoissonLBM()))
