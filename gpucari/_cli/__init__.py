@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import gpucari
-from gpucari._cli import consensus, fit, info, pairwise, score, simulate
+from gpucari._cli import consensus, fit, info, pairwise, score, simulate, stability
 from gpucari._cli.options import remark
 
 _COMMANDS = {
@@ -21,6 +21,7 @@ _COMMANDS = {
     "pairwise": pairwise,
     "consensus": consensus,
     "fit": fit,
+    "stability": stability,
     "simulate": simulate,
     "info": info,
 }

@@ -13,6 +13,7 @@ from gpucari._cli.results import Chunk
 from gpucari.io._writing import replacing
 
 _MOST_POINTS = 20_000  # more would not show, and would make a PDF slow
+_DPI = 200
 _FORMATS = (".png", ".pdf", ".svg")
 
 
@@ -23,14 +24,30 @@ def check_chart_target(target: Path) -> None:
     importlib.import_module("gpucari.plot")
 
 
-def save_chart(target: Path, draw: Callable[..., object], panels: int = 1) -> None:
+def save_chart(
+    target: Path,
+    draw: Callable[..., object],
+    panels: int = 1,
+    inches: tuple[float, float] | None = None,
+) -> None:
     """Write what `draw` puts on new pairs of axes, side by side."""
     from matplotlib.figure import Figure  # pyplot is avoided, because it would look for a screen.
 
-    figure = Figure((6.5 * panels, 7) if panels > 1 else None, layout="constrained")
+    figure = Figure(inches, _DPI, layout="constrained")
     draw(*figure.subplots(1, panels, squeeze=False)[0])
     with replacing(target) as file:
-        figure.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+        figure.savefig(file, format=target.suffix[1:].lower(), dpi=_DPI)
+
+
+def save_support_chart(target: Path, result: Any) -> None:
+    """Write the figure of a consensus or of a stability analysis, as high as its clusters need."""
+
+    def draw(ax: Any) -> None:
+        gpucari.plot.support(result, ax=ax)
+
+    axes = result.labels if isinstance(result.labels, tuple) else (result.labels,)
+    n_clusters = sum(len(set(labels.tolist())) for labels in axes)
+    save_chart(target, draw, inches=(6.4, max(4.8, min(1 + n_clusters / 8, 20))))
 
 
 class WalkChart:

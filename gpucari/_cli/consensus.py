@@ -9,7 +9,7 @@ import numpy as np
 
 import gpucari
 from gpucari._cli import options
-from gpucari._cli.chart import check_chart_target, save_chart
+from gpucari._cli.chart import check_chart_target, save_support_chart
 from gpucari._cli.results import is_archive, label_lines, write_rows
 from gpucari._cli.sides import (
     add_side_options,
@@ -34,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most clusters of the consensus: one number, or H L for the rows and the columns",
     )
     add_side_options(parser, 1, "FILE")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the support as .png, .pdf or .svg"
-    )
+    options.add_plot(parser, "the support")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -71,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
             lines = (line[1:] for line in lines)  # without the name of the axis
         write_rows(arguments.output, lines)
     if arguments.plot:
-        save_chart(arguments.plot, lambda ax: gpucari.plot.support(result, ax=ax))
+        save_support_chart(arguments.plot, result)
 
 
 def _arrays(

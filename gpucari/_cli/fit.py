@@ -21,9 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", "-o", type=Path, metavar="FILE", help="write the best start as .npz, or as CSV"
     )
     parser.add_argument("--runs", type=Path, metavar="FILE", help="write every start as .npz")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the table and blocks as .png, .pdf or .svg"
-    )
+    options.add_plot(parser, "the table, its blocks and any ICL")
     options.add_progress(parser)
     add_hints(parser, labels=False)
 
@@ -60,4 +58,4 @@ def _write(arguments: argparse.Namespace, table: CountFile, fit: Any, search: An
         labels = fit.row_labels_, fit.column_labels_
         write_rows(arguments.output, label_lines(labels, list(ids.values())))
     if arguments.plot:
-        fit_report.save_figure(arguments.plot, table, fit)
+        fit_report.save_figure(arguments.plot, table, fit, search)

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -153,21 +153,25 @@ def _counts(text: str) -> range:
     return range(low, high + 1)
 
 
-def _table_and_ranges(arguments: argparse.Namespace) -> tuple[Path, tuple[range, ...]]:
+def _table_and_ranges(
+    arguments: argparse.Namespace, more_files: Sequence[Path]
+) -> tuple[Path, tuple[range, ...]]:
     """Return the file, and the numbers of clusters on both axes, or none for auto."""
     words = arguments.clusters
     count = 1 if words[0] == "auto" else 2
     # If the file follows the flag, argparse has taken it for one more number of clusters.
-    files = [*words[count:], *filter(None, [arguments.table])]
+    files = [*words[count:], *filter(None, [arguments.table]), *more_files]
     if len(words) < count or len(files) != 1:
         raise ValueError("give one table, and --clusters H L or --clusters auto")
     ranges = tuple(map(_counts, words[:2])) if count == 2 else ()
     return Path(files[0]), ranges
 
 
-def prepared_job(arguments: argparse.Namespace, progress: bool) -> FitJob:
+def prepared_job(
+    arguments: argparse.Namespace, progress: bool, more_files: Sequence[Path] = ()
+) -> FitJob:
     """Check the flags and the files to be written, and then read the table."""
-    path, ranges = _table_and_ranges(arguments)
+    path, ranges = _table_and_ranges(arguments, more_files)
     chooses_size = not ranges or any(len(counts) > 1 for counts in ranges)
     if arguments.max_clusters and ranges:
         raise ValueError("--max-clusters limits --clusters auto, and a range has its own limits")

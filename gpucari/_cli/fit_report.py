@@ -14,6 +14,7 @@ from gpucari.io import CountFile
 _SHOWN_AROUND = 3
 _MOST_SHOWN = 12
 _MOST_CLASSES = 10
+_PANEL_INCHES = 6.5
 _SAVED = (
     "criterion icl means variances gamma delta row_proportions column_proportions "
     "row_memberships column_memberships"
@@ -74,21 +75,25 @@ def fitted_arrays(fit: Any, search: Any) -> dict[str, Any]:
     return arrays
 
 
-def save_figure(target: Path, table: CountFile, fit: Any) -> None:
-    """Draw the reordered table beside the blocks, with the first excluded column as classes."""
+def save_figure(target: Path, table: CountFile, fit: Any, search: Any) -> None:
+    """Draw the table, with the first excluded column as classes, its blocks, and any search."""
     classes = next(iter((table.excluded or {}).values()), None)
     if classes is not None and len(np.unique(classes)) > _MOST_CLASSES:
         classes = None
 
-    def draw(left: Any, right: Any) -> None:
+    def draw(left: Any, middle: Any, right: Any = None) -> None:
+        if search is not None:
+            gpucari.plot.icl(search, ax=right)
+        gpucari.plot.blocks(table.counts, fit, order="similarity", ax=middle)
         gpucari.plot.reordered(
             table.counts,
             fit,
+            order="similarity",
             row_names=table.row_ids,
             column_names=table.column_ids,
             row_classes=classes,
             ax=left,
         )
-        gpucari.plot.blocks(table.counts, fit, ax=right)
 
-    save_chart(target, draw, panels=2)
+    panels = 2 if search is None else 3
+    save_chart(target, draw, panels, (panels * _PANEL_INCHES, _PANEL_INCHES))

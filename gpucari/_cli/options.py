@@ -60,6 +60,12 @@ def add_progress(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--progress", action="store_true", help="show a progress bar")
 
 
+def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
+    """Add the flag for a figure."""
+    purpose = f"draw {subject} as .png, .pdf or .svg"
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=purpose)
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     """Add the flag for a seed."""
     parser.add_argument("--seed", type=at_least(0), help="default: a new one, reported")

@@ -1,12 +1,14 @@
 """Compare every partition or co-partition in a file with every other, or with a second file's."""
 
 import argparse
+import functools
 from pathlib import Path
 
 import numpy as np
 
 import gpucari
 from gpucari._cli import options
+from gpucari._cli.chart import check_chart_target, save_chart
 from gpucari._cli.results import Chunk, is_archive, write_results
 from gpucari._cli.sides import (
     add_side_options,
@@ -31,10 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_metric(parser)
     add_side_options(parser, "+", "FILE")
+    options.add_plot(parser, "the scores")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
+    if arguments.plot:
+        check_chart_target(arguments.plot)
     paths = [arguments.a, *arguments.more]
     groups = [paths] if len(paths) > 2 else [[path] for path in paths]
     sides = load_sides(groups, arguments)
@@ -58,3 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         columns = list(map(str, column_names))
         write_results(arguments.output, title, columns, [Chunk(row_names, scores)], [title])
+    if arguments.plot:
+        names = row_names if b is a else None
+        draw = functools.partial(gpucari.plot.heatmap, scores, names=names, label=title)
+        save_chart(arguments.plot, lambda ax: draw(ax=ax))

@@ -80,6 +80,21 @@ def write_rows(target: Path | None, rows: Iterable[Sequence[Any]]) -> None:
         )
 
 
+def write_short_table(header: Sequence[str], lines: Sequence[Sequence[Any]]) -> None:
+    """Write a few lines to stdout: in aligned columns for a terminal, and otherwise as CSV."""
+    if not sys.stdout.isatty():
+        write_rows(None, [header, *lines])
+        return
+    texts = ([f"{x:.3f}" if isinstance(x, float) else str(x) for x in line] for line in lines)
+    _print_aligned([list(header), *texts])
+
+
+def _print_aligned(table: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, *rest in table:
+        print(name.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+
+
 def label_lines(
     labels: Sequence[np.ndarray], ids: Sequence[Any], **more: Sequence[np.ndarray]
 ) -> Iterator[tuple[Any, ...]]:
@@ -140,8 +155,6 @@ def _show(key: str, columns: Sequence[str], chunks: Iterable[Chunk], counts: lis
         table.append(["...", *[""] * len(shown)])
     if count > 1:
         table += [cells("mean", total / count), cells("min", low), cells("max", high)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for name, *rest in table:
-        print(name.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+    _print_aligned(table)
     if count > len(lines) or len(columns) > len(shown):
         print(f"{count:,} lines of {len(columns):,} values; for all, use --output or a pipe")

@@ -14,6 +14,7 @@ from gpucari import _door
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.paths import expanded, short_names
+from gpucari.io._label_files.archives import holds_subsamples
 from gpucari.io._label_files.label_file import CodedFile, LabelFile, ignoring, partitions_of
 from gpucari.io._label_files.pairing import read_together
 from gpucari.io._label_files.sources import Source, open_sources
@@ -149,7 +150,7 @@ def load_sides(
         rows = rows * 2
     sides = [_side(part, group) for part, group in zip(parts, rows, strict=True)]
     counting: tuple[str, ...] = ()
-    if arguments.drop_missing or arguments.ignore:
+    if arguments.drop_missing or arguments.ignore or any(map(holds_subsamples, paths)):
         counting = ("row_items", "column_items") if len(axes) == 2 else ("items",)
     return [side._replace(prefix=prefix, item_metrics=counting) for side in sides]
 

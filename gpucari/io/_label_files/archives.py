@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,21 @@ from gpucari.typing import CoPartitionLike, FilePath, TableLike
 
 _ARCHIVE_KEYS = ("rows", "columns", "labels", "names", "row_ids", "column_ids", "ids")
 _MASK_KEYS = {"rows": "row_mask", "columns": "column_mask", "labels": "mask"}
+_MARK_OF_SUBSAMPLES = "gpucari_subsample"
+
+
+def holds_subsamples(path: Path) -> bool:
+    """Tell whether a file that has been read holds runs whose masks mark undrawn items."""
+    if not path.is_file() or not leading_bytes(path).startswith(ZIP_MAGIC):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return f"{_MARK_OF_SUBSAMPLES}.npy" in archive.namelist()
+
+
+def subsample_arrays(runs: Any, shares: Any) -> dict[str, Any]:
+    """Return what an archive of runs needs besides their labels, if -1 stands for not drawn."""
+    masks = {_MASK_KEYS[axis]: getattr(runs, axis) < 0 for axis in ("rows", "columns")}
+    return masks | {_MARK_OF_SUBSAMPLES: np.broadcast_to(shares, 2).astype(float)}
 
 
 def read_binary(path: Path, hints: Hints) -> tuple[LabelFile, ...]:
@@ -46,7 +62,8 @@ def _read(path: Path, hints: Hints) -> tuple[tuple[LabelFile, ...], Hints]:
     if head.startswith(NPY_MAGIC) or (path.suffix == ".npy" and not head.startswith(ZIP_MAGIC)):
         return (_checked(path, map_npy(path), None, None),), hints
     arrays, keys = read_npz(path, (*_ARCHIVE_KEYS, *_MASK_KEYS.values()))
-    written_here = "medoid" in keys  # another program's arrays of these names may mean anything
+    # Another program's arrays of these names may mean anything.
+    written_here = "medoid" in keys or _MARK_OF_SUBSAMPLES in keys
     for key, mask in _MASK_KEYS.items():
         if (
             written_here
