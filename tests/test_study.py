@@ -114,6 +114,14 @@ def test_factors_and_measures(n_jobs):
         gpucari.study(designs, methods, factors=("n", "contrast"))
 
 
+def test_workers_keep_no_copy_of_the_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(tmp_path))
+    design = functools.partial(simulate.gaussian_lbm, (500, 400), PATTERN)
+    measures = {"kept": lambda run: sum(x.stat().st_size for x in tmp_path.rglob("*.pkl"))}
+    results = gpucari.study({"": design}, {"": guess}, 4, measures=measures, n_jobs=2)
+    assert results["kept"].tolist() == [0] * 4
+
+
 def test_dask_spreads_users_methods_over_its_workers():
     from distributed import Client, LocalCluster, get_worker
 

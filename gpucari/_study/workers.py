@@ -27,10 +27,12 @@ def workers(n_jobs: int | None) -> Iterator[Workers]:
     if joblib is None or joblib.effective_n_jobs(n_jobs) == 1:
         yield Workers(1, map)
         return
+    # Each table is sent once, so a memory map of it would save nothing. joblib would keep all of
+    # those maps until the study ends.
     try:
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered")
+        parallel = joblib.Parallel(n_jobs, max_nbytes=None, return_as="generator_unordered")
     except ValueError:  # some of joblib's backends return only whole lists
-        parallel = joblib.Parallel(n_jobs)
+        parallel = joblib.Parallel(n_jobs, max_nbytes=None)
     with parallel:
         yield Workers(joblib.effective_n_jobs(n_jobs), functools.partial(_spread, parallel, joblib))
 
