@@ -122,6 +122,16 @@ def test_workers_keep_no_copy_of_the_tables(tmp_path, monkeypatch):
     assert results["kept"].tolist() == [0] * 4
 
 
+def test_a_measure_gets_the_labels_of_any_method():
+    def vandal(run):
+        agreement = gpucari.cari(run.truth, run.labels)
+        run.labels.rows[:] = 0
+        return agreement
+
+    results = gpucari.study(DESIGNS, METHODS, 1, measures={"a": vandal, "b": vandal}, rng=0)
+    assert results["a"].tolist() == results["b"].tolist() == results["cari"].tolist()
+
+
 def test_dask_spreads_users_methods_over_its_workers():
     from distributed import Client, LocalCluster, get_worker
 

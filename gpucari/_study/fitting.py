@@ -57,16 +57,12 @@ class Method(NamedTuple):
                 return [Fit(chunk[0].number, cause_of(error), time.perf_counter() - start, {})]
             return [fit for x in chunk for fit in self.fit_together([x])]
         seconds = (time.perf_counter() - start) / len(chunk)
-        return [
-            Fit(
-                x.number,
-                split_copartition(result),
-                seconds,
-                measured(self.measures, x, self.name, result),
-                notices,
-            )
-            for x, (result, notices) in zip(chunk, results, strict=True)
-        ]
+        fits = []
+        for replicate, (result, notices) in zip(chunk, results, strict=True):
+            labels = split_copartition(result)
+            values = measured(self.measures, replicate, self.name, result, labels)
+            fits.append(Fit(replicate.number, labels, seconds, values, notices))
+        return fits
 
     def fit_alone(self, replicate: Replicate) -> Fit:
         """Run any other method. It may change its copy of the table, and reuse its labels."""
@@ -79,7 +75,7 @@ class Method(NamedTuple):
                 labels = copy.deepcopy(self.read_labels(result, replicate.table))
         except Exception as error:  # the study goes on, whatever a method raises
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
-        values = measured(self.measures, replicate, self.name, result)
+        values = measured(self.measures, replicate, self.name, result, labels)
         return Fit(replicate.number, labels, seconds, values, notices)
 
     def n_starts(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucari._inputs.arguments import CoPartition
 from gpucari._study.replicates import Replicate
 
 Measures = Mapping[str, Callable[[Any], Any]]
@@ -16,12 +17,13 @@ Measures = Mapping[str, Callable[[Any], Any]]
 class Run:
     """What a measure sees. Whatever it reads is its own copy, so it may change that."""
 
-    def __init__(self, replicate: Replicate, method: Any, result: Any) -> None:
+    def __init__(self, replicate: Replicate, method: Any, result: Any, labels: Any) -> None:
         self.design = replicate.design
         self.method = method
         self.replicate = replicate.number
         self._drawn = replicate
         self._result = result
+        self._labels = labels
 
     @functools.cached_property
     def table(self) -> Any:
@@ -32,6 +34,11 @@ class Run:
     def truth(self) -> Any:
         """Its true co-partition."""
         return copy.deepcopy(self._drawn.truth)
+
+    @functools.cached_property
+    def labels(self) -> CoPartition:
+        """The co-partition that the method found, whatever it returned."""
+        return CoPartition(*copy.deepcopy(self._labels))
 
     @functools.cached_property
     def result(self) -> Any:
@@ -47,13 +54,13 @@ def cause_of(error: Exception) -> str:
 
 
 def measured(
-    measures: Measures, replicate: Replicate, method: Any, result: Any
+    measures: Measures, replicate: Replicate, method: Any, result: Any, labels: Any
 ) -> dict[str, float | str]:
     """Return each measure's number, or the cause of its failure."""
     values: dict[str, float | str] = {}
     for name, measure in measures.items():
         try:
-            value = measure(Run(replicate, method, result))
+            value = measure(Run(replicate, method, result, labels))
             if isinstance(value, str | bytes) or np.ndim(value):
                 raise TypeError(f"it gave {value!r:.60}, and not one number")
             values[name] = float(value)

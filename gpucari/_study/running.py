@@ -69,8 +69,8 @@ def study(
         Names for the parts of the designs' keys, which are then tuples. Each becomes a column.
     measures : dict of callables, optional
         Each becomes a column. It takes a run, and returns a number. A run has ``design`` (the key),
-        ``method``, ``replicate``, ``table``, ``truth`` and ``result``, which is the fitted
-        estimator, or whatever the method's function returned.
+        ``method``, ``replicate``, ``table``, ``truth``, ``labels`` (the co-partition found) and
+        ``result``, which is the fitted estimator, or whatever the method's function returned.
     checkpoint : path, optional
         A file of JSON Lines that keeps every finished fit. A later call reuses what is there, and
         without `rng` takes its seed. Another seed, or an estimator with other parameters under the
