@@ -132,6 +132,37 @@ def test_a_measure_gets_the_labels_of_any_method():
     assert results["a"].tolist() == results["b"].tolist() == results["cari"].tolist()
 
 
+def test_the_number_of_clusters_can_be_a_factor():
+    designs = {k: functools.partial(simulate.gaussian_lbm, (40, 30), 4 * np.eye(k)) for k in (2, 3)}
+    methods = {"true size": {k: GaussianLBM(k, k) for k in (2, 3, 4)}, "two": GaussianLBM()}
+    results = gpucari.study(designs, methods, 1, "row_clusters", factors="k", rng=0)
+    assert results["row_clusters"].tolist() == [2, 2, 3, 2]
+
+
+def test_tables_that_repeat_get_one_warning():
+    designs = {
+        "some": lambda rng: DESIGNS[2.0](rng=rng.integers(3)),
+        "all": lambda rng: DESIGNS[2.0](rng=0),
+        "sparse": lambda rng: simulate.bernoulli_lbm((9, 9), [[0.5]], sparse=True, rng=0),
+    }
+    with pytest.warns(UserWarning, match=r"^25 of the tables .* design 'all' .9 of 10") as caught:
+        gpucari.study(designs, {"": lambda x: (range(x.shape[0]), range(x.shape[1]))}, 10, rng=0)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_that_is_kept_or_tiny_may_repeat():
+    table, truth = DESIGNS[2.0](rng=0)
+    frame = pd.DataFrame(table)
+    designs = {
+        "view": lambda rng: (table[:], truth),
+        "frame": lambda rng: (frame, truth),
+        "tiny": lambda rng: simulate.bernoulli_lbm((2, 2), [[0.5]], rng=rng),
+    }
+    results = gpucari.study(designs, {"": lambda x: tuple(map(range, x.shape))}, 20, rng=0)
+    assert np.isfinite(results["cari"]).all()
+
+
 def test_dask_spreads_users_methods_over_its_workers():
     from distributed import Client, LocalCluster, get_worker
 
@@ -285,6 +316,11 @@ def test_failures_give_nan_and_one_warning_each():
     [
         (([DESIGNS[0.4]], METHODS), "designs must be a dict"),
         ((DESIGNS, {"vem": GaussianLBM}), r"methods\['vem'\] must be an estimator"),
+        ((DESIGNS, {"vem": {0.4: guess}}), r"methods\['vem'\] has no method for design 2.0"),
+        ((DESIGNS, {"vem": {0.4: guess, 2: 5}}), r"methods\['vem'\]\[2.0\] must be"),
+        ((DESIGNS, METHODS, range(0)), "some numbers from 0 on"),
+        ((DESIGNS, METHODS, range(-1, 2)), "some numbers from 0 on"),
+        ((DESIGNS, METHODS, range(10**30)), "GB of memory"),
         ((DESIGNS, METHODS, 1, "ari"), "ask for row_ari"),
         (({1: lambda rng: np.eye(3)}, METHODS), r"designs\[1\] must return"),
         (({1: functools.partial(DESIGNS[0.4], size=2)}, METHODS), "must draw one table"),

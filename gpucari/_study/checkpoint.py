@@ -16,12 +16,19 @@ from typing import IO, Any
 from gpucari._support.warning import warn
 
 _MARK = "gpucari_checkpoint"
-_VERSION = 1
+_VERSION = 2
 _BEGINNING = f'{{"{_MARK}": '.encode()
-OWN_FIELDS = (_MARK, "gpucari_seed", "gpucari_settings", "gpucari_failures")
+_REQUIRED = {"gpucari_seed": str, "design": str, "method": str, "replicate": int}
+# What the reading of a line raises if its fields are not as they were written.
+DAMAGE = (AttributeError, KeyError, OverflowError, TypeError, ValueError)
 _SYNC_SECONDS = 2.0  # a kill loses nothing that was written, and a power cut no more than this
 
 Line = dict[str, Any]
+
+
+def version_of(line: Line) -> int:
+    """Return the version of the format in which a line was written. A file may hold several."""
+    return line[_MARK]
 
 
 class Checkpoint:
@@ -33,9 +40,6 @@ class Checkpoint:
         self.path = path
         self._file = path.open("a+b", buffering=0)
         self._synced = time.monotonic()
-        self._described = set[tuple[str, str]]()
-        self._settings: dict[tuple[str, str], dict[str, str]] = {}
-        self.key: int | None = None
         _open_files.add(self._file)
 
     def close(self) -> None:
@@ -43,69 +47,48 @@ class Checkpoint:
         with self._file:
             os.fsync(self._file.fileno())
 
-    def read(self, key: int | None, settings: dict[tuple[str, str], dict[str, str]]) -> list[Line]:
-        """Lock the file and return its lines, if they come from this seed and these settings."""
+    def lines(self) -> Iterator[tuple[int, Line]]:
+        """Lock the file, and yield its lines by number. A last one that is cut short is dropped."""
         _lock(self._file, self.path)
-        self.key = key
-        self._settings = settings
-        lines = list(self._lines())
-        for line in lines:
-            self.key = int(line["gpucari_seed"]) if self.key is None else self.key
-            if str(self.key) != line["gpucari_seed"]:
-                raise ValueError(
-                    f"checkpoint {self.path} was made with another seed; give the same rng, or "
-                    "none, or name another checkpoint"
-                )
-            for kind, stored in line.get("gpucari_settings", {}).items():
-                self._compare(kind, line[kind], stored)
-        return lines
-
-    def _lines(self) -> Iterator[Line]:
         self._file.seek(0)
         if not _BEGINNING.startswith(self._file.read(len(_BEGINNING))):
             raise ValueError(f"{self.path} exists, and is no checkpoint of a study; name another")
         self._file.seek(0)
-        content = self._file.read()
-        *whole, cut_short = content.split(b"\n")
-        for number, text in enumerate(whole, 1):
-            try:
-                line = json.loads(text)
-                is_known = line[_MARK] <= _VERSION
-                if is_known and not line.keys() >= {
-                    "gpucari_seed",
-                    "design",
-                    "method",
-                    "replicate",
-                }:
-                    raise KeyError
-            except (ValueError, KeyError, TypeError):
-                warn(f"line {number} of checkpoint {self.path} is damaged, so its fit is run again")
-                continue
-            if not is_known:
-                raise ValueError(f"checkpoint {self.path} needs a later release of gpucari")
-            yield line
+        with open(self._file.fileno(), "rb", closefd=False) as buffered:
+            cut_short = b""
+            for number, text in enumerate(buffered, 1):
+                if text.endswith(b"\n"):
+                    yield from ((number, line) for line in self._parsed(text, number))
+                else:
+                    cut_short = text
         if cut_short:
-            self._file.truncate(len(content) - len(cut_short))
+            self._file.truncate(self._file.seek(0, os.SEEK_END) - len(cut_short))
 
-    def _compare(self, kind: str, name: str, stored: dict[str, str]) -> None:
-        """Refuse changed settings. One that only one side has may be new in a release."""
-        for setting, now in self._settings.get((kind, name), {}).items():
-            if stored.get(setting, now) != now:
-                raise ValueError(
-                    f"checkpoint {self.path} has {kind} {name!r} with {setting}={stored[setting]}, "
-                    f"and it is now {now}; rename that {kind}, or name another checkpoint"
-                )
-        self._described.add((kind, name))
+    def _parsed(self, text: bytes, number: int) -> Iterator[Line]:
+        """Yield the fit on a line. In joined files, one that was cut short may stand before it."""
+        before, *rest = text.split(_BEGINNING)
+        pieces = [before] if before.strip() else []
+        for piece in pieces + [_BEGINNING + piece for piece in rest]:
+            try:
+                line = json.loads(piece)
+                is_later = version_of(line) > _VERSION
+                is_whole = all(type(line.get(name)) is kind for name, kind in _REQUIRED.items())
+            except DAMAGE:
+                is_later = is_whole = False
+            if is_later:
+                raise ValueError(f"checkpoint {self.path} needs a later release of gpucari")
+            if is_whole:
+                yield line
+            else:
+                self.warn_of_damage(number)
+
+    def warn_of_damage(self, number: int) -> None:
+        """Say that a line cannot be used."""
+        warn(f"line {number} of checkpoint {self.path} is damaged, so its fit is run again")
 
     def append(self, lines: Iterable[Line]) -> None:
-        """Add some lines. The first of each design and method also gets its settings."""
-        texts = []
-        for line in lines:
-            stored: Line = {_MARK: _VERSION, **line, "gpucari_seed": str(self.key)}
-            for entry in {(kind, line[kind]) for kind in ("design", "method")} - self._described:
-                stored.setdefault("gpucari_settings", {})[entry[0]] = self._settings[entry]
-                self._described.add(entry)
-            texts.append(json.dumps(stored) + "\n")
+        """Add some lines."""
+        texts = (json.dumps({_MARK: _VERSION} | line, allow_nan=False) + "\n" for line in lines)
         rest = memoryview("".join(texts).encode())
         try:
             while rest:  # one write, so that a reader sees whole lines, unless the disk is full

@@ -14,7 +14,7 @@ from gpucari._backends.loading import forced_name, require
 from gpucari._inputs.arguments import split_copartition
 from gpucari._study.labels import copartition_in
 from gpucari._study.measures import Measures, cause_of, measured
-from gpucari._study.notices import catching_warnings
+from gpucari._study.notices import catching_warnings, one_of_each_kind
 from gpucari._study.replicates import Replicate
 from gpucari._support.warning import Notice
 from gpucari.typing import BackendName
@@ -76,7 +76,7 @@ class Method(NamedTuple):
         except Exception as error:  # the study goes on, whatever a method raises
             return Fit(replicate.number, cause_of(error), time.perf_counter() - start, {})
         values = measured(self.measures, replicate, self.name, result, labels)
-        return Fit(replicate.number, labels, seconds, values, notices)
+        return Fit(replicate.number, labels, seconds, values, one_of_each_kind(notices))
 
     def n_starts(self) -> int:
         """Return about how many starts a fit by one of our estimators runs, and otherwise 0."""

@@ -63,6 +63,11 @@ class _Catcher:
 catching_warnings = _Catcher()
 
 
+def one_of_each_kind(notices: Iterable[Notice]) -> list[Notice]:
+    """Drop the repeats among the warnings of one fit."""
+    return [of_kind[None] for of_kind in by_kind([(None, notices)])]
+
+
 def by_kind(fits: Iterable[tuple[Place, Iterable[Notice]]]) -> list[dict[Place, Notice]]:
     """Return, for each kind of warning, the first one of every fit that gave it.
 

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,9 @@ from gpucari._inputs.counts import stored_size
 from gpucari._support.threads import run_tasks, thread_count
 
 CHUNK_CELLS = 2**21  # of the tables that are held at once
+
+# It takes a table, its truth, and whether the design has drawn from its generator.
+Watch = Callable[[Any, Any, bool], None]
 
 
 class Replicate(NamedTuple):
@@ -36,11 +39,18 @@ def is_ours(design: Any) -> bool:
 
 
 def chunks(
-    title: Any, design: Any, numbers: Sequence[int], key: int, least: int, seconds: float
+    title: Any,
+    design: Any,
+    numbers: Sequence[int],
+    key: int,
+    least: int,
+    seconds: float,
+    watch: Watch,
 ) -> Iterator[list[Replicate]]:
     """Draw some replicates, and yield as many at a time as are worth holding.
 
     A chunk has at `least` so many, and beyond that as many as are drawn in so many `seconds`.
+    Each table that is not from one of our simulators is shown to `watch`.
     """
     name = int.from_bytes(hashlib.sha256(ascii(str(title)).encode()).digest()[:8])
     chunk: list[Replicate] = []
@@ -48,12 +58,16 @@ def chunks(
     def draw(number: int) -> None:
         generator = np.random.default_rng([key, name, number])
         seed = draw_seed(generator)
+        state = generator.bit_generator.state
         drawn = design(rng=generator)
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and split_copartition(drawn[1])):
             raise TypeError(f"designs[{title!r}] must return (table, (row labels, column labels))")
         if len(np.shape(drawn[0])) != 2:
             raise ValueError(f"designs[{title!r}] must draw one table, not {np.shape(drawn[0])}")
-        table, truth = drawn if is_ours(design) else copy.deepcopy(tuple(drawn))
+        table, truth = drawn
+        if not is_ours(design):
+            watch(table, truth, generator.bit_generator.state != state)
+            table, truth = copy.deepcopy((table, truth))
         chunk.append(Replicate(title, number, table, truth, seed))
 
     def more(first: int, end: float) -> Iterator[int]:

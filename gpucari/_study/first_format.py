@@ -1,4 +1,7 @@
-"""An estimator's or a simulator's settings as text, by which a checkpoint notices a change."""
+"""An estimator's or a simulator's settings, as version 1 of a checkpoint wrote them.
+
+They are only compared with such files, so their text must never change.
+"""
 
 import hashlib
 import re
