@@ -20,6 +20,7 @@ nav:
   - Scoring: scoring.md
   - Indices: indices.md
   - Studies: studies.md
+  - Stability: stability.md
   - Recipes: recipes.md
   - Co-clustering: coclustering.md
   - Command line: command-line.md

@@ -1,8 +1,10 @@
 """Every example in the docstrings and the manual runs, and gives what it shows."""
 
+import contextlib
 import doctest
 import importlib
 import inspect
+import io
 import re
 import shlex
 import typing
@@ -12,12 +14,26 @@ import pytest
 from matplotlib import pyplot
 
 import gpucari
+from gpucari._cli import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [gpucari, *(importlib.import_module(f"gpucari.{name}") for name in gpucari._SUBMODULES)]
 MODULES.remove(gpucari.typing)
 PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def on_a_terminal(arguments):
+    """Return the results and the remarks of a command, as a user sees them."""
+    screen = Terminal()
+    with contextlib.redirect_stdout(screen), contextlib.redirect_stderr(screen):
+        main(arguments)
+    return re.sub("gpucari: compiling .*\n", "", screen.getvalue())
 
 
 def run_examples(text, name, names):
@@ -41,6 +57,12 @@ def test_manual_examples(cli, page):
             test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
             names = test.globs
+        elif language == "console":
+            for command, shown in re.findall(r"^\$ gpucari (.*)\n((?:(?!\$ ).*\n)*)", code, re.M):
+                printed = on_a_terminal(shlex.split(command, comments=True))
+                assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), (
+                    printed
+                )
         elif language == "sh":
             for command in re.findall(r"^gpucari (.*)", code, re.M):
                 outcome = cli(*shlex.split(command, comments=True))
