@@ -10,7 +10,7 @@ from gpucari._cli.fit_job import add_job_arguments, prepared_job
 from gpucari._cli.hints import add_hints
 from gpucari._cli.results import is_archive, label_lines, write_rows
 from gpucari.io import CountFile, write_copartition
-from gpucari.io._label_files.archives import copartition_arrays
+from gpucari.io._archives import copartition_arrays
 from gpucari.io._writing import write_npz
 
 

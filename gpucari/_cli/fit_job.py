@@ -15,7 +15,7 @@ from gpucari._cli.chart import check_chart_target
 from gpucari._cli.fit_advice import check_absent, explained
 from gpucari._cli.hints import hints_for
 from gpucari.io import CountFile
-from gpucari.io._count_files.reader import load_counts
+from gpucari.io._read_counts import load_counts
 
 _MOST_CLUSTERS = 2**31 - 1  # as many as a table can have rows
 

@@ -14,10 +14,10 @@ from gpucari import _door
 from gpucari._cli import options
 from gpucari._cli.hints import add_hints, hints_for
 from gpucari._cli.paths import expanded, short_names
-from gpucari.io._label_files.archives import holds_subsamples
-from gpucari.io._label_files.label_file import CodedFile, LabelFile, ignoring, partitions_of
-from gpucari.io._label_files.pairing import read_together
-from gpucari.io._label_files.sources import Source, open_sources
+from gpucari.io._archives import holds_subsamples
+from gpucari.io._detect.sources import Source, open_sources
+from gpucari.io._label_file import CodedFile, LabelFile, ignoring, partitions_of
+from gpucari.io._pairing.matching import read_together
 from gpucari.io._selection import matches
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari.io._faults import quoted
+from gpucari.io._cells.table import Table
+from gpucari.io._errors import quoted
 from gpucari.io._hints import Hints
-from gpucari.io._table import Table
 
 _SHOWN = 12
 

@@ -33,8 +33,8 @@ BODY = PLAIN.partition("\n")[2]
 @pytest.fixture(params=["whole", "in pieces"])
 def parser(request, monkeypatch):
     if request.param == "in pieces":
-        monkeypatch.setattr("gpucari.io._text.splitting._PIECE", 10)
-        monkeypatch.setattr("gpucari.io._text.splitting._ROWS", 2)
+        monkeypatch.setattr("gpucari.io._cells.splitting._PIECE", 10)
+        monkeypatch.setattr("gpucari.io._cells.splitting._ROWS", 2)
 
 
 def write(name, content):
@@ -280,7 +280,7 @@ def test_any_bytes_give_labels_or_a_clear_error(cli, monkeypatch, content):
     for reader, field in ((read_labels, "labels"), (read_counts, "counts")):
         results = []
         for piece in (1, 10**6):
-            monkeypatch.setattr("gpucari.io._text.splitting._PIECE", piece)
+            monkeypatch.setattr("gpucari.io._cells.splitting._PIECE", piece)
             try:
                 result = getattr(reader("fuzz.csv"), field)
                 results.append(result.toarray() if hasattr(result, "toarray") else result)
@@ -320,7 +320,7 @@ def test_absurd_headers(cli):
 
 
 def test_text_that_unpacks_past_memory(cli, monkeypatch):
-    monkeypatch.setattr("gpucari.io._text.decoding.host_memory", lambda: 16_000_000)
+    monkeypatch.setattr("gpucari.io._formats.decoding.host_memory", lambda: 16_000_000)
     write("a.csv.gz", gzip.compress(b"1\n" * 10**6))
     assert "more than this machine can parse" in cli("score", "a.csv.gz", "a.csv.gz").error
 
@@ -340,7 +340,7 @@ def test_the_librarys_readers(cli):
 @pytest.mark.parametrize("hashes_collide", [False, True])
 def test_long_labels_among_many_ids(rng, tmp_path, monkeypatch, hashes_collide):
     if hashes_collide:
-        monkeypatch.setattr("gpucari.io._text.cells._ODD", np.uint64(0))
+        monkeypatch.setattr("gpucari.io._cells.spellings._ODD", np.uint64(0))
     ids = [f"barcode-{i:07}" for i in rng.permutation(30_000)]
     # Some of these labels first occur late in the file.
     labels = [f"cell type {rng.integers(2 + i // 3000)}" for i in range(len(ids))]

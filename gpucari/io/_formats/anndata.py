@@ -7,8 +7,8 @@ import numpy as np
 
 from gpucari._support.extras import import_extra
 from gpucari._support.limits import require_room
-from gpucari.io._faults import Refusal, reading
-from gpucari.io._table import Factor, Table
+from gpucari.io._cells.table import Factor, Table
+from gpucari.io._errors import Refusal, reading
 
 
 def read_obs(path: Path) -> Table:

@@ -9,8 +9,8 @@ import numpy as np
 
 from gpucari._support.codes import arrow_factors
 from gpucari._support.extras import import_extra
-from gpucari.io._faults import reading
-from gpucari.io._table import Factor, Table, typed_column
+from gpucari.io._cells.table import Factor, Table, typed_column
+from gpucari.io._errors import reading
 
 
 def read_arrow(path: Path, parquet: bool) -> Table:

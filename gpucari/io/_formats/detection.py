@@ -4,9 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpucari.io._faults import quoted, reading
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Table
+from gpucari.io._detect.framing import grid_of_text
+from gpucari.io._errors import quoted, reading
 from gpucari.io._formats.anndata import read_obs
 from gpucari.io._formats.arrow import read_arrow
+from gpucari.io._formats.decoding import decode, read_bytes, unpacked
 from gpucari.io._formats.excel import grid_of_sheet, is_workbook
 from gpucari.io._formats.matlab import read_matlab
 from gpucari.io._formats.numpy_files import ZIP_MAGIC, leading_bytes
@@ -14,10 +18,6 @@ from gpucari.io._formats.r_files import read_r
 from gpucari.io._formats.structured import read_structured
 from gpucari.io._formats.variables import choose
 from gpucari.io._hints import Hints
-from gpucari.io._table import Table
-from gpucari.io._text.building import grid_of_text
-from gpucari.io._text.decoding import decode, read_bytes, unpacked
-from gpucari.io._text.grid import Grid
 
 _MAGIC = {
     rb"\x93NUMPY": "numpy",

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from gpucari._support.extras import import_extra
-from gpucari.io._faults import Refusal, ambiguity, quoted, reading
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.spellings import Rows
+from gpucari.io._cells.table import Table
+from gpucari.io._detect.framing import grid_of_rows
+from gpucari.io._errors import Refusal, ambiguity, quoted, reading
+from gpucari.io._formats.decoding import check_text_size
 from gpucari.io._hints import Hints
-from gpucari.io._table import Table
-from gpucari.io._text.building import grid_of_rows
-from gpucari.io._text.cells import Rows
-from gpucari.io._text.decoding import check_text_size
-from gpucari.io._text.grid import Grid
 
 
 def is_workbook(path: Path) -> bool:

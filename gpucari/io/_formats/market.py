@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucari.io._faults import quoted, reading
+from gpucari.io._errors import quoted, reading
 
 
 def parse_market(path: Path, text: str) -> Any:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from gpucari._inputs.table_forms import is_sparse
-from gpucari.io._faults import reading
+from gpucari.io._cells.table import table_of, table_of_matrix
+from gpucari.io._errors import reading
+from gpucari.io._formats.decoding import check_text_size, read_bytes
 from gpucari.io._formats.variables import Variable, checked_sparse
-from gpucari.io._table import table_of, table_of_matrix
-from gpucari.io._text.decoding import check_text_size, read_bytes
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpucari._support.limits import require_room
-from gpucari.io._faults import Refusal, ambiguity, reading
+from gpucari.io._errors import Refusal, ambiguity, reading
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen, listed
 

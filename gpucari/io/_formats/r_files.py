@@ -9,10 +9,10 @@ import numpy as np
 
 from gpucari._support.extras import import_extra
 from gpucari._support.limits import require_room
-from gpucari.io._faults import reading
+from gpucari.io._cells.table import Factor, Table, table_of, table_of_matrix
+from gpucari.io._errors import reading
+from gpucari.io._formats.decoding import read_bytes
 from gpucari.io._formats.variables import Variable, checked_sparse
-from gpucari.io._table import Factor, Table, table_of, table_of_matrix
-from gpucari.io._text.decoding import read_bytes
 
 
 def read_r(path: Path) -> list[Variable]:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpucari.io._faults import Refusal, quoted, reading
+from gpucari.io._cells.table import Table, table_of, table_of_matrix
+from gpucari.io._errors import Refusal, quoted, reading
+from gpucari.io._formats.members import members_question, table_of_members
 from gpucari.io._hints import Hints
-from gpucari.io._members import members_question, table_of_members
-from gpucari.io._table import Table, table_of, table_of_matrix
 
 _ATTRIBUTE = re.compile(
     r"""^\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(\w*)""", re.I | re.M

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpucari.io._faults import ambiguity
+from gpucari.io._cells.table import Factor, Table, table_of
+from gpucari.io._errors import ambiguity
 from gpucari.io._hints import Hints
 from gpucari.io._selection import listed, matches
-from gpucari.io._table import Factor, Table, table_of
 
 
 class Variable(NamedTuple):

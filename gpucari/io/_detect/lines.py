@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gpucari._support.warning import warn
-from gpucari.io._faults import quoted
+from gpucari.io._cells.numbers import MISSING, NUMBER
+from gpucari.io._cells.spellings import Block, Rows
+from gpucari.io._detect.dialect import REMARK
+from gpucari.io._errors import quoted
 from gpucari.io._hints import Hints
-from gpucari.io._text.cells import Block, Rows
-from gpucari.io._text.dialect import REMARK
-from gpucari.io._text.numbers import MISSING, NUMBER
 
 _HEAD = 50  # the rows among which titles and a header are looked for
 

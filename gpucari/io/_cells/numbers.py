@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari.io._faults import Refusal, ambiguity
+from gpucari.io._cells.spellings import Spellings
+from gpucari.io._cells.table import EXACT, Column, Vocabulary
+from gpucari.io._errors import Refusal, ambiguity
 from gpucari.io._hints import Hints
-from gpucari.io._table import EXACT, Column, Vocabulary
-from gpucari.io._text.cells import Spellings
 
 NUMBER = re.compile(r"[-+]?(?:\d{1,99}(?:[.,]\d{0,99})?|[.,]\d{1,99})(?:[eE][-+]?\d{1,3})?", re.A)
 # With the other mark, a space or an apostrophe between the thousands.

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpucari.io._faults import advice, ambiguity, quoted
+from gpucari.io._archives import read_binary
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Column, Table
+from gpucari.io._detect.labels import Interpretation, Reading, interpretations
+from gpucari.io._detect.own_csv import own_tables
+from gpucari.io._errors import advice, ambiguity, quoted
 from gpucari.io._formats.detection import format_of, open_table
 from gpucari.io._hints import Hints
-from gpucari.io._label_files.archives import read_binary
-from gpucari.io._label_files.interpretations import Interpretation, Reading, interpretations
-from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.own_csv import own_tables
-from gpucari.io._table import Column, Table
-from gpucari.io._text.grid import Grid
+from gpucari.io._label_file import LabelFile
 
 
 @dataclasses.dataclass

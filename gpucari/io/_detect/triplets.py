@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucari._support.limits import require_room
-from gpucari.io._count_files.cells import (
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Column, Table
+from gpucari.io._cells.values import (
     answers_as_numbers,
     checked_counts,
     is_zero_padded,
     with_answers,
 )
-from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._faults import ambiguity
+from gpucari.io._count_file import CountFile
+from gpucari.io._errors import ambiguity
 from gpucari.io._hints import Hints
 from gpucari.io._selection import excluded
-from gpucari.io._table import Column, Table
-from gpucari.io._text.grid import Grid
 
 _SIZES = re.compile(
     r"\A(?:[ \t]*(?:[#%].*)?\n)*[ \t]*"  # after blank lines and comments

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucari.io._apply.labels import labels_of
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Table
+from gpucari.io._detect.headers import headings
+from gpucari.io._detect.ids import roles_of
+from gpucari.io._detect.lines import warn_of_skipped
 from gpucari.io._hints import Hints
-from gpucari.io._label_files.conversion import labels_of
-from gpucari.io._label_files.label_file import CodedFile, LabelFile
-from gpucari.io._label_files.roles import roles_of
+from gpucari.io._label_file import CodedFile, LabelFile
 from gpucari.io._selection import listed
-from gpucari.io._table import Table
-from gpucari.io._text.grid import Grid
-from gpucari.io._text.layout import headings
-from gpucari.io._text.skipping import warn_of_skipped
 
 
 class Reading(NamedTuple):

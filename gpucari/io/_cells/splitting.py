@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari.io._text.cells import Rows, spans
+from gpucari.io._cells.spellings import Rows, spans
 
 _WIDE_BLANK = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 # A quoted cell, which keeps its blanks; blanks at either end of a line; and a tab between cells.

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from gpucari.io._table import Column, Table
-from gpucari.io._text.grid import Grid
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Column, Table
 from gpucari.io._writing import without_apostrophe
 
 _HEADERS = [

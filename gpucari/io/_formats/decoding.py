@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from gpucari._support.limits import NoRoomError, host_memory
-from gpucari.io._faults import ambiguity, reading
+from gpucari.io._errors import ambiguity, reading
 
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 _GROWTH = 16  # a parsed table takes about this many times the room of its text

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari.io._faults import ambiguity, quoted
-from gpucari.io._table import Table, table_of
+from gpucari.io._cells.table import Table, table_of
+from gpucari.io._errors import ambiguity, quoted
 
 _CLUSTER_NAME = re.compile(r".*:|(cluster|group|class|module|community)[ _]?\d+", re.I)
 _FRACTION = re.compile(r"[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+", re.I)

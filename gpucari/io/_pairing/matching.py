@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpucari._inputs.arguments import as_stack
-from gpucari.io._faults import ambiguity, quoted
-from gpucari.io._label_files.interpretations import Reading
-from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.sources import Source, understand
-from gpucari.io._text.grid import Grid
+from gpucari.io._cells.grid import Grid
+from gpucari.io._detect.labels import Reading
+from gpucari.io._detect.sources import Source, understand
+from gpucari.io._errors import ambiguity, quoted
+from gpucari.io._label_file import LabelFile
 
 _Listener = Callable[[str], None]
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from gpucari._support.arrays import label_dtype
 from gpucari._support.limits import require_room
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.numbers import Meanings
+from gpucari.io._cells.spellings import Block, Rows
+from gpucari.io._cells.splitting import split_rows
+from gpucari.io._cells.table import Table
+from gpucari.io._detect.dialect import NAMES, dialect_of
+from gpucari.io._detect.headers import names_ids
+from gpucari.io._detect.lines import Body, filled_widths
+from gpucari.io._formats.members import members_question, table_of_members
 from gpucari.io._hints import DELIMITERS, Hints
-from gpucari.io._members import members_question, table_of_members
-from gpucari.io._table import Table
-from gpucari.io._text.cells import Block, Rows
-from gpucari.io._text.dialect import NAMES, dialect_of
-from gpucari.io._text.grid import Grid
-from gpucari.io._text.layout import names_ids
-from gpucari.io._text.numbers import Meanings
-from gpucari.io._text.skipping import Body, filled_widths
-from gpucari.io._text.splitting import split_rows
 
 _SAMPLE = 2**16  # the characters in which a repeated cell is first looked for
 # The comments above a table, in which a quote opens no cell.

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari.io._faults import quoted
-from gpucari.io._table import Column, Table, Vocabulary
-from gpucari.io._text.numbers import Meanings
+from gpucari.io._cells.numbers import Meanings
+from gpucari.io._cells.table import Column, Table, Vocabulary
+from gpucari.io._errors import quoted
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from gpucari.io._table import Column
-from gpucari.io._text.dialect import has_table_suffix
-from gpucari.io._text.grid import Grid
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Column
+from gpucari.io._detect.dialect import has_table_suffix
 
 _MOST_TITLES = 10
 UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1|X|X1")  # what pandas and R make of a blank

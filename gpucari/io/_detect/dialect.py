@@ -4,9 +4,9 @@ import collections
 import re
 from pathlib import Path
 
-from gpucari.io._faults import ambiguity, quoted
+from gpucari.io._cells.numbers import NUMBER
+from gpucari.io._errors import ambiguity, quoted
 from gpucari.io._hints import DELIMITERS, Hints
-from gpucari.io._text.numbers import NUMBER
 
 # How comments and metadata begin. "#1", "%mito" and "@ann" are rather cells.
 REMARK = re.compile(r"[#%](\s|[#%]|$)|@\w[\w .-]*[:=]|@[A-Z]{2}(\t|$)")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gpucari.io._cells.numbers import parse_number
 from gpucari.io._hints import Hints
-from gpucari.io._text.numbers import parse_number
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,9 @@ import numpy as np
 
 from gpucari._support.limits import require_room
 from gpucari._support.warning import warn
-from gpucari.io._count_files.cells import (
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Column, Table, text_array
+from gpucari.io._cells.values import (
     answers_as_numbers,
     checked_counts,
     excluding,
@@ -15,13 +17,11 @@ from gpucari.io._count_files.cells import (
     names_or_answers,
     with_answers,
 )
-from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._faults import ambiguity
+from gpucari.io._count_file import CountFile
+from gpucari.io._detect.headers import UNNAMED, names_ids, words_above_numbers
+from gpucari.io._errors import ambiguity
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen, column_of_ids, excluded
-from gpucari.io._table import Column, Table, text_array
-from gpucari.io._text.grid import Grid
-from gpucari.io._text.layout import UNNAMED, names_ids, words_above_numbers
 
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all|margin)", re.I)
 _SAMPLED = 50  # the rows or columns with which the first is compared

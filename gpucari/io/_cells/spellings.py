@@ -14,7 +14,7 @@ import numpy as np
 
 from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
-from gpucari.io._table import Texts
+from gpucari.io._cells.table import Texts
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _CELLS_AT_ONCE = 2**13  # so that they stay in the cache

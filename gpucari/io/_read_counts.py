@@ -10,20 +10,20 @@ from typing import Any
 from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.io._count_files.cells import with_gaps
-from gpucari.io._count_files.count_file import CountFile
-from gpucari.io._count_files.grids import counts_in_grid, counts_in_table
-from gpucari.io._count_files.triplets import as_triplets, split_sizes
-from gpucari.io._faults import quoted, reading
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.table import Table
+from gpucari.io._cells.values import with_gaps
+from gpucari.io._count_file import CountFile
+from gpucari.io._detect.counts import counts_in_grid, counts_in_table
+from gpucari.io._detect.triplets import as_triplets, split_sizes
+from gpucari.io._errors import quoted, reading
+from gpucari.io._formats.decoding import decode, read_bytes
 from gpucari.io._formats.detection import format_of, open_table, open_text
 from gpucari.io._formats.market import parse_market
 from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, only_array, read_npz
 from gpucari.io._formats.variables import Variable, checked_sparse
 from gpucari.io._hints import Hints
 from gpucari.io._selection import as_patterns
-from gpucari.io._table import Table
-from gpucari.io._text.decoding import decode, read_bytes
-from gpucari.io._text.grid import Grid
 from gpucari.typing import FilePath
 
 _LINE_BYTES = 64  # the least that any use of the table takes for each row and column

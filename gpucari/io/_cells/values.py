@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from gpucari.io._cells.grid import Grid
+from gpucari.io._cells.numbers import parse_number
+from gpucari.io._cells.table import Column, Table, Vocabulary
 from gpucari.io._hints import Hints
-from gpucari.io._table import Column, Table, Vocabulary
-from gpucari.io._text.grid import Grid
-from gpucari.io._text.numbers import parse_number
 
 _ANSWERS = {
     **dict.fromkeys("yes y true t yea aye oui ja si sí vrai wahr".split(), 1.0),

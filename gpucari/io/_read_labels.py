@@ -9,10 +9,10 @@ from typing import Any
 from gpucari._inputs.arguments import CoPartition
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.warning import warn
+from gpucari.io._detect.sources import Source, open_sources, understand
 from gpucari.io._hints import Hints
-from gpucari.io._label_files.label_file import LabelFile
-from gpucari.io._label_files.pairing import read_together
-from gpucari.io._label_files.sources import Source, open_sources, understand
+from gpucari.io._label_file import LabelFile
+from gpucari.io._pairing.matching import read_together
 from gpucari.io._selection import as_patterns
 from gpucari.typing import FilePath
 

@@ -20,7 +20,7 @@ from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari._support.codes import factorized
 from gpucari._support.limits import require_room
-from gpucari.io._faults import quoted, reading
+from gpucari.io._errors import quoted, reading
 
 EXACT = 2.0**53  # whole numbers below this are exact in float64; larger ones count as words
 _MUCH_TEXT = 2**22  # characters

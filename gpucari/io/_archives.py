@@ -20,7 +20,7 @@ from gpucari.io._formats.numpy_files import (
     read_npz,
 )
 from gpucari.io._hints import Hints
-from gpucari.io._label_files.label_file import LabelFile, partitions_of
+from gpucari.io._label_file import LabelFile, partitions_of
 from gpucari.io._selection import chosen, listed
 from gpucari.io._writing import write_npz
 from gpucari.typing import CoPartitionLike, FilePath, TableLike

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpucari._support.arrays import range_dtype
+from gpucari.io._cells.table import Table, Vocabulary, text_array
 from gpucari.io._hints import Hints
-from gpucari.io._table import Table, Vocabulary, text_array
 
 # Programs do not write numbers in these ways, but people write codes so: 007, or the well 10E1.
 _CODE = re.compile(r"[-+]?(0\d.*|\d\d+[eE].*|\d+E\d)")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucari.io._faults import advice, ambiguity, quoted
+from gpucari.io._cells.table import Column, Table
+from gpucari.io._detect.headers import ID, LABEL_LIKE, UNNAMED, names_ids
+from gpucari.io._errors import advice, ambiguity, quoted
 from gpucari.io._hints import Hints
 from gpucari.io._selection import chosen, column_of_ids, matches
-from gpucari.io._table import Column, Table
-from gpucari.io._text.layout import ID, LABEL_LIKE, UNNAMED, names_ids
 
 _CLUSTER_WORD = re.compile("cluster|label|class|group|module|community|type", re.I)
 # With so few items, a real partition may give each one a cluster of its own.

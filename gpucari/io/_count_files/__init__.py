@@ -1,1 +1,0 @@
-"""Files of a table of counts."""

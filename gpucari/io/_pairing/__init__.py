@@ -1,0 +1,1 @@
+"""Choosing one plan for each of some files, and matching their items."""

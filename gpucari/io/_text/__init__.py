@@ -1,1 +1,0 @@
-"""Splitting delimited text into cells, and finding its header and names."""
