@@ -17,7 +17,7 @@ from gpucari._cli.paths import expanded, short_names
 from gpucari.io._archives import holds_subsamples
 from gpucari.io._detect.sources import Source, open_sources
 from gpucari.io._label_file import CodedFile, LabelFile, ignoring, partitions_of
-from gpucari.io._pairing.matching import read_together
+from gpucari.io._pairing.together import read_together
 from gpucari.io._selection import matches
 
 

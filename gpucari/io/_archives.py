@@ -11,6 +11,7 @@ import numpy as np
 
 from gpucari._inputs.arguments import split_copartition
 from gpucari._inputs.lazy import LazyLabels
+from gpucari.io._errors import listed
 from gpucari.io._formats.numpy_files import (
     NPY_MAGIC,
     ZIP_MAGIC,
@@ -21,7 +22,7 @@ from gpucari.io._formats.numpy_files import (
 )
 from gpucari.io._hints import Hints
 from gpucari.io._label_file import LabelFile, partitions_of
-from gpucari.io._selection import chosen, listed
+from gpucari.io._selection import chosen
 from gpucari.io._writing import write_npz
 from gpucari.typing import CoPartitionLike, FilePath, TableLike
 
@@ -52,8 +53,8 @@ def read_binary(path: Path, hints: Hints) -> tuple[LabelFile, ...]:
         for x in files
     )
     return tuple(
-        x if own is None or x.labels.ndim == 1 else partitions_of(x, own)
-        for x, own in zip(files, picks, strict=True)
+        file if positions is None else partitions_of(file, positions)
+        for file, positions in zip(files, picks, strict=True)
     )
 
 

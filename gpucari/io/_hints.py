@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
+DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,6 +48,16 @@ class Options:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}") from None
+
+    @property
+    def delimiter_mark(self) -> str | None:
+        """The delimiter itself, whether it was given so or by its name."""
+        return None if self.delimiter is None else DELIMITERS.get(self.delimiter, self.delimiter)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The decimal mark itself."""
+        return {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

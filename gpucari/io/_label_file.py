@@ -76,22 +76,26 @@ def ignoring(title: str, file: LabelFile, hints: Hints) -> LabelFile:
     """Mask in each partition the label that is written so, or else that is the same number."""
     if not hints.ignore:
         return file
-    values, gaps = np.ma.getdata(file.labels), np.ma.getmaskarray(file.labels)
+    values = np.ma.getdata(file.labels)
+    gaps = np.ma.getmaskarray(file.labels)
     if values.dtype.kind == "f" and not hints.allow_missing and np.isnan(values).any():
         raise ValueError(f"{title} has missing labels; --drop-missing leaves their items out")
-    code_of, mask = getattr(file, "code_of", {}), gaps.copy()
+    code_of = getattr(file, "code_of", {})
+    mask = gaps.copy()
 
     def written(text: str) -> np.ndarray:
         if values.dtype.kind in "SU":
             return np.asarray(values.astype(str) == text)
         found: np.ndarray = np.isin(values, code_of.get(text, []))
-        if text == (whole := _as_whole(text)) and int(whole) not in code_of.values():
-            found |= values == int(whole)
+        if text == _as_whole(text) and int(text) not in code_of.values():
+            found |= values == int(text)
         return found
 
     for text in hints.ignore:
-        mask |= (exact := written(text) & ~gaps)
-        if (whole := _as_whole(text)) not in (None, text):
+        exact = written(text) & ~gaps
+        mask |= exact
+        whole = _as_whole(text)
+        if whole not in (None, text):
             mask |= written(str(whole)) & ~exact.any(axis=-1, keepdims=True)
     return dataclasses.replace(file, labels=np.ma.array(values, mask=mask))
 

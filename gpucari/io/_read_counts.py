@@ -10,17 +10,15 @@ from typing import Any
 from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.io._cells.grid import Grid
-from gpucari.io._cells.table import Table
+from gpucari.io._apply.counts import read_planned
 from gpucari.io._cells.values import with_gaps
 from gpucari.io._count_file import CountFile
-from gpucari.io._detect.counts import counts_in_grid, counts_in_table
-from gpucari.io._detect.triplets import as_triplets, split_sizes
+from gpucari.io._detect.counts import plan_counts
+from gpucari.io._detect.tables import warn_of_short_ends
 from gpucari.io._errors import quoted, reading
-from gpucari.io._formats.decoding import decode, read_bytes
-from gpucari.io._formats.detection import format_of, open_table, open_text
-from gpucari.io._formats.market import parse_market
+from gpucari.io._formats.market import is_market, parse_market
 from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, only_array, read_npz
+from gpucari.io._formats.opening import Text, format_of, opened
 from gpucari.io._formats.variables import Variable, checked_sparse
 from gpucari.io._hints import Hints
 from gpucari.io._selection import as_patterns
@@ -113,17 +111,23 @@ def _from_any_format(path: Path, hints: Hints) -> CountFile:
         single = leading_bytes(path).startswith(NPY_MAGIC)
         array = map_npy(path) if single else _from_archive(path, hints)
         return _from_array(path, CountFile(array), hints)
-    if kind == "text":
-        return _from_text(path, hints)
-    content, hints = open_table(path, kind, hints, counts=True)
-    if not isinstance(content, Variable):
-        return _from_cells(content, hints)
+    content, hints = opened(path, kind, hints, for_labels=False)
+    if isinstance(content, Variable):
+        return _from_variable(path, content, hints)
+    if isinstance(content, Text) and is_market(content.text):
+        return _from_array(path, CountFile(parse_market(path, content.text)), hints)
+    planned = plan_counts(content, hints)
+    file = read_planned(planned, hints)
+    warn_of_short_ends(planned)
+    return file
+
+
+def _from_variable(path: Path, variable: Variable, hints: Hints) -> CountFile:
+    name = quoted(variable.name)
     if hints.select:
-        raise ValueError(
-            f"{path} has no table {quoted(hints.select[0])}; it has {quoted(content.name)}"
-        )
-    description = f"variable {quoted(content.name)}" * bool(content.name)
-    return _from_array(path, CountFile(content.value, *content.ids, description), hints)
+        raise ValueError(f"{path} has no table {quoted(hints.select[0])}; it has {name}")
+    description = f"variable {name}" if variable.name else ""
+    return _from_array(path, CountFile(variable.value, *variable.ids, description), hints)
 
 
 def _from_array(path: Path, file: CountFile, hints: Hints) -> CountFile:
@@ -133,30 +137,6 @@ def _from_array(path: Path, file: CountFile, hints: Hints) -> CountFile:
         return dataclasses.replace(file, counts=with_gaps(file.counts, hints))
     file.counts.data = with_gaps(file.counts.data, hints)
     return file
-
-
-def _from_text(path: Path, hints: Hints) -> CountFile:
-    text, encoding = decode(path, read_bytes(path), hints.encoding)
-    if "%%matrixmarket" in text[:200].lower():
-        return _from_array(path, CountFile(parse_market(path, text)), hints)
-    if hints.triplets is not False and not hints.header and (parts := split_sizes(text)):
-        listed = as_triplets(open_text(path, parts[1], encoding, hints, True), hints, parts[0])
-        if listed is not None:
-            return listed
-    return _from_cells(open_text(path, text, encoding, hints, True), hints)
-
-
-def _from_cells(content: Grid | Table, hints: Hints) -> CountFile:
-    # A typed matrix is always a table, but a text, a sheet or a data frame may hold triplets.
-    matrix = isinstance(content, Table) and (content.flipped or (content.names is None))
-    possible = hints.triplets or not (matrix or hints.select or hints.triplets is False)
-    if possible and (listed := as_triplets(content, hints)) is not None:
-        return listed
-    return (
-        counts_in_grid(content, hints)
-        if isinstance(content, Grid)
-        else counts_in_table(content, hints)
-    )
 
 
 def _from_archive(path: Path, hints: Hints) -> Any:

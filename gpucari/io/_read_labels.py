@@ -9,10 +9,11 @@ from typing import Any
 from gpucari._inputs.arguments import CoPartition
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.warning import warn
-from gpucari.io._detect.sources import Source, open_sources, understand
+from gpucari.io._detect.sources import Source, open_sources
 from gpucari.io._hints import Hints
 from gpucari.io._label_file import LabelFile
-from gpucari.io._pairing.matching import read_together
+from gpucari.io._pairing.choosing import read_alike
+from gpucari.io._pairing.together import read_together
 from gpucari.io._selection import as_patterns
 from gpucari.typing import FilePath
 
@@ -68,7 +69,8 @@ def read_labels(
     (['first', 'second'], [[1, 1, 2], [5, 5, 7]])
     """
     options = header, ids, layout, delimiter, decimal, encoding, sheet, missing, as_patterns(select)
-    return understand([_only_axis(Path(path), Hints(*options, allow_missing=drop_missing))])[0].file
+    source = _only_axis(Path(path), Hints(*options, allow_missing=drop_missing))
+    return read_alike([source])[0].file
 
 
 def read_matched_labels(
@@ -104,12 +106,14 @@ def read_matched_labels(
         if name not in (read_labels.__kwdefaults__ or ()):
             raise TypeError(f"{name!r} is not a keyword of read_labels")
         shared = not isinstance(value, Mapping)
-        for path, own in (dict.fromkeys(files, value) if shared else value).items():
+        for path, its_value in (dict.fromkeys(files, value) if shared else value).items():
             if (hints := given.get(Path(path))) is None:
                 raise ValueError(f"{name} is given for {path}, which is not among the paths")
-            hints[name] = own
+            hints[name] = its_value
             if name == "select":
-                hints.update(select=as_patterns(own), select_is_shared=shared and len(given) > 1)
+                hints.update(
+                    select=as_patterns(its_value), select_is_shared=shared and len(given) > 1
+                )
     sources = [_only_axis(path, Hints(**given[path], allow_missing=drop_missing)) for path in files]
     return read_together(sources, drop_missing, lambda _: None, warn)
 
@@ -145,4 +149,4 @@ def read_copartition(path: FilePath, *, select: str | Iterable[str] | None = Non
     sources = open_sources(Path(path), Hints(select=as_patterns(select)))
     if len(sources) != 2:
         raise ValueError(f"{path} is no archive of 'rows' and 'columns'; use read_labels")
-    return CoPartition(*(understand([source])[0].file for source in sources))
+    return CoPartition(*(read_alike([source])[0].file for source in sources))

@@ -1,4 +1,4 @@
-"""Choosing a file's variables or partitions by name or pattern."""
+"""Choosing a file's variables or columns by name or pattern."""
 
 import fnmatch
 from collections.abc import Iterable, Sequence
@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpucari.io._cells.table import Table
-from gpucari.io._errors import quoted
+from gpucari.io._errors import listed, quoted
 from gpucari.io._hints import Hints
-
-_SHOWN = 12
 
 
 def as_patterns(
@@ -32,42 +30,45 @@ def matches(pattern: str, names: Sequence[str]) -> list[int]:
 
 
 def chosen(path: Path, names: Sequence[str] | None, count: int, hints: Hints) -> list[int]:
-    """Return the positions of the selected partitions, in the order of the patterns."""
+    """Return the positions of the selected ones among `count`, in the order of the patterns."""
     if hints.patterns is None or (count == 1 and hints.select_is_shared):
         return list(range(count))
     if not names:
         raise ValueError(f"{path} does not name its partitions, so none can be selected")
     found: list[int] = []
     for pattern in hints.patterns:
-        if not (own := matches(pattern, names)):
-            other = "; --select FILE=NAME (in Python, select={FILE: NAME}) applies to one file"
-            held = listed(names) + other * hints.select_is_shared
+        positions = matches(pattern, names)
+        if not positions:
+            held = listed(names)
+            if hints.select_is_shared:
+                held += "; --select FILE=NAME (in Python, select={FILE: NAME}) applies to one file"
             raise ValueError(f"{path} has no {quoted(pattern)}; it has {held}")
-        found += own
+        found += positions
     return list(dict.fromkeys(found))
 
 
-def excluded(table: Table, hints: Hints, strict: bool = True) -> dict[int, str]:
-    """Return the names of the excluded columns by position. Without a header they count from 1."""
+def selected_columns(table: Table, among: Sequence[int], hints: Hints) -> list[int]:
+    """Return those of some columns that are selected."""
+    names = [table.names[j] for j in among] if table.names else None
+    return [among[i] for i in chosen(table.path, names, len(among), hints)]
+
+
+def excluded_columns(table: Table, hints: Hints, must_exist: bool = True) -> tuple[int, ...]:
+    """Return the columns that are excluded. Without a header they count from 1."""
     if not hints.exclude:
-        return {}
+        return ()
     names = table.names or [str(j + 1) for j in range(table.width)]
-    if strict:
+    if must_exist:
         chosen(table.path, names, table.width, Hints(select=hints.exclude))
-    return {j: names[j] for pattern in hints.exclude for j in matches(pattern, names)}
-
-
-def listed(names: Sequence[str]) -> str:
-    """Return the first names, for a message."""
-    more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
-    return ", ".join(map(quoted, names[:_SHOWN])) + more
+    return tuple(dict.fromkeys(j for pattern in hints.exclude for j in matches(pattern, names)))
 
 
 def column_of_ids(table: Table, ids: bool | int | str) -> int:
     """Return the position of the column that ``--ids`` names. "Yes" is the first."""
-    if isinstance(ids, str) and ids in (table.names or ()):
-        return (table.names or []).index(ids)
+    names = table.names or []
+    if isinstance(ids, str) and ids in names:
+        return names.index(ids)
     if str(ids) == "True" or (str(ids).isdecimal() and 1 <= int(ids) <= table.width):
         return int(ids) - 1
-    held = listed(table.names) if table.names else f"{table.width} without names"
+    held = listed(names) if names else f"{table.width} without names"
     raise ValueError(f"{table.path} has no column {ids!r} to take the ids from; it has {held}")

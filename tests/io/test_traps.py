@@ -180,7 +180,7 @@ NAMES = [["01", "1", "001"], ["1E2", "10E1", "x"], ["T cell", "B,c", 'q"'], ["é
 def test_every_format_and_size_gives_the_same_table(cli, monkeypatch, names, n, form):
     monkeypatch.setattr("gpucari.io._cells.splitting._PIECE", 999)
     monkeypatch.setattr("gpucari.io._cells.splitting._ROWS", 50)
-    monkeypatch.setattr("gpucari.io._detect.framing._SAMPLE", 999)
+    monkeypatch.setattr("gpucari.io._detect.members._SAMPLE", 999)
     ids = pd.Index([form.format(i) for i in range(n)], name="id", dtype=object)
     frame = pd.DataFrame({"name": np.resize(names, n), "run": np.arange(n) % 4 - 1}, ids)
     for name, save in WRITERS.items():

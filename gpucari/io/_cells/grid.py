@@ -1,15 +1,16 @@
 """The cells of a text file or a sheet as a rectangle, before its header is known."""
 
 import dataclasses
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gpucari.io._cells.numbers import Meanings
 from gpucari.io._cells.table import Column, Table, Vocabulary
 from gpucari.io._errors import quoted
+from gpucari.io._plan import Framing, Notation, ReadPlan
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,12 +19,11 @@ class Grid:
 
     path: Path
     codes: np.ndarray
-    vocabulary: Vocabulary  # serves to find the header
+    vocabulary: Vocabulary  # serves to find the header, so either decimal mark makes a number
     meanings: Meanings
     lines: list[Sequence[int]]  # the line of each row, in runs
-    notes: list[str]
+    framing: Framing
     comment: list[str]  # the cells of a comment just above the first row
-    delimiter: str
     has_header: bool = False  # whether the file itself marks its first row as one
     transposed: bool = False
 
@@ -47,46 +47,36 @@ class Grid:
         """Return the grid with its rows as columns."""
         return dataclasses.replace(self, codes=self.codes.T, comment=[], transposed=True)
 
-    def table(self, top: int, commented: bool) -> Table:
-        """Return the table below `top` rows, of which the last is its header.
-
-        Without any, a `commented` header serves, as numpy.savetxt writes one.
-        """
-        (rows, width), texts = self.codes.shape, self.vocabulary.texts
-        names = self.comment if commented and len(self.comment) == width > 1 else None
-        names = texts(self.codes[top - 1]) if top else names
-
-        def locate(row: int, column: int) -> str:
-            name = quoted(names[column]) if top and names and names[column] else column + 1
-            if self.transposed:
-                return f"line {self.line(column)}, column {top + row + 1}"
-            return f"line {self.line(top + row)}, column {name}"
-
-        ids, body = self.meanings.hints.ids, self.codes[top:]
-
-        def holds_names(position: int) -> bool:
-            name = names[position] if names else None
-            if ids is None or self.transposed:
-                return not position and name is not None and name.lower() in ("", "id")
-            return ids in (position + 1, str(position + 1), name)
-
-        @functools.cache
-        def shown() -> str:
-            values = ~self.vocabulary.words[body].any(axis=0)
-            values &= [not holds_names(j) for j in range(width)]
-            return self.meanings.proven_marks(self.vocabulary.used(body[:, values]))
+    def table(
+        self, header_rows: int, names: Sequence[str] | None, notation_of: Callable[[int], Notation]
+    ) -> Table:
+        """Return the table below so many rows."""
+        body = self.codes[header_rows:]
 
         def read(position: int) -> Column:
-            column, marks = self.meanings.column(body[:, position], holds_names(position), shown)
-            if marks == "," and "decimal commas" not in notes:
-                notes.append("decimal commas")
-            return column
+            return Column(body[:, position], self.meanings.in_notation(notation_of(position)))
 
-        titles = [f"title {quoted(x)} skipped" for x in texts(self.codes[: max(top - 1, 0), 0])]
-        notes = [*self.notes, *titles]
+        def locate(row: int, column: int) -> str:
+            if self.transposed:
+                return f"line {self.line(column)}, column {header_rows + row + 1}"
+            name = quoted(names[column]) if header_rows and names and names[column] else column + 1
+            return f"line {self.line(header_rows + row)}, column {name}"
+
+        listed = None if names is None else list(names)
+        n_rows, width = body.shape
         return Table(
-            *(self.path, names, read, rows - top, width),
-            notes=notes,
-            locate=locate,
-            transposed=self.transposed,
+            self.path, listed, read, n_rows, width, locate=locate, transposed=self.transposed
         )
+
+
+class Planned(NamedTuple):
+    """A file's cells, and the plan by which they are to be read."""
+
+    cells: Grid | Table
+    plan: ReadPlan
+
+    def table(self) -> Table:
+        """Return the columns. Those of a typed format say themselves what their cells are."""
+        if isinstance(self.cells, Table):
+            return self.cells
+        return self.cells.table(self.plan.header_rows, self.plan.names, self.plan.notation_of)

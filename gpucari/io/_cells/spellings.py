@@ -7,6 +7,7 @@ Cells of very different lengths lie in separate arrays, so one long remark does 
 import bisect
 import collections
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from gpucari._support.arrays import label_dtype
 from gpucari._support.chunks import slices
 from gpucari.io._cells.table import Texts
 
+NUMBER = re.compile(r"[-+]?(?:\d{1,99}(?:[.,]\d{0,99})?|[.,]\d{1,99})(?:[eE][-+]?\d{1,3})?", re.A)
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _CELLS_AT_ONCE = 2**13  # so that they stay in the cache
 _SLOT_BITS = 12
@@ -29,9 +31,30 @@ class Block(NamedTuple):
 
     def take(self, kept: np.ndarray) -> "Block":
         """Return the rows where `kept` is true."""
-        return (
-            self if kept.all() else Block(np.array(self.numbers)[kept].tolist(), self.codes[kept])
-        )
+        if kept.all():
+            return self
+        return Block(np.array(self.numbers)[kept].tolist(), self.codes[kept])
+
+    def filled_widths(self) -> np.ndarray:
+        """Count each row's cells up to the last that is not empty."""
+        n_rows, width = self.codes.shape
+        if self.codes[:, -1].all():
+            return np.broadcast_to(width, n_rows)
+        n_trailing = (self.codes[:, ::-1] != 0).argmax(axis=1)
+        return np.where(self.codes.any(axis=1), width - n_trailing, 0)
+
+
+def usual_width(blocks: Sequence[Block]) -> int:
+    """Return the commonest filled width of some rows. Of equally common ones, the last row's."""
+    counts = collections.Counter[int]()
+    for block in reversed(blocks):
+        widths = block.filled_widths()[::-1]
+        if (widths == widths[0]).all():  # which is the usual case, and needs no list
+            counts[int(widths[0])] += len(widths)
+        else:
+            counts.update(widths.tolist())
+    ((width, _),) = counts.most_common(1)
+    return max(width, 1)
 
 
 class Spellings(Texts):
@@ -49,6 +72,10 @@ class Spellings(Texts):
         part = bisect.bisect(self._starts, code) - 1
         return self.arrays[part][int(code) - self._starts[part]].decode()
 
+    def is_number(self, code: int) -> bool:
+        """Tell whether a cell is a number with either decimal mark."""
+        return bool(NUMBER.fullmatch(self[code]))
+
     def beginning_like(self, texts: Iterable[str]) -> np.ndarray:
         """Return the codes of the cells that begin like one of the texts, in any case."""
         lower = np.uint32(0x20202020)
@@ -60,8 +87,8 @@ class Spellings(Texts):
         """Return the cells with these codes."""
         cells = np.empty(len(codes), object)
         for start, array in zip(self._starts, self.arrays, strict=False):
-            own = (codes >= start) & (codes < start + len(array))
-            cells[own] = array[codes[own] - np.intp(start)]
+            is_here = (codes >= start) & (codes < start + len(array))
+            cells[is_here] = array[codes[is_here] - np.intp(start)]
         return list(map(bytes.decode, cells))
 
     def array(self, codes: np.ndarray) -> np.ndarray:
@@ -107,12 +134,13 @@ class Rows:
         if not raw:
             return
         codes, parts = self._coded(raw, *spans(np.flatnonzero(np.frombuffer(raw, np.uint8) == 0)))
-        widths, blocks = np.fromiter(map(len, rows), np.intp, len(rows)), []
+        widths = np.fromiter(map(len, rows), np.intp, len(rows))
+        blocks = []
         changes = np.flatnonzero(np.diff(widths, prepend=-1)).tolist()
         for start, stop in itertools.pairwise([*changes, len(rows)]):
-            own, codes = np.split(codes, [(stop - start) * len(rows[start])])
-            if own.size:
-                blocks.append(Block(numbers[start:stop], own.reshape(stop - start, -1)))
+            of_block, codes = np.split(codes, [(stop - start) * len(rows[start])])
+            if of_block.size:
+                blocks.append(Block(numbers[start:stop], of_block.reshape(stop - start, -1)))
         self._pieces.append((blocks, parts))
 
     def _coded(
@@ -120,16 +148,21 @@ class Rows:
     ) -> tuple[np.ndarray, list[Any]]:
         longest = int(lengths.max())
         padded = raw + bytes(4 * longest + 8)
-        codes, parts, count, width = np.empty(len(starts), np.intp), [], 0, 1
+        codes = np.empty(len(starts), np.intp)
+        parts = []
+        count = 0
+        width = 1  # in words
         while width == 1 or 2 * width < longest:
             fitting = (lengths <= 8 * width) & ((lengths > 2 * width) | (width == 1))
-            own: Any = slice(None) if longest <= 8 else np.flatnonzero(fitting)
-            if len(sizes := lengths[own]):
-                words = _words_at(padded, starts[own], width)
+            cells: Any = slice(None) if longest <= 8 else np.flatnonzero(fitting)
+            sizes = lengths[cells]
+            if len(sizes):
+                words = _words_at(padded, starts[cells], width)
                 size = 8 * width  # The mask keeps a cell's own bytes, and clears those after it.
                 words &= _words_at(b"\xff" * size + bytes(size), size - sizes, width)
                 words, places = _without_most_repeats(words)
-                codes[own], count = places + count, count + len(words)
+                codes[cells] = places + count
+                count += len(words)
                 parts.append((width, len(self._words[width])))
                 self._words[width].append(words)
             width *= 4
@@ -137,13 +170,16 @@ class Rows:
 
     def finish(self) -> "Rows":
         """Give codes to the distinct cells of all the pieces together."""
-        arrays, final = list[np.ndarray](), {}
+        arrays: list[np.ndarray] = []
+        final = {}
         for width in sorted(self._words):
-            distinct, places = _distinct(np.concatenate(parts := self._words.pop(width)))
+            parts = self._words.pop(width)
+            distinct, places = _distinct(np.concatenate(parts))
             ends = np.cumsum(list(map(len, parts)))[:-1]
             final[width] = np.split(places + sum(map(len, arrays)), ends)
             arrays.append(distinct.view(f"S{8 * width}")[:, 0])
-        self.spellings, self.blocks = Spellings(arrays), []
+        self.spellings = Spellings(arrays)
+        self.blocks = []
         for blocks, parts in _consumed(self._pieces):
             codes = np.concatenate([final[width][number] for width, number in parts])
             codes = codes.astype(label_dtype(len(self.spellings)))
@@ -174,12 +210,14 @@ def _without_most_repeats(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Drop most repeats of short cells by hashing. Return the rest, and each cell's position."""
     if words.shape[1] > 1:
         return words, np.arange(len(words))
-    keys, table = words[:, 0], np.zeros(2**_SLOT_BITS, np.uint64)
+    keys = words[:, 0]
+    table = np.zeros(2**_SLOT_BITS, np.uint64)
     slots = (keys * _ODD >> np.uint64(64 - _SLOT_BITS)).view(np.intp)
     table[slots] = keys
     taken = table != 0
     taken[0] = True  # the slot of the empty cell
-    places, lost = (taken.cumsum() - 1).take(slots), np.flatnonzero(table.take(slots) != keys)
+    places = (taken.cumsum() - 1).take(slots)
+    lost = np.flatnonzero(table.take(slots) != keys)
     places[lost] = np.count_nonzero(taken) + np.arange(len(lost))
     return np.concatenate([table[taken], keys[lost]])[:, None], places
 
@@ -188,7 +226,8 @@ def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct cells, with the empty one first, and each cell's place among them."""
     runs = list(slices(len(words), _CELLS_AT_ONCE))
     keys = np.concatenate([_hashed(words[run]) for run in runs])
-    ordered, positions = np.sort(keys), np.arange(len(words))
+    ordered = np.sort(keys)
+    positions = np.arange(len(words))
     repeats = ordered[1:] == ordered[:-1]
     if not repeats.any():
         return words, positions
@@ -198,11 +237,12 @@ def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     earliest = np.full(len(repeated), len(words))  # where each repeated key first occurs
     firsts = positions.copy()  # where each cell first occurs
     for run in runs:
-        found, own = np.searchsorted(repeated[:-1], keys[run]), firsts[run]
+        found = np.searchsorted(repeated[:-1], keys[run])
+        of_run = firsts[run]
         shared = np.flatnonzero(repeated[found] == keys[run])
-        np.minimum.at(earliest, found[shared], own[shared])
-        own[shared] = earliest[found[shared]]
-        if not np.array_equal(words.take(own, axis=0), words[run]):
+        np.minimum.at(earliest, found[shared], of_run[shared])
+        of_run[shared] = earliest[found[shared]]
+        if not np.array_equal(words.take(of_run, axis=0), words[run]):
             words, places = np.unique(words, axis=0, return_inverse=True)  # hashes collided
             return words, places.ravel()  # NumPy 2.0.0 gives it two axes
     kept = firsts == positions

@@ -14,12 +14,16 @@ from gpucari.io._cells.spellings import Rows, spans
 _WIDE_BLANK = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 # A quoted cell, which keeps its blanks; blanks at either end of a line; and a tab between cells.
 _BLANKS = re.compile(r'(?<!\S)("(?:[^"]|"")*+")(?!\S)|^[^\S\n]+|(?<!\s)[^\S\n]++$|(\t)', re.M)
-_PIECE, _ROWS = 2**17, 2**11  # the characters, or the rows with quotes, that are split at a time
+# So many characters, or rows with quotes, are split at a time.
+_PIECE = 2**17
+_ROWS = 2**11
 
 
 def split_rows(path: Path, text: str, delimiter: str) -> Rows:
     """Split text into cells, which are stripped of blanks and otherwise stay as written."""
-    rows, number, start = Rows(), 1, 0
+    rows = Rows()
+    number = 1
+    start = 0
     for piece in _pieces(text):
         count = _split_evenly(rows, piece, delimiter, number)
         if not count and any(line.count('"') % 2 for line in piece.split("\n")):
@@ -28,15 +32,19 @@ def split_rows(path: Path, text: str, delimiter: str) -> Rows:
             break
         if not count:
             _add_by_csv(rows, path, piece, delimiter, number)
-        number, start = number + (count or piece.count("\n") + 1), start + len(piece) + 1
+        number += count or piece.count("\n") + 1
+        start += len(piece) + 1
     return rows.finish()
 
 
 def _pieces(text: str) -> Iterator[str]:
     """Cut the text at line ends, into pieces that fit the cache."""
-    start, stop = 0, len(text) - text.endswith("\n")
+    start = 0
+    stop = len(text) - 1 if text.endswith("\n") else len(text)
     while start < stop:
-        end = text.find("\n", start + _PIECE, stop) % (stop + 1)
+        end = text.find("\n", start + _PIECE, stop)
+        if end < 0:
+            end = stop
         yield text[start:end]
         start = end + 1
 
@@ -48,10 +56,12 @@ def _split_evenly(rows: Rows, piece: str, delimiter: str, first: int) -> int:
     """
     if (not piece.isascii() and _WIDE_BLANK.search(piece)) or (delimiter == " " and "\t" in piece):
         return 0
-    raw = np.frombuffer(encoded := f"{piece}\n".encode(errors="replace"), np.uint8)
+    encoded = f"{piece}\n".encode(errors="replace")
+    raw = np.frombuffer(encoded, np.uint8)
     breaks = raw == ord("\n")
     ends = np.flatnonzero(breaks | (raw == ord(delimiter)) if delimiter else breaks)
-    count, (starts, lengths) = np.count_nonzero(breaks), spans(ends)
+    count = np.count_nonzero(breaks)
+    starts, lengths = spans(ends)
     if len(ends) % count or (delimiter and not breaks[ends.reshape(count, -1)[:, -1]].all()):
         return 0
     if '"' in piece:
@@ -77,16 +87,14 @@ def _add_by_csv(rows: Rows, path: Path, text: str, delimiter: str, first: int) -
 
     def lines() -> Iterator[str]:
         for piece in _pieces(text):
-            own = (
-                _BLANKS.sub(lambda x: x[1] or " " * bool(x[2]), piece)
-                if delimiter == " "
-                else piece
-            )
-            yield from ("\n" if line.isspace() else f"{line}\n" for line in own.split("\n"))
+            if delimiter == " ":
+                piece = _BLANKS.sub(_kept_of_blanks, piece)  # noqa: PLW2901
+            yield from ("\n" if line.isspace() else f"{line}\n" for line in piece.split("\n"))
         yield "\n"
 
     reader = csv.reader(lines(), delimiter=delimiter or "\0", skipinitialspace=True)
-    every_line, done = functools.cache(lambda: list(lines())), 0
+    every_line = functools.cache(lambda: list(lines()))
+    done = 0
     try:
         while batch := list(itertools.islice(reader, _ROWS)):
             starts: Sequence[int] = range(first + done, first + reader.line_num)
@@ -104,6 +112,11 @@ def _add_by_csv(rows: Rows, path: Path, text: str, delimiter: str, first: int) -
         number = done + 1 if "quote" in str(error) else reader.line_num
         fault = "a quote is not closed, or a cell is too long" if "limit" in str(error) else error
         raise ValueError(f"{path}, line {first - 1 + number}: {fault}") from None
+
+
+def _kept_of_blanks(match: re.Match[str]) -> str:
+    quoted_cell, tab = match.groups()
+    return quoted_cell or (" " if tab else "")
 
 
 def _check_quotes(row: str, delimiter: str) -> None:

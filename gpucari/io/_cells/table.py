@@ -21,6 +21,7 @@ from gpucari._support.chunks import slices
 from gpucari._support.codes import factorized
 from gpucari._support.limits import require_room
 from gpucari.io._errors import quoted, reading
+from gpucari.io._plan import STORED_IDS
 
 EXACT = 2.0**53  # whole numbers below this are exact in float64; larger ones count as words
 _MUCH_TEXT = 2**22  # characters
@@ -100,10 +101,10 @@ class Column(NamedTuple):
 
     def texts(self) -> np.ndarray:
         """Return the cells as they were written."""
-        own = self.vocabulary.spellings
-        return (
-            text_array(self.vocabulary.texts(self.codes)) if own is None else own.array(self.codes)
-        )
+        spellings = self.vocabulary.spellings
+        if spellings is None:
+            return text_array(self.vocabulary.texts(self.codes))
+        return spellings.array(self.codes)
 
     def is_distinct(self) -> bool:
         """Tell whether no cell occurs twice."""
@@ -156,9 +157,7 @@ def typed_column(stored: Any, missing: Collection[str] = ()) -> Column:
                 return Column(codes.astype(label_dtype(len(levels))), vocabulary)
         distinct, places = factorized(values.tolist())
         stored = Factor(np.where(mask, -1, places.astype(np.intp)), distinct)
-    if stored.codes.size and not -1 <= stored.codes.min() <= stored.codes.max() < len(
-        stored.levels
-    ):
+    if (stored.codes < -1).any() or (stored.codes >= len(stored.levels)).any():
         raise ValueError("a category has no level")
     spellings: Sequence[Any] = [*stored.levels, ""]
     read: Any = math.nan
@@ -197,7 +196,7 @@ class Table:
     ids: Callable[[], Any] | None = None  # those that the format itself keeps
     first_number: int | None = None  # of the index, if a frame has one that only counts its rows
     flipped: Callable[[], "Table"] | None = None  # for a matrix, which has no evident orientation
-    notes: list[str] = dataclasses.field(default_factory=list)
+    origin: list[str] = dataclasses.field(default_factory=list)  # where it lies in its file
     missing: Collection[str] = ()
     locate: Callable[[int, int], str] | None = None  # names the place of a cell in a text file
     transposed: bool = False  # whether each column is a line of the file
@@ -207,28 +206,54 @@ class Table:
         self._columns: dict[int, Column] = {}
 
     def column(self, position: int) -> Column:
-        """Return a column. That at -1 is the format's own ids."""
+        """Return a column. That at `STORED_IDS` is the format's own ids."""
         if position not in self._columns:
             with reading(self.path, "a table that gpucari reads"):
                 if self.locate is None:
                     shape = self.rows, 1 + len(self._columns) // 8
                     require_room("the table", shape, _CELL_BYTES, "choose columns with --select")
-                own = self.ids() if self.ids and position < 0 else self.read(position)
-                own = own if isinstance(own, Column) else typed_column(own, self.missing)
-                if len(own.codes) != self.rows:
-                    raise ValueError(f"a column has {len(own.codes)} of {self.rows} rows")
-            self._columns[position] = own
+                column = self.ids() if self.ids and position == STORED_IDS else self.read(position)
+                if not isinstance(column, Column):
+                    column = typed_column(column, self.missing)
+                if len(column.codes) != self.rows:
+                    raise ValueError(f"a column has {len(column.codes)} of {self.rows} rows")
+            self._columns[position] = column
         return self._columns[position]
+
+    def ids_in(self, positions: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
+        """Return the ids that these columns hold, as they were written."""
+        (column,) = map(self.column, positions)
+        return column._replace(codes=column.codes[rows]).texts()
+
+    def of_rows(self, rows: np.ndarray) -> "Table":
+        """Return the table of the rows at some positions."""
+        locate = self.locate
+
+        def read(position: int) -> Column:
+            column = self.column(position)
+            return column._replace(codes=column.codes[rows])
+
+        return dataclasses.replace(
+            self,
+            read=read,
+            rows=len(rows),
+            ids=self.ids and (lambda: read(STORED_IDS)),
+            locate=locate and (lambda row, column: locate(int(rows[row]), column)),
+        )
 
     def refuse(self, faulty: np.ndarray, position: int, reason: str) -> None:
         """Raise for the first `faulty` cell of a column. The reason may show it with braces."""
-        if faulty.any():
-            row, column = int(faulty.argmax()), self.column(position)
-            name = "id" if position < 0 else self.names and self.names[position]
+        if not faulty.any():
+            return
+        row = int(faulty.argmax())
+        column = self.column(position)
+        (text,) = column.vocabulary.texts(column.codes[row : row + 1])
+        if self.locate:
+            place = self.locate(row, position)
+        else:
+            name = "id" if position == STORED_IDS else self.names and self.names[position]
             place = f"row {row + 1}, column {quoted(name) if name else position + 1}"
-            (text,) = column.vocabulary.texts(column.codes[row : row + 1])
-            place = self.locate(row, position) if self.locate else place
-            raise ValueError(f"{self.path}, {place}: {reason.format(quoted(text))}")
+        raise ValueError(f"{self.path}, {place}: {reason.format(quoted(text))}")
 
 
 def table_of(
@@ -238,8 +263,8 @@ def table_of(
     first = columns[0] if len(columns) else []
     rows = len(first.codes if isinstance(first, Factor) else first)
     texts = None if names is None else [_typed_cell(name)[0] for name in names]
-    own = None if ids is None else lambda: ids
-    return Table(path, texts, columns.__getitem__, rows, len(columns), own)
+    read_ids = None if ids is None else lambda: ids
+    return Table(path, texts, columns.__getitem__, rows, len(columns), read_ids)
 
 
 def table_of_matrix(path: Path, matrix: np.ndarray, names: Any = None, ids: Any = None) -> Table:
@@ -249,7 +274,7 @@ def table_of_matrix(path: Path, matrix: np.ndarray, names: Any = None, ids: Any 
         table.flipped = lambda: dataclasses.replace(
             table_of(path, ids, matrix, names),
             transposed=True,
-            notes=table.notes,
+            origin=table.origin,
             missing=table.missing,
         )
     return table

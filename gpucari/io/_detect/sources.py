@@ -1,20 +1,24 @@
-"""Opening files of any format, and reading several so that their items agree."""
+"""Opening a file of labels in any format, as far as it can be understood by itself."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from gpucari.io._archives import read_binary
 from gpucari.io._cells.grid import Grid
-from gpucari.io._cells.table import Column, Table
-from gpucari.io._detect.labels import Interpretation, Reading, interpretations
+from gpucari.io._cells.table import Table
+from gpucari.io._detect.framing import framed
+from gpucari.io._detect.labels import Candidate, candidates
 from gpucari.io._detect.own_csv import own_tables
-from gpucari.io._errors import advice, ambiguity, quoted
-from gpucari.io._formats.detection import format_of, open_table
+from gpucari.io._errors import RaggedLine, advice
+from gpucari.io._formats.opening import format_of, opened
 from gpucari.io._hints import Hints
 from gpucari.io._label_file import LabelFile
+
+# A single column is prose if its lines are nearly all distinct, and have more lengths than this.
+_NEARLY_DISTINCT = 0.85
+_MOST_LENGTHS = 2
 
 
 @dataclasses.dataclass
@@ -25,81 +29,52 @@ class Source:
     title: str  # names it in messages
     content: LabelFile | Grid | Table
     hints: Hints
-    _options: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
+    _candidates: dict[str, list[Candidate]] = dataclasses.field(default_factory=dict)
 
-    def options(self, layout: str) -> list[Any]:
+    def candidates(self, layout: str) -> list[Any]:
         """Return the ways to read the source in this layout. NumPy's files have only one."""
         if isinstance(self.content, LabelFile):
-            return [self.content] * (layout == "columns")
-        if layout not in self._options:  # a reference is compared with many files, and read once
-            self._options[layout] = interpretations(self.content, self.hints, layout)
-        return self._options[layout]
+            return [self.content] if layout == "columns" else []
+        if layout not in self._candidates:  # a reference is compared with many files, and read once
+            self._candidates[layout] = candidates(self.content, self.hints, layout)
+        return self._candidates[layout]
 
 
 def open_sources(path: Path, hints: Hints) -> list[Source]:
     """Return the one axis of a file, or the two of a file of rows and columns."""
-    files: Sequence[Any]
-    if (kind := format_of(path)) == "numpy":
-        files = read_binary(path, hints)
+    axes: Sequence[LabelFile | Grid | Table]
+    kind = format_of(path)
+    if kind == "numpy":
+        axes = read_binary(path, hints)
     else:
-        content, hints = _open_cells(path, kind, hints)
-        files = [content]
-        unguided = hints.patterns is None and hints.ids is None
-        if (own := own_tables(content)) and (len(own) == 2 or unguided):
-            files, hints = own, Hints(allow_missing=hints.allow_missing, coded=hints.coded)
-    titles = [f"{path}:rows", f"{path}:columns"] if len(files) == 2 else [str(path)]
-    return [Source(path, title, files[i], hints) for i, title in enumerate(titles)]
+        cells, hints = _cells(path, kind, hints)
+        axes = [cells]
+        ours = own_tables(cells, hints)
+        if ours and (len(ours) == 2 or (hints.patterns is None and hints.ids is None)):
+            axes = ours
+            hints = Hints(allow_missing=hints.allow_missing, coded=hints.coded)
+    titles = [f"{path}:rows", f"{path}:columns"] if len(axes) == 2 else [str(path)]
+    return [Source(path, title, axis, hints) for title, axis in zip(titles, axes, strict=True)]
 
 
-def _open_cells(path: Path, kind: str, hints: Hints) -> tuple[Grid | Table, Hints]:
+def _cells(path: Path, kind: str, hints: Hints) -> tuple[Grid | Table, Hints]:
     """Open any format but NumPy's, and refuse text whose lines are not a table's."""
+    content, hints = opened(path, kind, hints, for_labels=True)
     try:
-        content, hints = open_table(path, kind, hints, counts=False)
-    except ValueError as error:
-        if "where other lines have" not in str(error) or not hints.leave_layout_open:
+        cells = framed(content, hints, for_labels=True)
+    except RaggedLine as error:
+        if not hints.leave_layout_open:
             raise
         remedy = advice("layout", "members", path=path)
-        raise ValueError(f"{error}. If each lists a cluster's members, say {remedy}") from None
-    if isinstance(content, Grid) and content.codes.shape[1] == 1 and hints.delimiter is None:
-        lines = Column(content.codes[:, 0], content.vocabulary)
-        unique = kind == "text" and hints.ids is None and lines.distinct_share() > 0.85
-        if unique and len({len(x.split()) for x in lines.vocabulary.texts(lines.codes)}) > 2:
-            raise ValueError(f"{path} is not a table, but lines of text that hardly repeat")
-    return content, hints
+        raise RaggedLine(f"{error}. If each lists a cluster's members, say {remedy}") from None
+    is_unguided = hints.delimiter is None and hints.ids is None
+    if kind == "text" and isinstance(cells, Grid) and is_unguided and _is_prose(cells):
+        raise ValueError(f"{path} is not a table, but lines of text that hardly repeat")
+    return cells, hints
 
 
-def understand(sources: Sequence[Source]) -> list[Reading]:
-    """Read sources of the same items in the one way that fits."""
-    usual = [source.options("columns") or source.options("lines") for source in sources]
-    fitting = _fitting(usual)
-    if not fitting or not any(map(_is_tall, fitting[0])):
-        both = (source.options("columns") + source.options("lines") for source in sources)
-        fitting += [c for c in _fitting(both) if any(map(_is_tall, c)) and _items(c[0]) > 1]
-    if len(fitting) > 1:
-        raise _question(*fitting[:2])
-    chosen = fitting[0] if fitting else [options[0] for options in usual]
-    return [Reading(x) if isinstance(x, LabelFile) else x.reading for x in chosen]
-
-
-def _items(option: LabelFile | Interpretation) -> int:
-    return option.labels.shape[-1] if isinstance(option, LabelFile) else option.table.rows
-
-
-def _is_tall(option: LabelFile | Interpretation) -> bool:
-    return isinstance(option, LabelFile) or option.tall
-
-
-def _fitting(options: Iterable[list[Any]]) -> list[tuple[Any, ...]]:
-    return [x for x in itertools.product(*options) if len(set(map(_items, x))) == 1]
-
-
-def _question(one: tuple[Any, ...], other: tuple[Any, ...]) -> ValueError:
-    both = [(x, y) for x, y in zip(one, other, strict=True) if isinstance(x, Interpretation)]
-    for x, y in both:
-        if x.table.transposed != y.table.transposed:
-            question = "is each partition a column, or a line?"
-            return ambiguity(x.table.path, question, "layout", "columns", "lines")
-    doubtful = next(x for x, y in both if x is not y)
-    part, flag = ("column", "ids") if doubtful.table.transposed else ("line", "header")
-    question = f"is the first {part}, {quoted(doubtful.first_row)}, names or labels?"
-    return ambiguity(doubtful.table.path, question, flag, "yes", "no")
+def _is_prose(grid: Grid) -> bool:
+    lines = grid.column(0)
+    if grid.codes.shape[1] > 1 or lines.distinct_share() <= _NEARLY_DISTINCT:
+        return False
+    return len({len(line.split()) for line in grid.vocabulary.texts(lines.codes)}) > _MOST_LENGTHS

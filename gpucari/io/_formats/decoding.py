@@ -8,8 +8,8 @@ import unicodedata
 from pathlib import Path
 from typing import IO
 
-from gpucari._support.limits import NoRoomError, host_memory
-from gpucari.io._errors import ambiguity, reading
+from gpucari._support.limits import host_memory
+from gpucari.io._errors import Ambiguous, TooLarge, reading
 
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 _GROWTH = 16  # a parsed table takes about this many times the room of its text
@@ -31,7 +31,7 @@ _FOREIGN = {
 def check_text_size(path: Path, size: int) -> None:
     """Refuse content that is too large to parse in memory."""
     if size > host_memory() // _GROWTH:
-        raise NoRoomError(
+        raise TooLarge(
             f"{path} holds over {host_memory() / _GROWTH / 1e9:,.1f} GB of data, more than this "
             "machine can parse; save it as .npy, which is streamed"
         )
@@ -65,9 +65,8 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str]:
         if content.startswith(magic):
             raise ValueError(f"{path} is {kind}")
     # Every 8-bit code page keeps distinct labels distinct, so a wrong guess only misspells names.
-    candidates = (
-        [name] if (name := encoding or _marked(content)) else ["utf-8", "cp1252", "latin-1"]
-    )
+    known = encoding or _marked(content)
+    candidates = [known] if known else ["utf-8", "cp1252", "latin-1"]
     for name in candidates:
         try:
             text = content.decode(name)
@@ -75,7 +74,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str]:
         except UnicodeError as error:
             fault = error
     else:
-        raise ambiguity(path, f"it is not {name} ({fault}).", "encoding", "NAME")
+        raise Ambiguous(path, f"it is not {name} ({fault}).", "encoding", "NAME")
     if "\0" in text:
         raise ValueError(f"{path} is neither text nor in a format that gpucari reads")
     if not text.isascii():  # the same accent can be written in two ways

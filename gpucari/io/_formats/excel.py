@@ -7,16 +7,23 @@ import unicodedata
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpucari._support.extras import import_extra
-from gpucari.io._cells.grid import Grid
 from gpucari.io._cells.spellings import Rows
-from gpucari.io._cells.table import Table
-from gpucari.io._detect.framing import grid_of_rows
-from gpucari.io._errors import Refusal, ambiguity, quoted, reading
+from gpucari.io._errors import Ambiguous, Refusal, reading
 from gpucari.io._formats.decoding import check_text_size
-from gpucari.io._hints import Hints
+
+_ROWS_AT_ONCE = 2**10
+
+
+class Sheet(NamedTuple):
+    """The rows of one sheet."""
+
+    path: Path
+    name: str
+    rows: Rows
+    texts: set[str]  # the cells that it stores as text
 
 
 def is_workbook(path: Path) -> bool:
@@ -25,8 +32,8 @@ def is_workbook(path: Path) -> bool:
         return "[Content_Types].xml" in archive.namelist()
 
 
-def grid_of_sheet(path: Path, hints: Hints, labels: bool) -> Grid | Table:
-    """Read the sheet that the hints name, or the only one that has cells."""
+def read_sheet(path: Path, wanted: str | None) -> Sheet:
+    """Read the sheet with this name, or else the only one that has cells."""
     openpyxl = import_extra("openpyxl", "excel", "reading .xlsx")
     with reading(path, "an .xlsx workbook"), contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore"))  # about styles and charts
@@ -44,39 +51,38 @@ def grid_of_sheet(path: Path, hints: Hints, labels: bool) -> Grid | Table:
 
         book = load(values=True)
         names = [sheet.title for sheet in book.worksheets]
-        sheets = {name: _cells(book[name]) for name in names if hints.sheet in (None, name)}
+        sheets = {name: _cells(book[name]) for name in names if wanted in (None, name)}
         filled = [name for name, (rows, _) in sheets.items() if rows.blocks]
         if computed and len(filled) == 1:
             _refuse_bare_formulas(book[filled[0]], load(values=False)[filled[0]])
     if not sheets:
-        raise ValueError(
-            f"{path} has no sheet {hints.sheet!r}; it has {', '.join(map(repr, names))}"
-        )
+        raise ValueError(f"{path} has no sheet {wanted!r}; it has {', '.join(map(repr, names))}")
     if len(filled) > 1:
-        raise ambiguity(
+        raise Ambiguous(
             path, f"which of the sheets {', '.join(map(repr, filled))}?", "sheet", "NAME"
         )
-    rows, texts = sheets[name := next(iter(filled or sheets))]
-    return grid_of_rows(
-        path, rows, "", hints, labels, [f"sheet {quoted(name)}"], texts.__contains__
-    )
+    name = next(iter(filled or sheets))
+    return Sheet(path, name, *sheets[name])
 
 
 def _cells(sheet: Any) -> tuple[Rows, set[str]]:
     """Return a sheet's rows, and the cells that it stores as text."""
-    rows, texts = Rows(), set[str]()
+    rows = Rows()
+    texts = set[str]()
     numbered = enumerate(sheet.iter_rows(values_only=True), 1)
-    while batch := [(i, _filled(values, texts)) for i, values in itertools.islice(numbered, 2**10)]:
-        kept = [(i, x) for i, x in batch if any(x)]
-        width = max((len(x) for _, x in kept), default=0)
+    filled = ((number, _filled(values, texts)) for number, values in numbered)
+    while batch := list(itertools.islice(filled, _ROWS_AT_ONCE)):
+        kept = {number: cells for number, cells in batch if any(cells)}
+        width = max(map(len, kept.values()), default=0)
         # Short rows are padded, so that none is taken for R's header, which lacks its first cell.
-        rows.add([i for i, _ in kept], [x + [""] * min(width - len(x), 2) for _, x in kept])
+        rows.add(list(kept), [cells + [""] * min(width - len(cells), 2) for cells in kept.values()])
     return rows.finish(), texts
 
 
 def _filled(values: tuple[Any, ...], texts: set[str]) -> list[str]:
     """Return a row up to its last value. A formatted cell may have made it thousands wide."""
-    cells, left = list[str](), len(values) - values.count(None)
+    cells: list[str] = []
+    left = len(values) - values.count(None)
     for value in values:
         if not left:
             break

@@ -11,6 +11,11 @@ import numpy as np
 from gpucari.io._errors import quoted, reading
 
 
+def is_market(text: str) -> bool:
+    """Tell whether a text begins with the format's banner."""
+    return "%%matrixmarket" in text[:200].lower()
+
+
 def parse_market(path: Path, text: str) -> Any:
     """Read the general and symmetric forms. SciPy's reader takes "1,5" for 1, and can crash."""
     from scipy import sparse

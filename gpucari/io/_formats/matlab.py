@@ -60,8 +60,8 @@ def _named_arrays(
         (length,) = struct.unpack(f"{order}i", parts[3][1])
         fields = np.frombuffer(parts[4][1], f"S{length}") if len(parts) > 5 else ()
         if len(fields) == len(parts[5:]):  # An array of structures has each field several times.
-            for field, (_, own) in zip(fields, parts[5:], strict=True):
-                yield from _named_arrays(own, order, f"{name}.{field.decode('latin-1')}")
+            for field, (_, value) in zip(fields, parts[5:], strict=True):
+                yield from _named_arrays(value, order, f"{name}.{field.decode('latin-1')}")
     elif name and _is_plain(matrix, order):  # MATLAB keeps its objects' data without a name.
         yield name, parts
 
@@ -77,7 +77,8 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
             raise ValueError("it is cut short")
         else:
             yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + -size % 8 * (kind != _COMPRESSED)
+        padding = 0 if kind == _COMPRESSED else -size % 8
+        at += 8 + size + padding
 
 
 def _matrices(path: Path, data: memoryview, order: str) -> Iterator[memoryview]:
@@ -86,7 +87,7 @@ def _matrices(path: Path, data: memoryview, order: str) -> Iterator[memoryview]:
             size = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(element, 8))[1]
             check_text_size(path, size)
             inner = memoryview(zlib.decompressobj().decompress(element, size))
-            yield from (x for own, x in _elements(inner, order) if own == _MATRIX)
+            yield from (x for its_kind, x in _elements(inner, order) if its_kind == _MATRIX)
         elif kind == _MATRIX:
             yield element
         else:
@@ -107,7 +108,7 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
         return False
     shape = np.frombuffer(parts[1][1], f"{order}i4").tolist()
     count = math.prod(shape) if kind == _CELL else 3 if kind == _SPARSE else 1
-    types = {own for own, _ in parts[3:]}
+    types = {part_type for part_type, _ in parts[3:]}
     allowed = {_MATRIX} if kind == _CELL else _PLAIN_TYPES
     if (
         len(parts[0][1]) != 8

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpucari._support.limits import require_room
-from gpucari.io._errors import Refusal, ambiguity, reading
+from gpucari.io._errors import Ambiguous, Refusal, listed, reading
 from gpucari.io._hints import Hints
-from gpucari.io._selection import chosen, listed
+from gpucari.io._selection import chosen
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\3\4", b"PK\5\6")
 _BEST_DEFLATION = 1040  # no deflate stream shrinks its data more
@@ -74,7 +74,7 @@ def only_array(
         return arrays[names[0]]
     picked = chosen(path, names, len(names), hints) if names else []
     if len(picked) != 1:
-        raise ambiguity(
+        raise Ambiguous(
             path, f"which of the arrays {listed(names) or '(none)'} is meant?", "select", "NAME"
         )
     return read_npz(path, (names[picked[0]],))[0][names[picked[0]]]

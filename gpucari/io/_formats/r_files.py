@@ -55,21 +55,26 @@ def _text(node: Any) -> str | bytes | None:
     from rdata.conversion import convert_char
 
     node = _resolved(node)
-    own = node.value if node.info.type.name == "SYM" else node
-    return convert_char(own, default_encoding="utf-8")
+    characters = node.value if node.info.type.name == "SYM" else node
+    return convert_char(characters, default_encoding="utf-8")
 
 
 def _pairs(node: Any) -> dict[Any, Any]:
     """Return a list of tagged values, as R stores attributes and the variables of a workspace."""
     pairs = {}
     while node is not None and (node := _resolved(node)).info.type.name == "LIST":
-        pairs[node.tag and _text(node.tag)], node = _resolved(node.value[0]), node.value[1]
+        value, rest = node.value
+        pairs[node.tag and _text(node.tag)] = _resolved(value)
+        node = rest
     return pairs
 
 
 def _values(node: Any) -> Any:
     """Return the elements of a vector, with a factor's levels for its codes; or else None."""
-    kind = node and (node := _resolved(node)).info.type.name
+    if not node:
+        return None
+    node = _resolved(node)
+    kind = node.info.type.name
     if kind == "STR":
         return np.fromiter(map(_text, node.value), object, len(node.value))
     if kind not in ("LGL", "INT", "REAL"):
@@ -80,7 +85,9 @@ def _values(node: Any) -> Any:
 
 
 def _variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
-    kind, attributes = (node := _resolved(node)).info.type.name, _pairs(node.attributes)
+    node = _resolved(node)
+    kind = node.info.type.name
+    attributes = _pairs(node.attributes)
     names, classes = (_values(attributes.get(key)) for key in ("names", "class"))
     classes = [] if classes is None else classes.tolist()
     if kind == "VEC" and "data.frame" in classes:
@@ -88,16 +95,16 @@ def _variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
     elif kind in ("VEC", "LIST"):
         elements = _pairs(node).items() if kind == "LIST" else enumerate(node.value, 1)
         for i, (key, element) in enumerate(elements):
-            own = key if names is None or not names[i] else names[i]
-            yield from _variables(path, f"{name}${own}" if name else str(own), element)
+            inner = key if names is None or not names[i] else names[i]
+            yield from _variables(path, f"{name}${inner}" if name else str(inner), element)
     elif kind == "S4" and "dgCMatrix" in classes:
         from scipy.sparse import csc_array
 
         cells, rows, starts, shape = (
             np.asarray(_values(attributes[key])) for key in ("x", "i", "p", "Dim")
         )
-        down, along = (_values(own) for own in attributes["Dimnames"].value)
-        texts = [None if own is None else own.astype(str) for own in (down, along)]
+        dimnames = map(_values, attributes["Dimnames"].value)
+        texts = [None if ids is None else ids.astype(str) for ids in dimnames]
         yield Variable(
             name,
             checked_sparse(csc_array((cells, rows, starts), tuple(shape))),
@@ -129,9 +136,10 @@ def _frame(path: Path, columns: list[Any], names: Any, ids: Any) -> Table:
     rows = abs(int(ids[1])) if counted else len(ids)
 
     def read(position: int) -> Any:
-        own = _values(columns[position])  # a list or a matrix in a column counts as missing
-        usual = own is not None and len(own.codes if isinstance(own, Factor) else own) == rows
-        return own if usual else np.full(rows, np.nan)
+        values = _values(columns[position])
+        cells = values.codes if isinstance(values, Factor) else values
+        # A list or a matrix in a column counts as missing.
+        return values if cells is not None and len(cells) == rows else np.full(rows, np.nan)
 
     table = Table(path, [] if names is None else list(map(str, names)), read, rows, len(columns))
     if counted or (ids.dtype.kind == "i" and np.array_equal(ids, np.arange(1, rows + 1))):

@@ -25,7 +25,7 @@ def read_structured(path: Path, text: str, hints: Hints, labels: bool) -> Table 
     head = text[: 2**16].lstrip()
     if head.startswith(("[", "{")) and (value := _parsed_json(path, text.strip())) is not None:
         table = _table_of_json(path, value, hints, labels)
-        table.notes.insert(0, "JSON")
+        table.origin.insert(0, "JSON")
         return table
     if re.match(r"(\s*%.*\n)*\s*@relation\b", head, re.I):
         with reading(path, "an ARFF file"):
@@ -50,7 +50,10 @@ def _parsed_json(path: Path, text: str) -> Any:
         return members
 
     first, _, rest = text.partition("\n")
-    for candidate in (text, *(["[" + re.sub(r"\s*\n\s*", ",", text) + "]"] * (text[-1] in "]}"))):
+    candidates = [text]
+    if text[-1] in "]}":
+        candidates.append("[" + re.sub(r"\s*\n\s*", ",", text) + "]")
+    for candidate in candidates:
         try:
             return json.loads(candidate, object_pairs_hook=as_dict)
         except Refusal as refusal:
@@ -68,11 +71,10 @@ def _table_of_json(path: Path, value: Any, hints: Hints, labels: bool) -> Table:
     kinds = {type(x) if isinstance(x, list | dict) else None for x in parts}
     if kinds <= {None}:
         return table_of(path, None, [parts], keys)
-    cells = (
-        []
-        if None in kinds
-        else [y for x in parts for y in (x.values() if isinstance(x, dict) else x)]
-    )
+    cells: list[Any] = []
+    if len(kinds) == 1:
+        for part in parts:
+            cells += part.values() if isinstance(part, dict) else part
     if len(kinds) > 1 or not cells or any(isinstance(cell, list | dict) for cell in cells):
         raise _no_table(path, "its JSON is nested more deeply, or mixes lists with other values")
     if kinds == {dict}:
@@ -81,7 +83,7 @@ def _table_of_json(path: Path, value: Any, hints: Hints, labels: bool) -> Table:
             return table_of(path, keys, [list(map(x.get, inner)) for x in parts], inner)
         return table_of(path, inner, [[x.get(name) for x in parts] for name in inner])
     if hints.layout == "members":
-        return table_of_members(path, [list(map(str, x)) for x in parts], named=False)
+        return table_of_members(path, [list(map(str, x)) for x in parts])
     if labels and len(parts) > 1 and len(set(cells)) == len(cells) and hints.leave_layout_open:
         raise members_question(path)
     if len(set(map(len, parts))) > 1:
@@ -106,7 +108,7 @@ def _table_of_arff(path: Path, text: str) -> Table:
         convert = _number if kind in ("numeric", "real", "integer") else str
         columns.append([None if x == "?" else convert(x) for x in map(str.strip, cells)])
     table = table_of(path, [name for name, _ in attributes], columns)
-    table.notes.append("ARFF")
+    table.origin.append("ARFF")
     return table
 
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucari.io._cells.table import Factor, Table, table_of
-from gpucari.io._errors import ambiguity
+from gpucari.io._errors import Ambiguous, listed
 from gpucari.io._hints import Hints
-from gpucari.io._selection import listed, matches
+from gpucari.io._plan import STORED_IDS
+from gpucari.io._selection import matches
 
 
 class Variable(NamedTuple):
@@ -25,7 +26,7 @@ class Variable(NamedTuple):
         """Tell whether it could be a table of `counts`, or else labels."""
         if not isinstance(self.value, Table):
             return counts and self.value is not None
-        return self.value.rows > 1 and self.value.width > counts
+        return self.value.rows > 1 and self.value.width >= (2 if counts else 1)
 
 
 def choose(
@@ -38,43 +39,46 @@ def choose(
     fitting = [variable for variable in variables if variable.fits(counts)]
     if not any("." in pattern for pattern in hints.patterns or ()):
         fitting = [variable for variable in fitting if not variable.nested] or fitting
-    kind, names = "a table of counts" if counts else "labels", [x.name for x in fitting]
+    kind = "a table of counts" if counts else "labels"
+    names = [variable.name for variable in fitting]
     if not fitting:
-        held = f"; it has {listed([x.name for x in variables])}" * any(x.name for x in variables)
+        all_names = [variable.name for variable in variables]
+        held = f"; it has {listed(all_names)}" if any(all_names) else ""
         raise ValueError(f"{path} holds nothing that could be {kind}{held}")
-    own = hints.select or ()
+    patterns = hints.select or ()
     if hints.reference in names:
-        own, hints = hints.patterns or (), dataclasses.replace(hints, reference=None)
-    found = {pattern: matches(pattern, names) if any(names) else [] for pattern in own}
+        patterns = hints.patterns or ()
+        hints = dataclasses.replace(hints, reference=None)
+    found = {pattern: matches(pattern, names) if any(names) else [] for pattern in patterns}
     picked = [fitting[i] for i in dict.fromkeys(itertools.chain(*found.values()))]
     # A pattern may match the name of the file's only table by chance, and be meant for its columns.
-    lone = len(fitting) == 1 and len(getattr(fitting[0].value, "names", None) or ()) > 1
-    rest = tuple(x for x in own if not found[x] or (lone and x not in names))
+    is_lone = len(fitting) == 1 and len(getattr(fitting[0].value, "names", None) or ()) > 1
+    for_columns = tuple(x for x in patterns if not found[x] or (is_lone and x not in names))
     if not picked and len(fitting) == 1:
         picked = fitting
     elif len(picked) > 1 and not counts and all(x.value.width == 1 for x in picked):
         picked = [_side_by_side(path, picked)]
     if len(picked) != 1:
-        raise ambiguity(
-            path, f"which of the variables {listed(names)} holds {kind}?", "select", "NAME"
-        )
-    return picked[0], dataclasses.replace(hints, select=rest or None)
+        question = f"which of the variables {listed(names)} holds {kind}?"
+        raise Ambiguous(path, question, "select", "NAME")
+    return picked[0], dataclasses.replace(hints, select=for_columns or None)
 
 
 def _side_by_side(path: Path, vectors: list[Variable]) -> Variable:
     """Return vectors as the columns of one table, with their items matched by name."""
-    ids = [x.value.column(-1).texts().tolist() for x in vectors if x.value.ids]
-    columns, names = [x.value.read(0) for x in vectors], [x.name for x in vectors]
-    if len({x.value.rows for x in vectors}) == 1 and all(own == ids[0] for own in ids):
+    ids = [x.value.column(STORED_IDS).texts().tolist() for x in vectors if x.value.ids]
+    columns = [x.value.read(0) for x in vectors]
+    names = [x.name for x in vectors]
+    if len({x.value.rows for x in vectors}) == 1 and all(x == ids[0] for x in ids):
         return Variable("", table_of(path, names, columns, ids[0] if ids else None))
-    if len(ids) < len(vectors) or any(len(set(own)) < len(own) for own in ids):
+    if len(ids) < len(vectors) or any(len(set(x)) < len(x) for x in ids):
         raise ValueError(f"{path}: the selected vectors differ, and not all name each item once")
     every = list(dict.fromkeys(itertools.chain(*ids)))
-    for j, (own, column) in enumerate(zip(ids, columns, strict=True)):
+    for j, (its_ids, column) in enumerate(zip(ids, columns, strict=True)):
         cells = column
         if isinstance(column, Factor):
             cells = [None if code < 0 else column.levels[code] for code in column.codes]
-        labels = dict(zip(own, np.ma.array(cells, dtype=object).tolist(), strict=True))
+        labels = dict(zip(its_ids, np.ma.array(cells, dtype=object).tolist(), strict=True))
         columns[j] = list(map(labels.get, every))
     return Variable("", table_of(path, names, columns, every))
 

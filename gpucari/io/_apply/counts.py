@@ -1,0 +1,81 @@
+"""Reading a table of counts, or triplets, as a plan says."""
+
+import numpy as np
+
+from gpucari._support.limits import require_room
+from gpucari.io._cells.grid import Planned
+from gpucari.io._cells.table import Column, Table, text_array
+from gpucari.io._cells.values import checked_counts, table_of_counts
+from gpucari.io._count_file import CountFile
+from gpucari.io._hints import Hints
+from gpucari.io._plan import Numbering, ReadPlan
+
+_ID_BYTES = 64  # of a position that becomes an id
+
+
+def read_planned(planned: Planned, hints: Hints) -> CountFile:
+    """Return the counts of a file, with the names of their rows and columns."""
+    read = _table if planned.plan.layout == "table" else _triplets
+    return read(planned.table(), planned.plan, hints)
+
+
+def _table(table: Table, plan: ReadPlan, hints: Hints) -> CountFile:
+    roles = plan.roles
+    rows, columns = (slice(-1 if has_totals else None) for has_totals in plan.ends_in_totals)
+    counts = np.ascontiguousarray(table_of_counts(table, roles.values, hints)[rows, columns])
+    row_ids = table.ids_in(roles.ids)[rows] if roles.ids else None
+    column_ids = None
+    if plan.names and not plan.is_header_numbering:
+        column_ids = text_array([plan.names[j] for j in roles.values])[columns]
+    excluded = {plan.name_of(j): table.column(j).texts()[rows] for j in roles.excluded}
+    description = plan.describe_counts(counts.shape, table.rows)
+    return CountFile(counts, row_ids, column_ids, description, excluded or None)
+
+
+def _triplets(table: Table, plan: ReadPlan, hints: Hints) -> CountFile:
+    from scipy.sparse import coo_array
+
+    roles = plan.roles
+    counts = checked_counts(table, roles.values[0], hints) if roles.values else np.ones(table.rows)
+    for position in roles.ids:
+        column = table.column(position)
+        is_faulty = column.vocabulary.missing[column.codes]
+        if plan.stated_shape and column.words().mean() < 0.5:
+            is_faulty = is_faulty | column.words()
+        table.refuse(is_faulty, position, "the position is missing, or no number")
+    places = []
+    ids = []
+    for axis, (position, numbering) in enumerate(zip(roles.ids, plan.numberings, strict=True)):
+        of_lines, names = _axis(table, position, numbering)
+        if plan.stated_shape and of_lines.max() >= plan.stated_shape[axis]:
+            raise ValueError(f"{table.path}: an entry lies outside its shape, {plan.stated_shape}")
+        places.append(of_lines)
+        ids.append(names)
+    cells = coo_array((counts, tuple(places)), tuple(map(len, ids)))
+    return CountFile(cells, ids[0], ids[1], plan.describe_counts(cells.shape, table.rows))
+
+
+def _axis(table: Table, position: int, numbering: Numbering) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's row or column, and the ids of all of those."""
+    column = table.column(position)
+    places, ids = _mentioned(column, numbering.is_rising)
+    positions = numbering.positions
+    if positions is None:
+        return places, ids
+    size = len(positions)
+    require_room(f"the ids of {table.path}", (size,), _ID_BYTES, "is its header right?")
+    if len(ids) < size:
+        ids = np.arange(positions.start, positions.stop).astype(f"U{len(str(size))}")
+    return column.numbers().astype(np.int64) - positions.start, ids
+
+
+def _mentioned(column: Column, is_rising: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's place among the ids that a column mentions, and those ids as written."""
+    codes, first_lines, places = np.unique(column.codes, return_index=True, return_inverse=True)
+    if is_rising:
+        numbers = column.vocabulary.numbers[codes]
+        _, order, place_of_code = np.unique(numbers, return_index=True, return_inverse=True)
+    else:
+        order = first_lines.argsort()
+        place_of_code = order.argsort()
+    return place_of_code[places], column._replace(codes=codes[order]).texts()
