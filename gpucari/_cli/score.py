@@ -11,7 +11,6 @@ import gpucari
 from gpucari._cli import options
 from gpucari._cli.results import Chunk, write_results
 from gpucari._cli.sides import (
-    Side,
     add_side_options,
     checked_metrics,
     default_metrics,
@@ -19,6 +18,7 @@ from gpucari._cli.sides import (
     remark_on_dropped,
     scoring_keywords,
 )
+from gpucari.io._sides import Side
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

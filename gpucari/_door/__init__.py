@@ -8,7 +8,6 @@ from gpucari._door.backends import backend_report, self_checks
 from gpucari._door.fits import icl_grid
 from gpucari._door.streaming import Simulation, require_room_to_simulate
 from gpucari._indices.requests import indices_named
-from gpucari._inputs.arguments import Named
 from gpucari._inputs.errors import (
     MissingCellsError,
     NegativeCellsError,
@@ -18,7 +17,6 @@ from gpucari._inputs.errors import (
 
 __all__ = [
     "MissingCellsError",
-    "Named",
     "NegativeCellsError",
     "NotBinaryError",
     "RepeatedCellsError",
