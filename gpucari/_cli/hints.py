@@ -12,13 +12,13 @@ from gpucari.io._hints import DELIMITERS, Hints
 
 _FLAGS = {
     "header": ("yes|no", "whether the first line holds names"),
-    "ids": ("yes|no|COLUMN", "whether the first column holds ids, or which column does"),
+    "ids": ("yes|no|COLUMN,...", "whether the first column holds ids, or which columns do"),
     "delimiter": ("NAME", ", ".join(DELIMITERS)),
     "decimal": ("point|comma", "the decimal mark"),
     "encoding": ("NAME", "such as cp1250"),
     "select": (
         "NAME,...",
-        'the variables or columns to read, by name or by a pattern like "run_*"',
+        'the variables or columns to read, by name, by a pattern like "run_*", or by number',
     ),
     "sheet": ("NAME", "of an Excel workbook"),
     "missing": ("TEXT,...", "the spellings of a missing cell; a lone comma for an empty one only"),

@@ -43,13 +43,15 @@ ignore : label, list of labels, or dict, optional
     of the labels of the whole batch.""",
     "file_hints": """header : bool, optional
     Whether the first line holds names. Like the following, it is detected by default.
-ids : bool, int or str, optional
-    Whether the first column holds ids; or the name of the column that does, or its number from 1.
+ids : bool, int, str or list, optional
+    Whether the first column holds ids; or the name of the column that does, or its number from 1;
+    or several columns, whose cells together are the id.
 delimiter : "comma", "semicolon", "tab", "pipe", "space" or "none", optional
 decimal : "point" or "comma", optional
 encoding, sheet : str, optional""",
-    "select": """select : str or list of str, optional
-    The partitions or variables to read, by name or by a pattern such as ``"run_*"``.""",
+    "select": """select : str, int or list, optional
+    The partitions or variables to read, by name or by a pattern such as ``"run_*"``. A number that
+    is no name is that of a column in the file, from 1.""",
     "one_copartition": """copartition : tuple (rows, columns) of shapes (I,) and (J,)
     Or a fitted estimator.""",
     "order_and_absent": """order : {"label", "size", "similarity"}, default "label"

@@ -22,7 +22,7 @@ from gpucari.io._formats.numpy_files import (
 )
 from gpucari.io._hints import Hints
 from gpucari.io._label_file import LabelFile, partitions_of
-from gpucari.io._selection import chosen
+from gpucari.io._selection import chosen, numbers_up_to
 from gpucari.io._writing import write_npz
 from gpucari.typing import CoPartitionLike, FilePath, TableLike
 
@@ -49,7 +49,9 @@ def read_binary(path: Path, hints: Hints) -> tuple[LabelFile, ...]:
     """Return the one axis of a ``.npy`` file, or the one or two of a ``.npz`` archive."""
     files, hints = _read(path, hints)
     picks = (
-        chosen(path, x.names, math.prod(x.shape[:-1]), hints) if hints.patterns else None
+        chosen(path, x.names, numbers_up_to(math.prod(x.shape[:-1])), hints)
+        if hints.patterns
+        else None
         for x in files
     )
     return tuple(

@@ -2,12 +2,16 @@
 
 import codecs
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
+_COLUMN = (int, str, np.integer, np.bool_)
+
+Ids: TypeAlias = bool | int | str | Sequence[int | str] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,7 +19,7 @@ class Options:
     """What the user said about how to read a file. Whatever is None is detected."""
 
     header: bool | None = None
-    ids: bool | int | str | None = None  # or the column that holds them, counted from 1
+    ids: Ids = None  # or the columns that hold them, by name or counted from 1
     layout: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -37,9 +41,11 @@ class Options:
         ):
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
-        if not isinstance(self.ids, int | str | np.integer | np.bool_ | None):
+        parts = self.ids if isinstance(self.ids, list | tuple) and self.ids else [self.ids]
+        if self.ids is not None and not all(isinstance(x, _COLUMN) for x in parts):
             raise ValueError(
-                f"ids must be True, False, or a column's name or number, not {self.ids!r}"
+                "ids must be True, False, or a column's name or number, or a list of those, "
+                f"not {self.ids!r}"
             )
         if isinstance(self.missing, str):
             raise TypeError(f"missing must be a list of spellings, such as [{self.missing!r}]")
@@ -48,6 +54,16 @@ class Options:
                 "".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 raise ValueError(f"unknown encoding {self.encoding!r}") from None
+
+    def id_columns(self, names: Collection[str]) -> list[Any]:
+        """Return the name or number of each column of ids, among columns with these `names`."""
+        if isinstance(self.ids, str) and self.ids and self.ids not in names:
+            return [part.strip() for part in self.ids.split(",")]
+        if isinstance(self.ids, Sequence) and not isinstance(self.ids, str):
+            return list(self.ids)
+        if not self.ids:
+            return []
+        return [self.ids if isinstance(self.ids, str) else int(self.ids)]  # yes is the first
 
     @property
     def delimiter_mark(self) -> str | None:

@@ -127,7 +127,8 @@ class ReadPlan:
             return "no ids" if self.roles.row_numbers is None else "row numbers, no ids"
         if self.layout == "lines" or max(ids) <= 0:
             return "ids"
-        return f"ids in column {ids[0] + 1}"
+        numbers = ", ".join(str(position + 1) for position in ids)
+        return f"ids in column {numbers}" if len(ids) == 1 else f"ids in columns {numbers}"
 
     def describe_counts(self, shape: tuple[int, ...], n_lines: int) -> str:
         """Put a plan for a table or for triplets in words."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,15 +33,15 @@ def read_counts(
     path: FilePath,
     *,
     header: bool | None = None,
-    ids: bool | int | str | None = None,
+    ids: bool | int | str | Sequence[int | str] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    select: str | Iterable[str] | None = None,
+    select: str | int | Iterable[str | int] | None = None,
     triplets: bool | None = None,
     missing: Collection[str] | None = None,
-    exclude: str | Iterable[str] | None = None,
+    exclude: str | int | Iterable[str | int] | None = None,
 ) -> CountFile:
     """Read a table of counts or other real numbers. Yes is 1, no is 0, and a gap is NaN.
 
@@ -51,14 +51,15 @@ def read_counts(
         Matrix Market or delimited text, compressed or not; ``.xlsx``; Parquet or Feather; MATLAB's
         or R's files; ``.npy``; or ``.npz`` with a SciPy sparse array or dense ones.
     {file_hints}
-    select : str or list of str, optional
-        The variable to read, or the columns, by name or by a pattern such as ``"day_*"``.
+    select : str, int or list, optional
+        The variable to read, or the columns: by name, by a pattern such as ``"day_*"``, or by their
+        number from 1.
     triplets : bool, optional
         Whether each line is a row, a column and a count; by default detected.
     missing : list of str, optional
         The spellings of a missing cell, besides an empty one; by default NA, NaN and the like.
-    exclude : str or list of str, optional
-        Columns to leave out, such as known classes, by name or pattern.
+    exclude : str, int or list, optional
+        Columns to leave out, such as known classes, named in the same ways.
 
     Returns
     -------

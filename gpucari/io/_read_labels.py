@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +23,14 @@ def read_labels(
     path: FilePath,
     *,
     header: bool | None = None,
-    ids: bool | int | str | None = None,
+    ids: bool | int | str | Sequence[int | str] | None = None,
     layout: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Collection[str] | None = None,
-    select: str | Iterable[str] | None = None,
+    select: str | int | Iterable[str | int] | None = None,
     drop_missing: bool = False,
 ) -> LabelFile:
     """Read one or several partitions of the same items.
@@ -126,7 +126,9 @@ def _only_axis(path: Path, hints: Hints) -> Source:
 
 
 @shares_parameters
-def read_copartition(path: FilePath, *, select: str | Iterable[str] | None = None) -> CoPartition:
+def read_copartition(
+    path: FilePath, *, select: str | int | Iterable[str | int] | None = None
+) -> CoPartition:
     """Read rows and columns, as `write_copartition`, ``gpucari fit`` and ``consensus`` save them.
 
     Parameters

@@ -45,7 +45,9 @@ def read_planned(planned: Planned, hints: Hints) -> Reading:
     row_numbers = None
     if roles.ids:
         ids = table.ids_in(roles.ids)
-        table.refuse(ids == "", roles.ids[0], "the id is missing")
+        for position in roles.ids:
+            part = ids if len(roles.ids) == 1 else table.column(position).texts()
+            table.refuse(part == "", position, "the id is missing")
     elif roles.row_numbers is not None:
         row_numbers = table.column(roles.row_numbers).texts()
     elif table.first_number is not None:

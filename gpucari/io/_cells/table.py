@@ -24,6 +24,7 @@ from gpucari.io._errors import quoted, reading
 from gpucari.io._plan import STORED_IDS
 
 EXACT = 2.0**53  # whole numbers below this are exact in float64; larger ones count as words
+ID_SEPARATOR = " | "  # between the parts of an id that has several
 _MUCH_TEXT = 2**22  # characters
 _CELL_BYTES = 32  # a typed column as it was read, and its codes
 
@@ -221,9 +222,12 @@ class Table:
         return self._columns[position]
 
     def ids_in(self, positions: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
-        """Return the ids that these columns hold, as they were written."""
-        (column,) = map(self.column, positions)
-        return column._replace(codes=column.codes[rows]).texts()
+        """Return the ids that these columns hold, as they were written, and joined."""
+        columns = map(self.column, positions)
+        parts = [column._replace(codes=column.codes[rows]).texts() for column in columns]
+        if len(parts) == 1:
+            return parts[0]
+        return text_array(list(map(ID_SEPARATOR.join, zip(*parts, strict=True))))
 
     def of_rows(self, rows: np.ndarray) -> "Table":
         """Return the table of the rows at some positions."""

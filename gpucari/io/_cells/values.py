@@ -47,7 +47,12 @@ def with_gaps(numbers: np.ndarray, hints: Hints) -> Any:
 
 def excluding(table: Table, position: int, hints: Hints) -> str:
     """Return the advice that leaves out one more column."""
-    name = table.names[position] if table.names else str(position + 1)
+    names = table.names or []
+    name = names[position] if names else ""
+    number = str(position + 1)
+    is_awkward = not name or "," in name or names.count(name) > 1
+    if is_awkward and number not in names:  # A name would win over the number.
+        name = number
     return list_advice(exclude=[*(hints.exclude or ()), name])
 
 

@@ -27,7 +27,7 @@ from gpucari.io._detect.names import ID, LABEL_LIKE, UNNAMED, names_ids
 from gpucari.io._errors import Ambiguous, quoted
 from gpucari.io._hints import Hints
 from gpucari.io._plan import STORED_IDS
-from gpucari.io._selection import column_of_ids
+from gpucari.io._selection import columns_of_ids
 
 FEW_ITEMS = 4  # with so few, a real partition may give each item a cluster of its own
 _NEARLY_DISTINCT = 0.85  # a share of distinct cells that ids with a few mistakes still have
@@ -66,9 +66,11 @@ def beside_labels(table: Table, asked_for: Collection[int], hints: Hints) -> Row
     """Find the ids among labels. The columns that were `asked_for` by name are no ids."""
     names = table.names or [""] * table.width
     if hints.ids and not isinstance(hints.ids, bool | np.bool_):
-        ids = column_of_ids(table, hints.ids)
-        is_counted = ids and UNNAMED.fullmatch(names[0]) and table.column(0).is_row_numbering()
-        return RowNames((ids,), 0 if is_counted else None)
+        ids = columns_of_ids(table, hints)
+        is_counted = (
+            0 not in ids and UNNAMED.fullmatch(names[0]) and table.column(0).is_row_numbering()
+        )
+        return RowNames(ids, 0 if is_counted else None)
     if table.ids is not None:
         return RowNames((STORED_IDS,))
     # A plain yes or no may be meant for another file, so it does not overrule a typed matrix.
@@ -145,11 +147,11 @@ def beside_counts(table: Table, columns: list[int], hints: Hints) -> RowNames:
     if table.flipped or (hints.ids is not None and not hints.ids):
         return RowNames()
     if hints.ids:
-        position = column_of_ids(table, hints.ids)
-        if position > columns[0] and not hints.select and _numbers_may_be_ids(table, columns):
+        ids = columns_of_ids(table, hints)
+        if min(ids) > columns[0] and not hints.select and _numbers_may_be_ids(table, columns):
             remedy = excluding(table, columns[0], hints)
             warn(f"{table.path}: the first column is read as counts; if it is ids, say {remedy}")
-        return RowNames((position,))
+        return RowNames(ids)
     leading = columns[0]
     if _evidently_names_rows(table, leading):
         is_unnamed = leading == 0 and not (table.names and table.names[0])

@@ -15,7 +15,7 @@ from gpucari.io._detect.outline import Outline
 from gpucari.io._errors import advice
 from gpucari.io._hints import Hints
 from gpucari.io._plan import Layout, Roles
-from gpucari.io._selection import chosen, matches, selected_columns
+from gpucari.io._selection import chosen, matches, numbers_up_to, selected_columns
 
 # Programs do not write numbers in these ways, but people write codes so: 007, or the well 10E1.
 _CODE = re.compile(r"[-+]?(0\d.*|\d\d+[eE].*|\d+E\d)")
@@ -78,7 +78,7 @@ def candidates(cells: Grid | Table, hints: Hints, layout: str) -> list[Candidate
     else:
         hints = dataclasses.replace(hints, header=header)
     counts = header_rows(cells, "labels", hints)
-    if _names_a_column(hints):
+    if _names_a_column(cells, hints):
         counts = counts[:1]
     return [Candidate(Outline(cells, hints, count, hints.header is None)) for count in counts]
 
@@ -93,20 +93,27 @@ def _oriented(table: Table, hints: Hints, layout: str) -> list[Table]:
     return [] if evident == "lines" else [table]
 
 
-def _names_a_column(hints: Hints) -> bool:
+def _names_a_column(grid: Grid, hints: Hints) -> bool:
     """Tell whether the user has named a column of this file, which shows that it has a header."""
-    is_selected = hints.patterns and not hints.select_is_shared
-    return bool(hints.weights or is_selected or isinstance(hints.ids, str))
+    words = [hints.weights] if hints.weights else []
+    if not hints.select_is_shared:
+        words += hints.patterns or ()
+    words += [word for word in hints.id_columns(()) if isinstance(word, str)]
+    if not all(map(str.isdecimal, words)):
+        return True
+    # A number stands for a column's position, unless the first row has it as a name.
+    return bool(words) and not set(words).isdisjoint(grid.vocabulary.texts(grid.codes[0]))
 
 
 def _roles(table: Table, hints: Hints) -> Roles:
     """Give each column that is needed its role."""
-    names = table.names or [""] * table.width
+    numbers = numbers_up_to(table.width)
     patterns = (pattern for pattern in hints.patterns or () if pattern != "*")
-    asked_for = {j for pattern in patterns for j in matches(pattern, names)}
+    names = table.names or [""] * table.width
+    asked_for = {j for pattern in patterns for j in matches(pattern, names, numbers)}
     weights = None
     if hints.weights is not None:
-        weights = chosen(table.path, table.names, table.width, Hints(select=(hints.weights,)))[0]
+        weights = chosen(table.path, table.names, numbers, Hints(select=(hints.weights,)))[0]
         asked_for.add(weights)
     ids, index = beside_labels(table, asked_for, hints)
     others = [j for j in range(table.width) if j not in (index, *ids, weights)]

@@ -36,10 +36,10 @@ class Outline:
     def _holds_names(self, position: int) -> bool:
         """Tell a column that evidently holds ids, in which "1,5" says nothing about decimals."""
         name = self._names[position] if self._names else None
-        ids = self.hints.ids
-        if ids is None or self.cells.transposed:
+        if self.hints.ids is None or self.cells.transposed:
             return position == 0 and name is not None and name.lower() in ("", "id")
-        return ids in (position + 1, str(position + 1), name)
+        stated = self.hints.id_columns(self._names or ())
+        return any(column in (position + 1, str(position + 1), name) for column in stated)
 
     def planned(self, layout: Layout, roles: Roles, **details: Any) -> Planned:
         """Complete the plan. The `details` are its fields that only some layouts have."""

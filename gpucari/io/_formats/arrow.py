@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucari._support.codes import arrow_factors
 from gpucari._support.extras import import_extra
-from gpucari.io._cells.table import Factor, Table, typed_column
+from gpucari.io._cells.table import ID_SEPARATOR, Factor, Table, typed_column
 from gpucari.io._errors import reading
 
 
@@ -55,7 +55,7 @@ def read_arrow(path: Path, parquet: bool) -> Table:
         if len(levels) == 1:
             return read(levels[0])
         texts = (typed_column(read(level)).texts() for level in levels)
-        return list(map(" | ".join, zip(*texts, strict=True)))
+        return list(map(ID_SEPARATOR.join, zip(*texts, strict=True)))
 
     table = Table(path, names, lambda position: read(names[position]), rows, len(names))
     if levels == [range(rows)]:

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from gpucari._support.limits import require_room
 from gpucari.io._errors import Ambiguous, Refusal, listed, reading
 from gpucari.io._hints import Hints
-from gpucari.io._selection import chosen
+from gpucari.io._selection import chosen, numbers_up_to
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\3\4", b"PK\5\6")
 _BEST_DEFLATION = 1040  # no deflate stream shrinks its data more
@@ -72,7 +72,7 @@ def only_array(
     """Return an archive's only array, which `read_npz` has read, or else the selected one."""
     if len(names) == 1:
         return arrays[names[0]]
-    picked = chosen(path, names, len(names), hints) if names else []
+    picked = chosen(path, names, numbers_up_to(len(names)), hints) if names else []
     if len(picked) != 1:
         raise Ambiguous(
             path, f"which of the arrays {listed(names) or '(none)'} is meant?", "select", "NAME"

@@ -1,0 +1,68 @@
+"""Tables as they are published: with notes, totals, stated sizes and numbered rows."""
+
+import re
+
+import pytest
+
+from gpucari.io import read_counts, read_labels, read_matched_labels
+from tests.support import DATA
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+FILES = DATA / "misread"
+FIT = "--clusters 2 2 --seed 0".split()
+REGIONS = [
+    [120, 30, 45, 20],
+    [140, 25, 50, 15],
+    [110, 35, 40, 25],
+    [15, 90, 60, 210],
+    [20, 80, 75, 190],
+    [10, 95, 55, 230],
+]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="x.csv"):
+        (tmp_path / name).write_text(text, "utf-8")
+        return tmp_path / name
+
+    return save
+
+
+def advised(message):
+    """Return the keywords that a message gives for Python."""
+    return eval(f"dict({re.search(r'in Python, (.*?])[)]', str(message))[1]})")
+
+
+def test_a_column_without_a_name_is_excluded_by_its_number():
+    with pytest.raises(ValueError, match="say --exclude=2 ") as caught:
+        read_counts(FILES / "two_unnamed_columns.csv")
+    file = read_counts(FILES / "two_unnamed_columns.csv", **advised(caught.value))
+    assert file.counts.tolist() == REGIONS
+    assert file.excluded[""].tolist() == ["inland"] * 3 + ["outer"] * 3
+    both = read_counts(FILES / "two_unnamed_columns.csv", ids=[2, 1], select=[6, "Trade"])
+    assert (both.row_ids[0], both.counts[0].tolist()) == ("inland | North", [20, 45])
+
+
+def test_columns_are_selected_by_number_unless_that_is_a_name(cli, saved):
+    files = FILES / "no_header_truth.txt", FILES / "no_header_features.csv"
+    assert cli("score", *files, "--select", 1).numbers("ari") == pytest.approx(12 / 37)
+    path = saved("id,3,b\nx,0,1\ny,0,2\nz,1,2\n")
+    assert read_labels(path, select=3).names == read_labels(path, select=2).names == ["3"]
+    with pytest.raises(ValueError, match="give a number from 1 to 3"):
+        read_labels(files[1], select=4)
+
+
+@pytest.mark.parametrize("ids", ["time,node", ["time", 3], "1, 3"])
+def test_an_id_may_have_several_columns(saved, ids):
+    a, b = read_matched_labels([FILES / "layers_a.csv", FILES / "layers_b.csv"], ids=ids)
+    assert b.labels.tolist() == [0, 1, 0, 0, 1, 1, 2, 3, 2, 3, 2, 3]
+    assert a.ids[1] == "1 | bo"
+    assert "ids in columns 1, 3" in a.description
+    with pytest.raises(ValueError, match="line 3, column 'node': the id is missing"):
+        read_labels(saved("time,c,node\n1,0,a\n1,0,\n2,1,a\n"), ids=ids)
+
+
+def test_a_name_with_a_comma_is_one_column(saved):
+    assert read_labels(saved('c,"a,b"\n0,x\n0,y\n'), ids="a,b").ids.tolist() == ["x", "y"]
