@@ -66,3 +66,30 @@ def test_an_id_may_have_several_columns(saved, ids):
 
 def test_a_name_with_a_comma_is_one_column(saved):
     assert read_labels(saved('c,"a,b"\n0,x\n0,y\n'), ids="a,b").ids.tolist() == ["x", "y"]
+
+
+def test_pairing_by_position_warns_of_a_shared_column_that_differs(cli):
+    files = FILES / "layers_a.csv", FILES / "layers_b.csv"
+    warned = cli("score", *files, "--select", "community").err
+    assert "their column 'node' differs" in warned
+    flag = re.search(r"say (--ids \S+)", warned)[1].split()
+    assert cli("score", *files, *flag).numbers("ari") == pytest.approx(5 / 27)
+
+
+@pytest.mark.parametrize(
+    ("column", "warns"),
+    [
+        ("1.5 1.5 2.5 2.5 x", False),
+        ("1.50 1.5 2.5 2.5 x", False),
+        ("0.1 0.1 0.7 0.7 x", False),
+        ("2.5 1.5 1.5 2.5 x", True),
+        ("1.5 1.5 2.5 2.5 y", True),
+    ],
+)
+def test_only_another_order_of_the_same_things_is_doubtful(saved, recwarn, column, warns):
+    paths = [
+        saved("c,other\n" + "".join(f"0,{x}\n" for x in cells.split()), name)
+        for cells, name in (("1.5 1.5 2.5 2.5 x", "a.csv"), (column, "b.csv"))
+    ]
+    read_matched_labels(paths, select="c")
+    assert ["with --ids" in str(x.message) for x in recwarn] == [True] * warns

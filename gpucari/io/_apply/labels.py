@@ -26,6 +26,7 @@ class Reading(NamedTuple):
     row_numbers: np.ndarray | None = None
     numbers_are_index: bool = False  # whether the format itself says that they name the rows
     ordered: bool = True  # whether the items may be paired by their positions
+    planned: Planned | None = None  # unless the file is NumPy's
 
 
 class _Part(NamedTuple):
@@ -63,7 +64,7 @@ def read_planned(planned: Planned, hints: Hints) -> Reading:
     if hints.coded:
         weighed = None if roles.weights is None else (ids, _weights(table, roles.weights))
         file = CodedFile(labels, names, ids, description, code_of, weighed)
-    return Reading(file, row_numbers, roles.row_numbers is None, table.ordered)
+    return Reading(file, row_numbers, roles.row_numbers is None, table.ordered, planned)
 
 
 def _weights(table: Table, position: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from gpucari.io._cells.grid import Grid
 from gpucari.io._detect.sources import Source
 from gpucari.io._errors import Ambiguous
 from gpucari.io._label_file import LabelFile
+from gpucari.io._pairing.by_position import doubt_about_order
 from gpucari.io._pairing.choosing import read_alike
 from gpucari.io._pairing.matching import in_one_order
 
@@ -49,6 +50,8 @@ def read_together(
         warn(f"only {_first_of(titles)} has ids, so items are paired by position")
     for source, file in zip(sources, files, strict=True):
         _check_length(sources[0], files[0], source, file)
+    if not with_ids and (doubt := _doubt_about_order(sources, readings)):
+        warn(doubt)
     ids = files[with_ids[0]].ids if with_ids else _row_numbers_from_one(readings)
     return [dataclasses.replace(file, ids=ids) for file in files]
 
@@ -111,6 +114,20 @@ def _check_length(first_source: Source, first: LabelFile, source: Source, file: 
         f"{first_source.title} has {first.shape[-1]} items and {source.title} has "
         f"{file.shape[-1]}; they must be the same{hint}"
     )
+
+
+def _doubt_about_order(sources: Sequence[Source], readings: Sequence[Reading]) -> str | None:
+    """Return a warning about the first file that seems to have its items in another order."""
+    first = readings[0].planned
+    for source, reading in zip(sources[1:], readings[1:], strict=True):
+        titles = sources[0].title, source.title
+        if (
+            first
+            and reading.planned
+            and (doubt := doubt_about_order(titles, first, reading.planned))
+        ):
+            return doubt
+    return None
 
 
 def _row_numbers_from_one(readings: Sequence[Reading]) -> np.ndarray | None:
