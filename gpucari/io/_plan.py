@@ -23,6 +23,7 @@ class Framing(NamedTuple):
     delimiter: str | None = None  # " " stands for any blanks, and "" for a single column
     n_skipped_lines: int = 0  # blank ones, and comments
     titles: tuple[str, ...] = ()  # the first cell of each line above the table
+    n_notes: int = 0  # the lines below it
     is_comma_stated: bool = False  # as the decimal mark
 
 
@@ -93,6 +94,8 @@ class ReadPlan:
         if framing.n_skipped_lines:
             facts.append(f"{framing.n_skipped_lines} blank or comment line(s) skipped")
         facts += [f"title {quoted(title)} skipped" for title in framing.titles]
+        if framing.n_notes:
+            facts.append(f"{framing.n_notes} line(s) of notes below the table skipped")
         if framing.is_comma_stated:
             facts.append("decimal commas")
         facts += [f"title {quoted(title)} skipped" for title in self.header_titles]

@@ -134,7 +134,7 @@ def test_only_stated_sizes_give_empty_lines(cli):
     ],
 )
 def test_a_line_that_ends_early(cli, text, line):
-    with pytest.warns(UserWarning, match=f"line {line} ends early"):
+    with pytest.warns(UserWarning, match=f"line {line} (ends early|is skipped as a note)"):
         read_counts(write(text))
 
 

@@ -93,3 +93,60 @@ def test_only_another_order_of_the_same_things_is_doubtful(saved, recwarn, colum
     ]
     read_matched_labels(paths, select="c")
     assert ["with --ids" in str(x.message) for x in recwarn] == [True] * warns
+
+
+@pytest.mark.parametrize("name", ["footnote.csv", "footnote_total.xlsx"])
+def test_notes_are_skipped_before_totals_are_looked_for(name):
+    file = read_counts(FILES / name)
+    assert file.counts.tolist() == REGIONS
+    assert re.search("of notes below the table skipped.*row of totals skipped", file.description)
+
+
+NOTES = [
+    ["Source: a survey"],
+    ["", "Source: a survey, 2020"],
+    [
+        "Symbols:",
+        "x",
+        "1 Provisional, or revised; see one, two, three, four, five, six",
+        "(c) 2020",
+    ],
+    ["", *(f"Note {i} applies to all regions" for i in range(12))],
+    ['"A note over', 'two lines"'],
+]
+
+
+@pytest.mark.parametrize("notes", NOTES)
+@pytest.mark.parametrize("mark", ",;\t")
+@pytest.mark.parametrize("is_padded", [False, True])
+def test_notes_in_any_dialect(saved, notes, mark, is_padded):
+    rows = [["", *"abcd"], *([f"r{i}", *row] for i, row in enumerate(REGIONS))]
+    padding = mark * 4 if is_padded else ""
+    lines = [mark.join(map(str, row)) for row in rows]
+    lines += [x if x.startswith('"') else x + padding for x in notes]
+    file = read_counts(saved("\n".join(lines)))
+    assert file.counts.tolist() == REGIONS
+    count = sum(bool(x) and not x.startswith('"') for x in notes)
+    assert f"; {count} line(s) of notes" in file.description
+
+
+def test_notes_below_triplets_and_blank_separated_tables(saved):
+    assert read_counts(saved("row,col,n\na,x,1\nb,y,2\nSource: us\n")).counts.shape == (2, 2)
+    path = saved("a b c\n1 5 3\n4 0 6\n9 2 2\n\nMade by us in 2020\n", "x.txt")
+    assert read_counts(path, triplets=False).counts.sum() == 32
+
+
+def test_a_last_row_is_not_taken_for_a_note_in_silence(saved):
+    top = "id,a,b,c\ns1,1,2,3\ns2,4,5,6\ns3,0,1,0\n"
+    with pytest.warns(UserWarning, match="line 5 ends early"):
+        assert len(read_counts(saved(top + "s4,,,\n")).counts) == 4
+    with pytest.warns(UserWarning, match="line 5 is skipped as a note"):
+        assert len(read_counts(saved(top + "last,,,\n")).counts) == 3
+    assert len(read_counts(saved(top + "last,NA,NA,NA\n")).counts) == 4
+    for row, message in (
+        ("last,7\n", "fewer than 4"),
+        ("\nlast,7,8\n", "fewer"),
+        ("z,x,x,x", "'x'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read_counts(saved(top + row), header=True)

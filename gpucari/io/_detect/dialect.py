@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from gpucari.io._cells.spellings import NUMBER
+from gpucari.io._detect.footnotes import is_value
 from gpucari.io._detect.names import has_table_suffix
 from gpucari.io._errors import Ambiguous, quoted
 from gpucari.io._hints import DELIMITER_NAMES, Hints
@@ -13,6 +14,7 @@ from gpucari.io._hints import DELIMITER_NAMES, Hints
 REMARK = re.compile(r"[#%](\s|[#%]|$)|@\w[\w .-]*[:=]|@[A-Z]{2}(\t|$)")
 _QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|""){0,2000}+"(?![^\s,;|])')
 _PADDING = re.compile(r"[^\S\n]*([,;|])[^\S\n]*")
+_LAST_CELL = re.compile(r"[\t,;|]([^\t,;|]*)$")
 _AS_ONE_WORD = str.maketrans(dict.fromkeys(" \t\n,;|", "_"))
 # The sample has so many lines, and so many characters and cells of each.
 _LINES = 200
@@ -28,6 +30,8 @@ def delimiter_of(path: Path, text: str, hints: Hints, for_labels: bool) -> str:
     if hints.delimiter_mark is not None:
         return hints.delimiter_mark
     lines = _sample(text)
+    if not for_labels:
+        lines = _without_notes(lines, hints)
     if not lines:
         return _ONE_COLUMN
     best, *rivals = _fitting(path, lines, hints, for_labels)
@@ -55,6 +59,13 @@ def _sample(text: str) -> list[str]:
     lines = [line for line in head.split("\n") if line.strip()]
     without_remarks = [line for line in lines if not REMARK.match(line)]
     return [line.strip() for line in without_remarks or lines]
+
+
+def _without_notes(lines: list[str], hints: Hints) -> list[str]:
+    """Drop the last lines if they end in words, below several that end in values."""
+    last_cells = [_LAST_CELL.search(line.rstrip("\t,;| ")) for line in lines]
+    with_values = [i for i, x in enumerate(last_cells) if x and is_value(x[1].strip(' "'), hints)]
+    return lines[: with_values[-1] + 1] if len(with_values) > 1 else lines
 
 
 def _fitting(path: Path, lines: list[str], hints: Hints, for_labels: bool) -> list[str]:

@@ -92,7 +92,7 @@ def _grid(
     if for_labels and (members := members_in_rows(path, rows, hints)):
         return members
     delimiter = framing.delimiter or ""
-    body = body_of(path, rows, delimiter, hints)
+    body = body_of(path, rows, delimiter, hints, for_labels)
     # A column may be empty, and its header says that it is there.
     width = max(body.width, body.blocks[0].filled_widths()[0])
     codes = _rectangle(path, body.blocks, width, delimiter, len(rows.spellings))
@@ -100,6 +100,7 @@ def _grid(
     framing = framing._replace(
         n_skipped_lines=body.n_skipped_lines,
         titles=tuple(body.titles),
+        n_notes=body.n_notes,
         is_comma_stated=hints.decimal_mark == ",",
     )
     lines = [block.numbers for block in body.blocks]

@@ -9,6 +9,7 @@ import numpy as np
 from gpucari._support.warning import warn
 from gpucari.io._cells.spellings import NUMBER, Block, Rows, Spellings, usual_width
 from gpucari.io._detect.comments import without_comments
+from gpucari.io._detect.footnotes import Footnotes, footnotes, without_last
 from gpucari.io._hints import Hints
 
 _HEAD = 50  # the rows among which titles and a header are looked for
@@ -21,6 +22,7 @@ class Body(NamedTuple):
     width: int
     n_skipped_lines: int
     titles: list[str]
+    n_notes: int
     last_comment: list[str]  # the cells of a comment just above the first row
     has_header: bool  # whether the file marks its first row as one
 
@@ -35,8 +37,8 @@ def warn_of_skipped(path: Path, numbers: Sequence[int], unit: str = "line") -> N
         )
 
 
-def body_of(path: Path, rows: Rows, delimiter: str, hints: Hints) -> Body:
-    """Drop the blank lines, then the comments, and then the titles."""
+def body_of(path: Path, rows: Rows, delimiter: str, hints: Hints, for_labels: bool) -> Body:
+    """Drop the blank lines, the comments, the notes below a table of counts, and the titles."""
     spellings = rows.spellings
     blocks, among_blanks = _without_blanks(rows.blocks, spellings, delimiter, hints)
     blocks, has_header, last_comment, among_comments = without_comments(
@@ -45,6 +47,11 @@ def body_of(path: Path, rows: Rows, delimiter: str, hints: Hints) -> Body:
     if not blocks:
         raise ValueError(f"{path} is empty")
     n_skipped = _count_skipped(blocks, rows)
+    # Among labels, a line without values may be an item whose label is missing.
+    notes = Footnotes() if for_labels else footnotes(blocks, spellings, hints)
+    if notes.n_rows:
+        blocks = without_last(blocks, notes.n_rows)
+        among_blanks = [line for line in among_blanks if line < blocks[-1].numbers[-1]]
     width = usual_width(blocks)
     if hints.header is False and len({block.codes.shape[1] for block in blocks}) == 1:
         width = max(1, *(int(block.filled_widths().max()) for block in blocks))
@@ -52,7 +59,9 @@ def body_of(path: Path, rows: Rows, delimiter: str, hints: Hints) -> Body:
         blocks, spellings, delimiter, width, hints.header
     )
     warn_of_skipped(path, among_blanks + among_comments + among_titles)
-    return Body(blocks, width, n_skipped, titles, last_comment, has_header)
+    for line in notes.doubtful:
+        warn(f"{path}, line {line} is skipped as a note; if it is a row, write NA in its gaps")
+    return Body(blocks, width, n_skipped, titles, notes.n_rows, last_comment, has_header)
 
 
 def _count_skipped(blocks: list[Block], rows: Rows) -> int:
