@@ -25,12 +25,14 @@ _FLAGS = {
 }
 _COUNT_FLAGS = {
     "triplets": ("yes|no", "whether each line is a row, a column and a count"),
+    "positions": ("yes|no", "whether a number that triplets skip is an empty row or column"),
     "exclude": ("NAME,...", "columns to leave out, such as known classes"),
 }
 _LABEL_FLAGS = {
     "ignore": ("LABEL,...", "leave out the items with these labels"),
     "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
 }
+_YES_OR_NO = ("header", "triplets", "positions")
 
 
 def add_hints(parser: argparse.ArgumentParser, labels: bool) -> None:
@@ -50,9 +52,9 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
             value: Any = values[-1 if for_this_file else 0]
             if name in ("select", "exclude", "missing", "ignore"):
                 value = tuple(itertools.chain(*map(comma_separated, values)))
-            elif name in ("header", "triplets", "ids") and value in ("yes", "no"):
+            elif name in (*_YES_OR_NO, "ids") and value in ("yes", "no"):
                 value = value == "yes"
-            elif name in ("header", "triplets"):
+            elif name in _YES_OR_NO:
                 raise ValueError(f"--{name} takes yes or no, not {value!r}")
             if name == "select":
                 value = value or None

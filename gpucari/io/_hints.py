@@ -29,12 +29,14 @@ class Options:
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
     exclude: tuple[str, ...] | None = None  # the columns that are no part of a table of counts
+    positions: bool | None = None  # whether the numbers in triplets are positions
     ignore: tuple[str, ...] = ()  # the labels whose items are left out
 
     def __post_init__(self) -> None:
         for name, allowed in (
             ("header", (True, False)),
             ("triplets", (True, False)),
+            ("positions", (True, False)),
             ("layout", ("columns", "lines", "members")),
             ("delimiter", (*DELIMITERS, *DELIMITERS.values())),
             ("decimal", ("point", "comma", ".", ",")),

@@ -42,6 +42,7 @@ def read_counts(
     triplets: bool | None = None,
     missing: Collection[str] | None = None,
     exclude: str | int | Iterable[str | int] | None = None,
+    positions: bool | None = None,
 ) -> CountFile:
     """Read a table of counts or other real numbers. Yes is 1, no is 0, and a gap is NaN.
 
@@ -60,6 +61,10 @@ def read_counts(
         The spellings of a missing cell, besides an empty one; by default NA, NaN and the like.
     exclude : str, int or list, optional
         Columns to leave out, such as known classes, named in the same ways.
+    positions : bool, optional
+        Whether the numbers in triplets are positions, from 0 if there is a 0 and otherwise from 1.
+        A number that never occurs is then an empty row or column. By default they are positions
+        only if the file states its sizes, and holes get a warning.
 
     Returns
     -------
@@ -84,6 +89,7 @@ def read_counts(
         select=as_patterns(select),
         triplets=triplets,
         exclude=as_patterns(exclude, "exclude"),
+        positions=positions,
         signed=True,
     )
     return load_counts(Path(path), hints)

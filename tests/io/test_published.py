@@ -150,3 +150,20 @@ def test_a_last_row_is_not_taken_for_a_note_in_silence(saved):
     ):
         with pytest.raises(ValueError, match=message):
             read_counts(saved(top + row), header=True)
+
+
+def test_holes_in_numbered_triplets(cli, saved):
+    path = FILES / "empty_row.csv"
+    with pytest.warns(UserWarning, match="row numbers never occur.*--positions yes or"):
+        assert read_counts(path).row_ids.tolist() == ["0", "2", "3"]
+    assert read_counts(path, positions=False).counts.shape == (3, 4)
+    assert read_counts(path, positions=True).counts.sum(axis=1).tolist() == [10, 0, 12, 11]
+    assert "4 rows; 4 columns" in cli("fit", path, *FIT, "--positions", "yes").err
+    assert read_counts(saved("row,col,n\n5,a,1\n9,b,2\n")).counts.shape == (2, 2)
+    file = read_counts(saved("2,a,1\n4,b,2\n"), positions=True)
+    assert (file.row_ids.tolist(), file.counts.coords[0].tolist()) == (list("1234"), [1, 3])
+    assert read_counts(saved("5 5\n1 1 1\n3 2 1\n"), positions=False).counts.shape == (2, 2)
+    with pytest.raises(ValueError, match="cannot be positions"):
+        read_counts(saved("row,col,n\na,x,1\nb,y,2\n"), positions=True)
+    with pytest.raises(ValueError, match="GB of memory"):
+        read_counts(saved(f"row,col,n\n1,1,1\n{10**15},2,2\n"), positions=True)

@@ -1,5 +1,7 @@
 """The plan for a file of counts: triplets if its lines list cells, and otherwise a table."""
 
+import dataclasses
+
 from gpucari.io._cells.grid import Grid, Planned
 from gpucari.io._cells.table import Table
 from gpucari.io._detect.framing import framed
@@ -12,6 +14,8 @@ from gpucari.io._hints import Hints
 
 def plan_counts(content: Text | Sheet | Table, hints: Hints) -> Planned:
     """Return the one plan that fits, or ask."""
+    if hints.positions and hints.triplets is None:  # Only triplets have any.
+        hints = dataclasses.replace(hints, triplets=True)
     may_have_sizes = hints.triplets is not False and not hints.header
     if isinstance(content, Text) and may_have_sizes and (parts := split_sizes(content.text)):
         sizes, rest = parts

@@ -76,7 +76,7 @@ def plan_triplets(cells: Grid | Table, hints: Hints, sizes: Sizes | None = None)
     )  # Now that the header is known, a name that it lacks is an error.
     roles = Roles(values=tuple(in_order[2:3]), ids=tuple(in_order[:2]))
     shape = sizes.shape if sizes else None
-    axes = numberings([table.column(j) for j in roles.ids], shape)
+    axes = numberings(table.path, [table.column(j) for j in roles.ids], shape, hints.positions)
     layout: Layout = "triplets" if roles.values else "edges"
     return outline.planned(layout, roles, numberings=axes, stated_shape=shape)
 
