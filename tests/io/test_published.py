@@ -167,3 +167,17 @@ def test_holes_in_numbered_triplets(cli, saved):
         read_counts(saved("row,col,n\na,x,1\nb,y,2\n"), positions=True)
     with pytest.raises(ValueError, match="GB of memory"):
         read_counts(saved(f"row,col,n\n1,1,1\n{10**15},2,2\n"), positions=True)
+
+
+@pytest.mark.parametrize("name", ["numeric_description.gct", "with_metadata.gct"])
+def test_gct_is_read_without_its_annotations_and_held_to_its_sizes(saved, name):
+    file = read_counts(FILES / name)
+    assert file.counts.shape == (8, 6)
+    assert file.counts[0].tolist() == [0.13, -0.13, 0.64, 0.1, -0.54, 0.36]
+    assert (file.row_ids[0], file.column_ids[0]) == ("g0", "s0")
+    assert [column[0] for column in file.excluded.values()] == ["7157"]
+    text = (FILES / name).read_text()
+    with pytest.raises(ValueError, match="states 8 rows and 6 columns, but it has 7 and 6"):
+        read_counts(saved(text[: text.index("g7")]))
+    with pytest.raises(ValueError, match="line 2: these are not the sizes"):
+        read_counts(saved(text.replace("8\t6", "8\t6\t1")))

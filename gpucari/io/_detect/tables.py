@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,15 +22,16 @@ _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all|margin)", re.I)
 _TOTAL_TOLERANCE = 1e-3  # relative
 
 
-def plan_table(cells: Grid | Table, hints: Hints) -> Planned:
-    """Plan a file as a table."""
+def plan_table(cells: Grid | Table, hints: Hints, annotations: Sequence[int] = ()) -> Planned:
+    """Plan a file as a table. Its format may say that some columns are `annotations`."""
     (n_above,) = header_rows(cells, "table", hints) if isinstance(cells, Grid) else [0]
     outline = Outline(cells, hints, n_above, may_use_comment=hints.header is None)
     table = outline.table
     excluded = excluded_columns(table, hints)
     columns = [j for j in range(table.width) if j not in excluded]
     ids, index = beside_counts(table, columns, hints) if table.rows and columns else RowNames()
-    columns = [j for j in columns if j not in (*ids, index)]
+    excluded += tuple(j for j in annotations if j not in (*ids, *excluded))
+    columns = [j for j in columns if j not in (*ids, index, *annotations)]
     if not (table.rows and columns):
         raise ValueError(f"{table.path} holds no counts")
     is_numbering = False
