@@ -1,8 +1,11 @@
 """Tables as they are published: with notes, totals, stated sizes and numbered rows."""
 
 import re
+import struct
 
+import numpy as np
 import pytest
+import scipy.io
 
 from gpucari.io import read_counts, read_labels, read_matched_labels
 from tests.support import DATA
@@ -181,3 +184,17 @@ def test_gct_is_read_without_its_annotations_and_held_to_its_sizes(saved, name):
         read_counts(saved(text[: text.index("g7")]))
     with pytest.raises(ValueError, match="line 2: these are not the sizes"):
         read_counts(saved(text.replace("8\t6", "8\t6\t1")))
+
+
+def test_a_blank_text_in_a_matlab_structure_harms_nothing(tmp_path):
+    path = tmp_path / "x.mat"
+    scipy.io.savemat(path, {"counts": REGIONS, "about": {"units": "Q"}})
+    with_text = struct.pack("<HH4s", 16, 1, b"Q")
+    assert path.read_bytes().count(with_text) == 1
+    path.write_bytes(path.read_bytes().replace(with_text, struct.pack("<II", 16, 0)))
+    assert read_counts(path, select="counts").counts.tolist() == REGIONS
+
+
+def test_rs_writemm_writes_na_as_a_huge_number(saved):
+    path = saved("%%MatrixMarket matrix coordinate real general\n1 2 2\n1 1 1e308\n1 2 1e307\n")
+    np.testing.assert_array_equal(read_counts(path).counts.data, [np.nan, 1e307])

@@ -10,6 +10,8 @@ import numpy as np
 
 from gpucari.io._errors import quoted, reading
 
+_NA_OF_R = 1e308  # as the Matrix package writes it
+
 
 def is_market(text: str) -> bool:
     """Tell whether a text begins with the format's banner."""
@@ -54,6 +56,7 @@ def parse_market(path: Path, text: str) -> Any:
                 raise ValueError(f"an entry lies outside its {rows} rows and {columns} columns")
             i, j = places.T.astype(np.int64) - 1
         values = np.ones(len(entries)) if form[2] == "pattern" else entries[:, -1]
+        values = np.where(values == _NA_OF_R, np.nan, values)
         if symmetric:
             off = i != j
             i, j, values = (

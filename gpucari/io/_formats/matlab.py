@@ -22,6 +22,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
 _COMPLEX = 0x800
+_LONGEST_BLANK = 2**12
 
 
 def read_matlab(path: Path) -> list[Variable]:
@@ -118,7 +119,8 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
         or not types <= allowed
     ):
         raise ValueError("a variable does not match its header")
-    if kind == _CHAR and math.prod(shape) > len(parts[3][1]):
+    # MATLAB may store no bytes for a blank text, which SciPy then fills with so many blanks.
+    if kind == _CHAR and math.prod(shape) > (len(parts[3][1]) or _LONGEST_BLANK):
         raise ValueError("a text does not match its header")
     return kind != _CELL or all(_is_plain(cell, order) for _, cell in parts[3:])
 
