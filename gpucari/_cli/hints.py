@@ -27,12 +27,18 @@ _COUNT_FLAGS = {
     "triplets": ("yes|no", "whether each line is a row, a column and a count"),
     "positions": ("yes|no", "whether a number that triplets skip is an empty row or column"),
     "exclude": ("NAME,...", "columns to leave out, such as known classes"),
+    "exclude_rows": ("NAME,...", "rows to leave out, such as totals: by name, pattern or number"),
 }
 _LABEL_FLAGS = {
     "ignore": ("LABEL,...", "leave out the items with these labels"),
     "layout": ("columns|lines|members", "what each partition is; members: a cluster on each line"),
 }
+_NAMES = ("select", "exclude", "exclude_rows", "ignore")  # lists, whose names may hold a "="
 _YES_OR_NO = ("header", "triplets", "positions")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def add_hints(parser: argparse.ArgumentParser, labels: bool) -> None:
@@ -41,7 +47,7 @@ def add_hints(parser: argparse.ArgumentParser, labels: bool) -> None:
         "reading files", "Detected unless given. FILE=VALUE applies a flag to one file."
     )
     for name, (values, purpose) in (_FLAGS | (_LABEL_FLAGS if labels else _COUNT_FLAGS)).items():
-        group.add_argument(f"--{name}", action="append", metavar=values, help=purpose)
+        group.add_argument(_flag(name), action="append", metavar=values, help=purpose)
 
 
 def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path, Hints]:
@@ -50,7 +56,7 @@ def hints_for(paths: Sequence[Path], arguments: argparse.Namespace) -> dict[Path
     for name in _FLAGS | _LABEL_FLAGS | _COUNT_FLAGS:
         for path, (values, for_this_file) in _values_by_file(name, paths, arguments).items():
             value: Any = values[-1 if for_this_file else 0]
-            if name in ("select", "exclude", "missing", "ignore"):
+            if name in (*_NAMES, "missing"):
                 value = tuple(itertools.chain(*map(comma_separated, values)))
             elif name in (*_YES_OR_NO, "ids") and value in ("yes", "no"):
                 value = value == "yes"
@@ -74,12 +80,8 @@ def _values_by_file(
         targets = ((files, value) for file, value in cuts if (files := _named(file, paths)))
         files, value = next(targets, ([], text))
         file = text.rpartition("=")[0]
-        if (
-            file
-            and not files
-            and (name not in ("select", "ignore", "exclude") or Path(file).is_file())
-        ):
-            raise ValueError(f"--{name} {text}: {file} is not one of this command's files")
+        if file and not files and (name not in _NAMES or Path(file).is_file()):
+            raise ValueError(f"{_flag(name)} {text}: {file} is not one of this command's files")
         for path in files:
             by_file.setdefault(path, []).append(value)
         if not files:

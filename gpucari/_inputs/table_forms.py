@@ -105,3 +105,17 @@ def _entries_of_frame(frame: Any, name: str) -> Any:
             values.append(plain_array(column, name))
     columns = np.repeat(np.arange(frame.shape[1]), list(map(len, rows)))
     return coo_array((np.concatenate(values), (np.concatenate(rows), columns)), frame.shape)
+
+
+def part_of_entries(entries: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """Take a part of a COO table. Its stored zeros and its repeated entries stay as they are."""
+    coordinates = []
+    for drawn, n_items, of_entries in zip(
+        (rows, columns), entries.shape, entries.coords, strict=True
+    ):
+        new_positions = np.full(n_items, -1, of_entries.dtype)
+        new_positions[drawn] = np.arange(len(drawn))
+        coordinates.append(new_positions[of_entries])
+    is_drawn = (coordinates[0] >= 0) & (coordinates[1] >= 0)
+    places = coordinates[0][is_drawn], coordinates[1][is_drawn]
+    return type(entries)((entries.data[is_drawn], places), (len(rows), len(columns)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucari._inputs.estimators import innermost
 from gpucari._inputs.scalars import per_axis
-from gpucari._inputs.table_forms import is_sparse, plain_array
+from gpucari._inputs.table_forms import is_sparse, part_of_entries, plain_array
 from gpucari._study.replicates import Replicate, draw_seed
 
 _AXES = ("row", "column")
@@ -106,7 +106,7 @@ def _part(table: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
     if hasattr(table, "iloc"):
         return table.iloc[rows, columns]
     if is_sparse(table) and table.format not in ("csr", "csc"):
-        return _part_of_entries(table.tocoo(), rows, columns)
+        return part_of_entries(table.tocoo(), rows, columns)
     if isinstance(table, np.ndarray):
         return table[np.ix_(rows, columns)]
     if hasattr(table, "columns"):  # a frame of polars, or a table of Arrow
@@ -115,17 +115,3 @@ def _part(table: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
         frame = narwhals.from_native(table, eager_only=True)
         return frame[rows, columns.tolist()].to_native()
     return table[rows][:, columns]
-
-
-def _part_of_entries(entries: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
-    """Take a part of a COO table. Its stored zeros and its repeated entries stay as they are."""
-    coordinates = []
-    for drawn, n_items, of_entries in zip(
-        (rows, columns), entries.shape, entries.coords, strict=True
-    ):
-        new_positions = np.full(n_items, -1, of_entries.dtype)
-        new_positions[drawn] = np.arange(len(drawn))
-        coordinates.append(new_positions[of_entries])
-    is_drawn = (coordinates[0] >= 0) & (coordinates[1] >= 0)
-    places = coordinates[0][is_drawn], coordinates[1][is_drawn]
-    return type(entries)((entries.data[is_drawn], places), (len(rows), len(columns)))

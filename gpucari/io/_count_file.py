@@ -1,7 +1,7 @@
 """What the reader of counts returns."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,3 +32,11 @@ class CountFile:
     column_ids: np.ndarray | None = None
     description: str = ""
     excluded: dict[str, np.ndarray] | None = None
+
+
+class Numbered(NamedTuple):
+    """A table, with the numbers by which the user would exclude each of its rows and columns."""
+
+    file: CountFile
+    row_numbers: np.ndarray
+    column_numbers: np.ndarray

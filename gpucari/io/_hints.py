@@ -29,6 +29,7 @@ class Options:
     select: tuple[str, ...] | None = None  # names or patterns, of variables or of partitions
     triplets: bool | None = None
     exclude: tuple[str, ...] | None = None  # the columns that are no part of a table of counts
+    exclude_rows: tuple[str, ...] | None = None
     positions: bool | None = None  # whether the numbers in triplets are positions
     ignore: tuple[str, ...] = ()  # the labels whose items are left out
 

@@ -69,7 +69,10 @@ class ReadPlan:
     # For a table: whether its header only counts the columns, and on which axes it ends in totals.
     is_header_numbering: bool = False
     ends_in_totals: tuple[bool, bool] = (False, False)
-    # For triplets: each axis, and the shape if the file states it.
+    excluded_rows: tuple[int, ...] = ()
+    # For triplets: each axis, the shape if the file states it, and the patterns of the exclusion
+    # that name no column of the file, and so name columns of the table that it lists.
+    excluded_ids: tuple[str, ...] = ()
     numberings: tuple[Numbering, ...] = ()
     stated_shape: tuple[int, int] | None = None
 

@@ -10,9 +10,9 @@ from typing import Any
 from gpucari._inputs.table_forms import is_sparse
 from gpucari._support.docstrings import shares_parameters
 from gpucari._support.limits import require_room
-from gpucari.io._apply.counts import read_planned
+from gpucari.io._apply.counts import read_planned, without_excluded
 from gpucari.io._cells.values import with_gaps
-from gpucari.io._count_file import CountFile
+from gpucari.io._count_file import CountFile, Numbered
 from gpucari.io._detect.counts import plan_counts
 from gpucari.io._detect.tables import warn_of_short_ends
 from gpucari.io._errors import quoted, reading
@@ -42,6 +42,7 @@ def read_counts(
     triplets: bool | None = None,
     missing: Collection[str] | None = None,
     exclude: str | int | Iterable[str | int] | None = None,
+    exclude_rows: str | int | Iterable[str | int] | None = None,
     positions: bool | None = None,
 ) -> CountFile:
     """Read a table of counts or other real numbers. Yes is 1, no is 0, and a gap is NaN.
@@ -60,7 +61,10 @@ def read_counts(
     missing : list of str, optional
         The spellings of a missing cell, besides an empty one; by default NA, NaN and the like.
     exclude : str, int or list, optional
-        Columns to leave out, such as known classes, named in the same ways.
+        Columns to leave out, such as known classes, named in the same ways. For triplets these are
+        columns of the file, or else of the table that it lists.
+    exclude_rows : str, int or list, optional
+        Rows to leave out, such as totals: by name, by pattern, or by their number from 1.
     positions : bool, optional
         Whether the numbers in triplets are positions, from 0 if there is a 0 and otherwise from 1.
         A number that never occurs is then an empty row or column. By default they are positions
@@ -89,6 +93,7 @@ def read_counts(
         select=as_patterns(select),
         triplets=triplets,
         exclude=as_patterns(exclude, "exclude"),
+        exclude_rows=as_patterns(exclude_rows, "exclude_rows"),
         positions=positions,
         signed=True,
     )
@@ -97,18 +102,10 @@ def read_counts(
 
 def load_counts(path: Path, hints: Hints) -> CountFile:
     """Read a table in any format."""
-    file = _from_any_format(path, hints)
-    if file.counts.ndim != 2:
-        raise ValueError(
-            f"{path} must hold a table with rows and columns, not shape {file.counts.shape}"
-        )
-    require_room(
-        f"the labels of {path}", (sum(file.counts.shape),), _LINE_BYTES, "is its header right?"
-    )
-    return file
+    return _from_any_format(path, hints).file
 
 
-def _from_any_format(path: Path, hints: Hints) -> CountFile:
+def _from_any_format(path: Path, hints: Hints) -> Numbered:
     kind = format_of(path)
     if kind == "h5ad":
         raise ValueError(
@@ -124,12 +121,12 @@ def _from_any_format(path: Path, hints: Hints) -> CountFile:
     if isinstance(content, Text) and is_market(content.text):
         return _from_array(path, CountFile(parse_market(path, content.text)), hints)
     planned = plan_counts(content, hints)
-    file = read_planned(planned, hints)
+    numbered = read_planned(planned, hints)
     warn_of_short_ends(planned)
-    return file
+    return numbered
 
 
-def _from_variable(path: Path, variable: Variable, hints: Hints) -> CountFile:
+def _from_variable(path: Path, variable: Variable, hints: Hints) -> Numbered:
     name = quoted(variable.name)
     if hints.select:
         raise ValueError(f"{path} has no table {quoted(hints.select[0])}; it has {name}")
@@ -137,13 +134,16 @@ def _from_variable(path: Path, variable: Variable, hints: Hints) -> CountFile:
     return _from_array(path, CountFile(variable.value, *variable.ids, description), hints)
 
 
-def _from_array(path: Path, file: CountFile, hints: Hints) -> CountFile:
-    if hints.exclude:
-        raise ValueError(f"{path} holds a bare array, from which no column can be excluded")
-    if not is_sparse(file.counts):
-        return dataclasses.replace(file, counts=with_gaps(file.counts, hints))
-    file.counts.data = with_gaps(file.counts.data, hints)
-    return file
+def _from_array(path: Path, file: CountFile, hints: Hints) -> Numbered:
+    shape = file.counts.shape
+    if len(shape) != 2:
+        raise ValueError(f"{path} must hold a table with rows and columns, not shape {shape}")
+    require_room(f"the labels of {path}", (sum(shape),), _LINE_BYTES, "is its header right?")
+    if is_sparse(file.counts):
+        file.counts.data = with_gaps(file.counts.data, hints)
+    else:
+        file = dataclasses.replace(file, counts=with_gaps(file.counts, hints))
+    return without_excluded(path, file, hints.exclude_rows, hints.exclude)
 
 
 def _from_archive(path: Path, hints: Hints) -> Any:

@@ -73,16 +73,30 @@ def selected_columns(table: Table, among: Sequence[int], hints: Hints) -> list[i
     return [among[i] for i in chosen(table.path, names, [j + 1 for j in among], hints)]
 
 
-def excluded_columns(table: Table, hints: Hints, must_exist: bool = True) -> tuple[int, ...]:
-    """Return the columns that are excluded."""
-    if not hints.exclude:
+def excluded_columns(table: Table, patterns: Sequence[str]) -> tuple[int, ...]:
+    """Return the columns that fit any of some patterns."""
+    if not patterns:
         return ()
     numbers = numbers_up_to(table.width)
     names = table.names or list(map(str, numbers))
-    if must_exist:
-        chosen(table.path, names, numbers, Hints(select=hints.exclude))
-    found = (j for pattern in hints.exclude for j in matches(pattern, names, numbers))
-    return tuple(dict.fromkeys(found))
+    return tuple(dict.fromkeys(j for pattern in patterns for j in matches(pattern, names, numbers)))
+
+
+def kept_items(
+    path: Path, kind: str, ids: np.ndarray | None, count: int, patterns: Sequence[str] | None
+) -> np.ndarray:
+    """Return the positions of the rows or columns that are not excluded."""
+    is_kept = np.ones(count, bool)
+    names = ids.tolist() if patterns and ids is not None else []
+    for pattern in patterns or ():
+        found = matches(pattern, names, numbers_up_to(count))
+        if not found:
+            held = listed(names) if names else f"{count:,} without names"
+            raise ValueError(f"{path} has no {kind} {quoted(pattern)}; it has {held}")
+        is_kept[found] = False
+    if patterns and not is_kept.any():
+        raise ValueError(f"{path} has no {kind} that is not excluded")
+    return np.flatnonzero(is_kept)
 
 
 def columns_of_ids(table: Table, hints: Hints) -> tuple[int, ...]:

@@ -198,3 +198,34 @@ def test_a_blank_text_in_a_matlab_structure_harms_nothing(tmp_path):
 def test_rs_writemm_writes_na_as_a_huge_number(saved):
     path = saved("%%MatrixMarket matrix coordinate real general\n1 2 2\n1 1 1e308\n1 2 1e307\n")
     np.testing.assert_array_equal(read_counts(path).counts.data, [np.nan, 1e307])
+
+
+def test_rows_are_excluded_before_their_cells_are_read(cli, saved):
+    path = saved("id,a,b\n2,1,5\nunits,kg,kg\nx1,3,1\nx2,9,2\ny,0,4\nTotal,13,12\n")
+    file = read_counts(path, header=True, exclude_rows=["units", "x*", 2])
+    assert (file.row_ids.tolist(), file.counts.tolist()) == (["y"], [[0, 4]])
+    assert "row of totals skipped" in file.description
+    assert len(read_counts(path, header=True, exclude_rows=["units", 6]).counts) == 4
+    assert "3 rows;" in cli("fit", path, *FIT, "--header=yes", "--exclude-rows", "units,3").err
+    with pytest.raises(ValueError, match="line 3, column 'a': 'kg'"):
+        read_counts(path, header=True, exclude_rows=1)
+    with pytest.raises(ValueError, match="has no row '7'; it has '2', 'units'"):
+        read_counts(path, header=True, exclude_rows=7)
+    with pytest.raises(ValueError, match="no row that is not excluded"):
+        read_counts(path, header=True, exclude_rows="*")
+
+
+def test_rows_and_columns_are_excluded_from_triplets_and_arrays(saved, tmp_path):
+    path = saved("row,col,n,when\na,x,1,9\na,y,0,9\nb,y,2,9\nc,z,3,9\n")
+    file = read_counts(path, exclude=["when", "z"], exclude_rows="c")
+    assert (file.counts.data.tolist(), file.column_ids.tolist()) == ([1, 0, 2], ["x", "y"])
+    assert file.description.startswith("2 rows; 2 columns")
+    np.save(tmp_path / "x.npy", REGIONS)
+    file = read_counts(tmp_path / "x.npy", exclude=[1, 4], exclude_rows=range(2, 7))
+    assert file.counts.tolist() == [[30, 45]]
+
+
+def test_a_row_named_all_and_the_ids_1_and_01_are_kept(saved):
+    assert len(read_counts(saved("id,a,b\nx,1,5\ny,3,1\nAll,9,2\n")).counts) == 3
+    file = read_counts(saved("row,col,n\n1,1,5\n01,1,3\n2,1.0,4\n"))
+    assert (file.row_ids.tolist(), len(file.column_ids)) == (["1", "01", "2"], 1)

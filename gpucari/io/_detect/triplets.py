@@ -59,7 +59,7 @@ def plan_triplets(cells: Grid | Table, hints: Hints, sizes: Sizes | None = None)
     outline = Outline(cells, hints, n_above, may_use_comment=True)
     table = outline.table
     start = int(table.width > 2 and has_index(table))
-    excluded = excluded_columns(table, hints, must_exist=False)
+    excluded = excluded_columns(table, hints.exclude or ())
     kept = [j for j in range(start, table.width) if j not in excluded]
     is_too_wide = len(kept) > _WIDEST and not hints.triplets
     if not table.rows or len(kept) < 2 or is_too_wide or (sizes and len(kept) != 3):
@@ -71,14 +71,14 @@ def plan_triplets(cells: Grid | Table, hints: Hints, sizes: Sizes | None = None)
     in_order = _with_count_last(table, kept) if len(kept) == 3 and not sizes else kept
     if not _lists_cells(table, in_order, in_order != kept, sizes, hints):
         return None
-    excluded_columns(
-        table, hints
-    )  # Now that the header is known, a name that it lacks is an error.
     roles = Roles(values=tuple(in_order[2:3]), ids=tuple(in_order[:2]))
     shape = sizes.shape if sizes else None
     axes = numberings(table.path, [table.column(j) for j in roles.ids], shape, hints.positions)
+    excluded_ids = tuple(x for x in hints.exclude or () if not excluded_columns(table, [x]))
     layout: Layout = "triplets" if roles.values else "edges"
-    return outline.planned(layout, roles, numberings=axes, stated_shape=shape)
+    return outline.planned(
+        layout, roles, numberings=axes, stated_shape=shape, excluded_ids=excluded_ids
+    )
 
 
 def _names(table: Table, columns: list[int]) -> list[str]:
