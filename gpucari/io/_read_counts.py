@@ -15,6 +15,7 @@ from gpucari.io._cells.values import with_gaps
 from gpucari.io._count_file import CountFile, Numbered
 from gpucari.io._detect.counts import plan_counts
 from gpucari.io._detect.tables import warn_of_short_ends
+from gpucari.io._detect.totals import warn_of_totals
 from gpucari.io._errors import quoted, reading
 from gpucari.io._formats.market import is_market, parse_market
 from gpucari.io._formats.numpy_files import NPY_MAGIC, leading_bytes, map_npy, only_array, read_npz
@@ -73,7 +74,8 @@ def read_counts(
     Returns
     -------
     CountFile
-        Without a last row or column of totals, if a text or Excel file has one.
+        Without a last row or column that is named as a total, and adds up like one. Any other that
+        is the sum of the rest, or of its neighbours, stays and gets a warning.
 
     Examples
     --------
@@ -102,7 +104,9 @@ def read_counts(
 
 def load_counts(path: Path, hints: Hints) -> CountFile:
     """Read a table in any format."""
-    return _from_any_format(path, hints).file
+    numbered = _from_any_format(path, hints)
+    warn_of_totals(path, numbered, hints)
+    return numbered.file
 
 
 def _from_any_format(path: Path, hints: Hints) -> Numbered:
