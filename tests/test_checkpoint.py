@@ -218,6 +218,15 @@ def test_the_first_format_still_opens(path):
     )
 
 
+def test_the_second_format_still_opens_and_gives_new_metrics(path, forbid_work):
+    shutil.copy(DATA / "checkpoint-2.jsonl", path)
+    stored = pd.read_json(path, lines=True, precise_float=True)
+    expected = run(None, methods={"signs": signs}, count=2, metrics="nce")
+    forbid_work()
+    assert run(path, count=2, rng=None)["cari"].tolist() == stored["cari"].tolist()
+    assert_same_bits(run(path, methods={"signs": signs}, count=2, metrics="nce"), expected)
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
