@@ -143,7 +143,7 @@ def test_tables_on_one_axis_and_shuffles_on_the_other(backend, rng):
 
 
 def test_the_tiny_scores_of_pami_are_not_taken_for_ties(rng):
-    a, b = rng.integers(2, size=(2, 30_000))
+    a, b = rng.integers(2, size=(2, 2_000_000))  # so that the scores are near 1e-13
     result = gpucari.permutation_test(a, b, "pami", n_resamples=99, rng=0)
     hits = (result.null_distribution >= result.statistic).sum()
     assert result.pvalue == (1 + hits) / 100 < 1

@@ -161,3 +161,15 @@ def test_a_batch_is_aligned_and_counted_as_its_pairs_alone(backend, rng, n, k, l
         assert [label if label <= a.max() else None for label in aligned] == aligned_alone(x, y)
         assert len(set(aligned)) == len(set(y))
         assert np.array_equal(table, crosstab(x, y, levels=(rows, columns)).count)
+
+
+def test_align_keeps_integers_around_an_ignored_label():
+    aligned = gpucari.align([5, 5, 7, 7], [0, 0, 1, -1], ignore={"b": -1})
+    assert aligned.tolist() == [5, 5, 7, -1]
+    assert aligned.dtype.kind == "i"
+
+
+@pytest.mark.parametrize("n_items", [1, 2, 4])
+def test_align_refuses_another_number_of_items(n_items):
+    with pytest.raises(ValueError, match=f"reference has 3 items and b has {n_items}"):
+        gpucari.align([0, 1, 1], np.arange(n_items))

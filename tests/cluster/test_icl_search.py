@@ -82,6 +82,7 @@ def test_limits_and_refusals():
     for search, message in (
         (ICLSearch(CroInfo()), "which have an ICL"),
         (ICLSearch(BernoulliLBM(), max_clusters=(0, 2)), "max_clusters must be at least 1"),
+        (ICLSearch(BernoulliLBM(), max_clusters=(2, 2, 2)), "must be one number or two"),
         (ICLSearch(BernoulliLBM(init=([0] * 200, [0] * 90))), "fixes the numbers"),
     ):
         with pytest.raises((TypeError, ValueError), match=message):
