@@ -14,6 +14,10 @@ markdown_extensions:
   - pymdownx.highlight:
       noclasses: true
   - pymdownx.superfences
+  - pymdownx.arithmatex:
+      generic: true
+hooks:
+  - site_hooks.py
 nav:
   - Home: README.md
   - Getting started: getting-started.md

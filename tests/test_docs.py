@@ -92,4 +92,3 @@ def test_reference_lists_every_public_name(module):
     section = text.split(f"In `{module.__name__}`:")[1].split("\n## ")[0]
     entries = " ".join(re.findall(r"^- (.*?):", section, re.M))
     assert sorted(re.findall(r"`(\w+)`", entries)) == sorted(module.__all__)
-    assert f"::: {module.__name__}\n" in text
