@@ -86,9 +86,16 @@ def test_links_lead_to_files(page):
     assert [x for x in targets if not (page.parent / x).exists()] == []
 
 
+def bare_signature(public):
+    """Return a signature without its types, which the docstring gives."""
+    parameters = inspect.signature(public).parameters.values()
+    return str(inspect.Signature([x.replace(annotation=x.empty) for x in parameters]))
+
+
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
-def test_reference_lists_every_public_name(module):
+def test_reference_gives_every_public_signature(module):
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     section = text.split(f"In `{module.__name__}`:")[1].split("\n## ")[0]
-    entries = " ".join(re.findall(r"^- (.*?):", section, re.M))
-    assert sorted(re.findall(r"`(\w+)`", entries)) == sorted(module.__all__)
+    listed = re.findall(r"^ +- `(\w+)(\(.*\))`$", section, re.M)
+    expected = [(name, bare_signature(getattr(module, name))) for name in module.__all__]
+    assert sorted(listed) == sorted(expected)
