@@ -31,6 +31,8 @@ jobs:
       - name: Run the two commands for Windows
         if: runner.os == 'Windows'
         shell: pwsh
+        env:
+          PY_PYTHON: "3.12" # The py launcher would otherwise take the newest Python.
         run: |
           $commands = (Select-String -Path README.md -Pattern '^py -m venv').Line
           if ($commands.Count -ne 2) { exit 1 }
