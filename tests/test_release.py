@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import gpucari
-from tests.releases import first, second, third
+from tests.releases import first, fourth, second, third
 from tests.support import run_python
 
-RELEASES = {x.HERE.name: x for x in (first, second, third)}
+RELEASES = {x.HERE.name: x for x in (first, second, third, fourth)}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 # These defaults have become None, which gives the same for co-partitions, and suits partitions.
 WIDENED = {("metric", "'cari'"), ("metrics", "('cari', 'enmi')")}
@@ -44,7 +44,7 @@ def test_every_call_is_still_legal_and_keeps_its_defaults(release):
 @each_release
 def test_every_flag_and_alias_still_exists(release, cli, capsys):
     words = {f"typing.{name}" for name in gpucari.typing.__all__}
-    for command in "simulate score pairwise consensus fit info".split():
+    for command in "simulate score pairwise consensus fit stability info".split():
         with pytest.raises(SystemExit):
             cli(command, "--help")
         words |= {f"{command} {flag}" for flag in re.findall("--[a-z-]+", capsys.readouterr().out)}
