@@ -37,7 +37,7 @@ from gpucari._inputs.arguments import CoPartition
 from gpucari._study import stability, study
 from gpucari._support.public import publish as _publish
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "ClusterAgreementResult",

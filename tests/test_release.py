@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import gpucari
-from tests.releases import first, fourth, second, third
+from tests.releases import fifth, first, fourth, second, third
 from tests.support import run_python
 
-RELEASES = {x.HERE.name: x for x in (first, second, third, fourth)}
+RELEASES = {x.HERE.name: x for x in (first, second, third, fourth, fifth)}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 # These defaults have become None, which gives the same for co-partitions, and suits partitions.
 WIDENED = {("metric", "'cari'"), ("metrics", "('cari', 'enmi')")}
