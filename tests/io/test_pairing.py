@@ -154,3 +154,12 @@ def test_vectors_of_subsamples_are_matched_by_name(cli):
     assert "--drop-missing" in cli("pairwise", path, "--select", "*").error
     cli("pairwise", path, "--select", "*", "--drop-missing", "-o", "square.npz")
     assert np.load("square.npz")["ari"][np.triu_indices(3, 1)] == pytest.approx([1, 0, 0])
+
+
+def test_archives_whose_runs_share_their_columns_join_into_one_batch(cli):
+    rows = [[0, 0, 1, 1], [0, 1, 0, 1]]
+    np.savez("truth.npz", rows=rows[0], columns=[0, 1, 1])
+    np.savez("a.npz", rows=rows, columns=[0, 1, 1])
+    np.savez("b.npz", rows=rows[::-1], columns=[0, 0, 1])
+    outcome = cli("score", "truth.npz", "a.npz", "b.npz", "--metrics", "ce")
+    assert outcome.numbers("ce") == pytest.approx([0, 1 / 2, 2 / 3, 1 / 3])

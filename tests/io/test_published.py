@@ -2,8 +2,10 @@
 
 import re
 import struct
+import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 
@@ -229,3 +231,26 @@ def test_a_row_named_all_and_the_ids_1_and_01_are_kept(saved):
     assert len(read_counts(saved("id,a,b\nx,1,5\ny,3,1\nAll,9,2\n")).counts) == 3
     file = read_counts(saved("row,col,n\n1,1,5\n01,1,3\n2,1.0,4\n"))
     assert (file.row_ids.tolist(), len(file.column_ids)) == (["1", "01", "2"], 1)
+
+
+@pytest.mark.parametrize("padded", ["{} ,{} ", " {}, {}"])
+def test_cells_of_a_long_file_lose_their_padding(saved, padded):
+    lines = ["left,up", "right,down"] * 20_000 + [padded.format("left", "up")] * 20_000
+    file = read_labels(saved("\n".join(lines)), header=False, ids=False)
+    assert [sorted(set(x)) for x in file.labels.tolist()] == [["left", "right"], ["down", "up"]]
+
+
+def test_a_workbook_with_a_part_that_is_not_understood_gives_no_warning(tmp_path):
+    book = openpyxl.Workbook()
+    for row in REGIONS:
+        book.active.append(row)
+    book.save(tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain:
+        parts = {name: plain.read(name) for name in plain.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    extension = b'<extLst><ext uri="{0}"/></extLst></worksheet>'
+    parts[sheet] = parts[sheet].replace(b"</worksheet>", extension)
+    with zipfile.ZipFile(tmp_path / "extended.xlsx", "w") as extended:
+        for name, content in parts.items():
+            extended.writestr(name, content)
+    assert read_counts(tmp_path / "extended.xlsx", header=False).counts.tolist() == REGIONS
