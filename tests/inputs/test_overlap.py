@@ -30,7 +30,7 @@ def test_repeated_and_empty_clusters_get_none():
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_study_warns_once(n_jobs):
-    designs = {"small": lambda rng: (np.ones((4, 4)), ([0, 1, 2, 3], [0, 0, 1, 2]))}
+    designs = {"small": lambda rng: (rng.random((4, 4)), ([0, 1, 2, 3], [0, 0, 1, 2]))}
     biclusters = OVERLAPPING, APART
     methods = {"plaid": lambda table: SimpleNamespace(biclusters_=biclusters)}
     with pytest.warns(UserWarning, match="consensus_score") as caught:
