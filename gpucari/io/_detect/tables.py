@@ -66,12 +66,12 @@ def _named_totals(planned: Planned, hints: Hints) -> tuple[bool, bool]:
     if not (_TOTAL.fullmatch(last_row) or _TOTAL.fullmatch(last_column)):
         return False, False
     # Cells that are no counts are refused later, unless their row is excluded.
-    counts = np.array([with_answers(table.column(j)).numbers() for j in plan.roles.values]).T
-    counts = with_gaps(counts, hints)
-    in_rows = bool(_TOTAL.fullmatch(last_row)) and table.rows - 1 not in plan.excluded_rows
-    whole = counts
+    numbers = np.array([with_answers(table.column(j)).numbers() for j in plan.roles.values]).T
+    whole = with_gaps(numbers, hints)
     counts = np.delete(whole, plan.excluded_rows, axis=0)
-    in_rows = in_rows and len(counts) > 1 and (_last_adds_up(whole) or _last_adds_up(counts))
+    is_last_kept = table.rows - 1 not in plan.excluded_rows
+    may_be_total = bool(_TOTAL.fullmatch(last_row)) and is_last_kept and len(counts) > 1
+    in_rows = may_be_total and (_last_adds_up(whole) or _last_adds_up(counts))
     if in_rows:
         counts = counts[:-1]
     return in_rows, bool(_TOTAL.fullmatch(last_column)) and _last_adds_up(counts.T)
