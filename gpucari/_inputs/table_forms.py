@@ -107,7 +107,14 @@ def _entries_of_frame(frame: Any, name: str) -> Any:
     return coo_array((np.concatenate(values), (np.concatenate(rows), columns)), frame.shape)
 
 
-def part_of_entries(entries: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+def part_of_cells(table: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """Return some rows and columns of an array, or of a sparse table as its entries."""
+    if isinstance(table, np.ndarray):
+        return table[np.ix_(rows, columns)]
+    return _part_of_entries(table.tocoo(), rows, columns)
+
+
+def _part_of_entries(entries: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
     """Take a part of a COO table. Its stored zeros and its repeated entries stay as they are."""
     coordinates = []
     for drawn, n_items, of_entries in zip(

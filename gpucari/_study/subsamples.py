@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucari._inputs.estimators import innermost
 from gpucari._inputs.scalars import per_axis
-from gpucari._inputs.table_forms import is_sparse, part_of_entries, plain_array
+from gpucari._inputs.table_forms import is_sparse, part_of_cells, plain_array
 from gpucari._study.replicates import Replicate, draw_seed
 
 _AXES = ("row", "column")
@@ -105,10 +105,8 @@ class Subsampler(NamedTuple):
 def _part(table: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
     if hasattr(table, "iloc"):
         return table.iloc[rows, columns]
-    if is_sparse(table) and table.format not in ("csr", "csc"):
-        return part_of_entries(table.tocoo(), rows, columns)
-    if isinstance(table, np.ndarray):
-        return table[np.ix_(rows, columns)]
+    if isinstance(table, np.ndarray) or (is_sparse(table) and table.format not in ("csr", "csc")):
+        return part_of_cells(table, rows, columns)
     if hasattr(table, "columns"):  # a frame of polars, or a table of Arrow
         import narwhals.stable.v2 as narwhals
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucari._inputs.table_forms import part_of_entries
+from gpucari._inputs.table_forms import part_of_cells
 from gpucari._support.limits import require_room
 from gpucari.io._cells.grid import Planned
 from gpucari.io._cells.table import Column, Table, text_array
@@ -33,10 +33,7 @@ def without_excluded(
     kept_rows = kept_items(path, "row", file.row_ids, n_rows, rows)
     kept_columns = kept_items(path, "column", file.column_ids, n_columns, columns)
     if rows or columns:
-        if isinstance(file.counts, np.ndarray):
-            counts = file.counts[np.ix_(kept_rows, kept_columns)]
-        else:
-            counts = part_of_entries(file.counts, kept_rows, kept_columns)
+        counts = part_of_cells(file.counts, kept_rows, kept_columns)
         row_ids = None if file.row_ids is None else file.row_ids[kept_rows]
         column_ids = None if file.column_ids is None else file.column_ids[kept_columns]
         file = CountFile(counts, row_ids, column_ids, file.description)
