@@ -1,5 +1,6 @@
 """The number that stands for each block of a co-clustered table, and the order of the clusters."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,22 +49,20 @@ class CoClustered:
         coded = one_copartition(copartition, "copartition", caller)
         self.names = [names for names, _ in coded]
         self.codes = [codes for _, codes in coded]
-        self._cells: Any = None
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         """Refuse a table of another shape than the co-partition labels."""
         if (labelled := tuple(map(len, self.codes))) != tuple(shape):
             raise ValueError(f"x has shape {tuple(shape)}, and the co-partition labels {labelled}")
 
-    @property
+    @functools.cached_property
     def cells(self) -> Any:
         """The table as an array or as CSR, with NaN for a missing cell."""
-        if self._cells is None:
-            self._cells = checked_table(
-                self._x, "x", signed=True, gaps=True, absent_is_missing=self.absent_is_missing
-            )
-            self.check_shape(self._cells.shape)
-        return self._cells
+        cells = checked_table(
+            self._x, "x", signed=True, gaps=True, absent_is_missing=self.absent_is_missing
+        )
+        self.check_shape(cells.shape)
+        return cells
 
     @property
     def lacks_unstored(self) -> bool:
